@@ -32,3 +32,8 @@ def named(names: Iterable[str], pattern: re.Pattern[str]) -> list[int]:
         for position, name in enumerate(names)
         if pattern.fullmatch(re.sub(r"[\W_]", "", name.lower()))
     ]
+
+
+def one_file(paths: Iterable[str]) -> bool:
+    """Whether the paths end in the same name, as a file's name and its full path do."""
+    return len({re.split(r"[/\\]", path.strip())[-1] for path in paths} - {""}) <= 1

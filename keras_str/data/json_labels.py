@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from keras_str.data.columns import IMAGE_NAMES, LABEL_NAMES, SUFFIX, Row, named
+from keras_str.data.columns import IMAGE_NAMES, LABEL_NAMES, SUFFIX, Row, named, one_file
 from keras_str.errors import InputError
 from keras_str.text.decoding import numbered_lines
 
@@ -89,7 +89,11 @@ class JsonLabels:
         if keys not in self._keys:
             images, labels = ([keys[i] for i in named(keys, p)] for p in (IMAGE_NAMES, LABEL_NAMES))
             if len(images) != 1:
-                images = [key for key in keys if re.search(f"{SUFFIX}$", str(record[key]))]
+                found = [key for key in keys if re.search(f"{SUFFIX}$", str(record[key]))]
+                found = [key for key in found if key not in labels]
+                images = [key for key in found if key in images] or found
+            if not one_file(str(record[key]) for key in images):
+                raise self._error(number, f"{' and '.join(map(repr, images))} could be the image")
             if len(labels) > 1:
                 raise self._error(number, f"{' and '.join(map(repr, labels))} could be the label")
             # A later record that lacks one of the two is just a bad sample.

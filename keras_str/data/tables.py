@@ -3,12 +3,21 @@
 import collections
 import itertools
 import re
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
 from keras_str import console
 from keras_str.data import quoting
-from keras_str.data.columns import IMAGE_NAMES, LABEL_NAMES, OTHER_NAMES, SUFFIX, Row, named
+from keras_str.data.columns import (
+    IMAGE_NAMES,
+    LABEL_NAMES,
+    OTHER_NAMES,
+    SUFFIX,
+    Row,
+    named,
+    one_file,
+)
 from keras_str.errors import InputError
 from keras_str.text.decoding import numbered_lines
 
@@ -20,7 +29,10 @@ _IMAGE = re.compile(rf'{SUFFIX}"?(?=[\s,;|]|$)')
 _IMAGE_CELL = re.compile(rf'{SUFFIX}"?\s*$')
 _AFTER_IMAGE = re.compile(rf'{SUFFIX}"?(?:( *\t|[,;|])|( +\S)|\s*$)')
 _SPACE = re.compile(rf'({SUFFIX}"?)[ \xa0]+(?=\S)')
-_OTHER_DELIMITER = re.compile(rf'{SUFFIX}"?\s*[\s,;|]\s*\S')
+_OTHER_DELIMITER = re.compile(rf'{SUFFIX}"?[\s,;|]\s*\S')
+# A "#" may also start a file's name, or a label that stands before one.
+_COMMENT = re.compile(rf"#(?!.*{_IMAGE.pattern})|# [^{_DELIMITERS}]*{_IMAGE.pattern}")
+_EASYOCR_HEADER = "filename,words"
 _MJSYNTH = re.compile(rf"((?:.*[/\\])?\d+_([^/\\]+)_(\d+){SUFFIX})(?:[\s,;]+\3)?")
 
 Line = tuple[int, str]
@@ -38,7 +50,8 @@ def is_mjsynth(text: str) -> bool:
     lines = (line for _, line in numbered_lines(text) if _IMAGE.search(line))
     matches = [_MJSYNTH.fullmatch(line.strip()) for line in itertools.islice(lines, _SAMPLED_LINES)]
     pairs = {(match[2].lower(), match[3]) for match in matches if match}
-    return bool(matches) and all(matches) and len(pairs) == len(dict(pairs))
+    # If one damaged line ruled the format out, the numbers would be taken for the labels.
+    return 2 * sum(map(bool, matches)) > len(matches) and len(pairs) == len(dict(pairs))
 
 
 def mjsynth_rows(text: str) -> Iterator[Row]:
@@ -74,7 +87,7 @@ class Table:
             self._splitter = quoting.Splitter(self._delimiter, "none")
         else:
             # EasyOCR splits each line at its first comma, and knows no quoting.
-            usual = self._delimiter != "\t" and self._header != "filename,words"
+            usual = self._delimiter != "\t" and self._header != _EASYOCR_HEADER
             lines = self._lines() if '"' in text else iter(())
             rows = (line for line in lines if _IMAGE.search(line[1]) or '"' in line[1])
             self._splitter = quoting.choose(path, rows, self._delimiter, usual, bool(data_format))
@@ -97,13 +110,16 @@ class Table:
             yield Row(number, cells[image].strip() if image < len(cells) else "", text)
 
     def _lines_above_data(self, head: list[Line], data_format: str | None) -> list[Line]:
-        for count, (_, line) in enumerate(head[: _MOST_TITLE_LINES + 1]):
-            if _IMAGE.search(line) and not line.startswith("# "):
-                return head[:count]
-        for count, (_, line) in enumerate(head[:-1], 1):  # Paths without a suffix.
+        top = head[: _MOST_TITLE_LINES + 1]
+        rows = (i for i, (_, x) in enumerate(top) if _IMAGE.search(x) and not _COMMENT.match(x))
+        first = next(rows, None)
+        # Below a header, a row is a sample even if its path has no known suffix.
+        for count, (_, line) in enumerate(head[:-1][:first], 1):
             names = re.split(f"[{_DELIMITERS}]", line)
             if named(names, IMAGE_NAMES) and named(names, LABEL_NAMES):
                 return head[:count]
+        if first is not None:
+            return head[:first]
         if head and data_format:
             return []
         raise InputError(
@@ -120,7 +136,7 @@ class Table:
             if held and '"' in held[1] and self._continues(held[1], line):
                 held = (held[0], f"{held[1]}\n{line}")
                 continue
-            if not line.strip(blank) or (line[0] == "#" and not _IMAGE.search(line)):
+            if not line.strip(blank) or (line[0] == "#" and _COMMENT.match(line)):
                 continue
             if self._delimiter == "\t" and "\t" not in line.rstrip():
                 line = _SPACE.sub("\\1\t", line.rstrip(), 1) if _SPACE.search(line) else line
@@ -161,11 +177,14 @@ class Table:
             raise InputError(f"{where}: {listed} could each be the label. Rename all but one.")
         if labels:
             self._label, self._width = labels[0], len(names)
+            self._check_header(where, names, rows)
+            if len(candidates) > 1:
+                self._image = _image_column(where, names, candidates, rows)
             return
         full = [row for row in rows if len(row) > 1] or rows
         if self._delimiter == "\t" and all(sum(map(bool, row)) <= 2 and row[0] for row in full):
             full = [[cell for cell in row if cell] for row in full]  # Lined up with tabs.
-        self._width = max(2, min(map(len, full), default=0))
+        self._width = max(2, statistics.median_low([len(row) for row in full] or [0]))
         used = {i for row in full for i, cell in enumerate(row[: self._width]) if cell.strip()}
         others = sorted(used - {self._image})
         if len(names) == self._width > 2:  # pandas leaves its index column unnamed.
@@ -184,6 +203,16 @@ class Table:
         self._label = others[0]
         if self._label == self._width - 1 and '[{"' in full[0][-1] and '"points"' in full[0][-1]:
             raise InputError(f"{where}: these are labels for detection, not for cropped words.")
+
+    def _check_header(self, where: str, names: list[str], rows: list[list[str]]) -> None:
+        """The odd label holds a delimiter. If most seem to, a column may lack its name."""
+        longer = sum(any(cell.strip() for cell in row[len(names) :]) for row in rows)
+        whole_rest = self._verbatim or self._header == _EASYOCR_HEADER
+        if 2 * longer > len(rows) > 1 and not whole_rest:
+            raise InputError(
+                f"{where}: most rows have more cells than the header. Name every column, "
+                "or give --data_format=list if the label is the whole rest of the line."
+            )
 
     def _fit(self, number: int, line: str, cells: list[str]) -> list[str]:
         """Makes sense of a row with too few or too many cells."""
@@ -206,6 +235,16 @@ class Table:
             f"{where}: {len(cells)} cells where {width} are expected. "
             f"Put a label that holds {delimiter!r} in quotes."
         )
+
+
+def _image_column(where: str, names: list[str], columns: list[int], rows: list[list[str]]) -> int:
+    """Of the columns that name images, such as a crop and its scene, the one that is meant."""
+    columns = [i for i in named(names, IMAGE_NAMES) if i in columns] or columns
+    for row in rows:
+        if not one_file(row[i] for i in columns if i < len(row)):
+            listed = " and ".join(repr(names[i]) for i in columns if i < len(names))
+            raise InputError(f"{where}: {listed} could each be the image. Head only one 'image'.")
+    return columns[0]
 
 
 def _delimiter(lines: list[str]) -> str:

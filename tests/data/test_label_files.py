@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import time
 
 import pytest
 from hypothesis import given
@@ -125,6 +126,9 @@ def test_any_other_text_is_read_or_refused_in_one_line(read, pieces):
         'path,label,note\na/1.png,007,"two\nlines"\na/2.png,b c,\n',
         'path,label\na/1.png,"=""007"""\na/2.png,b c\n',
         '{"a/1.png": "007", "a/2.png": "b c"}',
+        "a/1.png,007\n# a/9.png,blurred\n# as in a/1.png above\na/2.png,b c\n",
+        "scene,crop,label\ns.jpg,a/1.png,007\ns.jpg,a/2.png,b c\n",
+        "path,filename,label\na/1.png,1.png,007\na/2.png,2.png,b c\n",
     ],
 )
 def test_an_untidy_file_gives_the_clean_samples(read, text):
@@ -140,6 +144,9 @@ def test_an_untidy_file_gives_the_clean_samples(read, text):
         ("my crop.png two words\n", ["two words"]),
         ('[{"file": "1.png", "text": 1e5}, {"file": "2.png", "text": 1.50}]', ["1e5", "1.50"]),
         ("./1/2/3_Cat_11.jpg 11\n./1/2/4_dog_25.jpg 25\n", ["Cat", "dog"]),
+        ("# 1,1.png\nb,2.png\n", ["# 1", "b"]),
+        ("path,label\n1.jpe,a\n2.png,b\n", ["a", "b"]),
+        ("filename,words\n1.png,1,50\n2.png,2,50\n", ["1,50", "2,50"]),
         ("1_cam_11.jpg 11\n2_cam_25.jpg 25\n", ["11", "25"]),
     ],
 )
@@ -152,6 +159,10 @@ def test_labels_stay_as_they_are_written(read, text, labels):
     [
         ("1.png\ta\n2.png\tb\tc\n", "line 2: 3 cells"),
         ("1.png,Latin,a\n2.png,Latin,b\n", "line 1: any of 2 columns"),
+        ("1.png,a,0.9\n2.png,b\n3.png,c,0.7\n", "line 1: any of 2 columns"),
+        ("path,label\n1.png,a,0.9\n2.png,b,0.8\n", "line 1: most rows have more cells"),
+        ("scene,cut,label\ns.jpg,1.png,a\n", "line 1: 'scene' and 'cut' could each be the image"),
+        ('[{"scene": "s.jpg", "cut": "1.png", "text": "a"}]', "entry 1: 'scene' and 'cut'"),
         ("path,text,label\n1.png,a,b\n", "line 1: 'text' and 'label'"),
         ('1.png,"a,b"\n2.png,5"\n', "line 2: a stray quote, but line 1"),
         ('1.png\tc\n2.png\t"a, b"\n', "line 2: the quotes may"),
@@ -180,3 +191,16 @@ def test_a_bad_row_is_a_bad_sample_and_keeps_its_line(tmp_path):
     for index, reason in ((1, "missing label"), (2, "label too long")):
         with pytest.raises(SampleError, match=reason):
             source.label(index)
+
+
+def test_a_damaged_line_does_not_make_mjsynths_numbers_the_labels(tmp_path):
+    (tmp_path / "l.txt").write_text("3_Cat_11.jpg 11\n4_dog_25.jpg 25\n5_cow_26.jpg 2")
+    source = open_source(tmp_path / "l.txt")
+    assert (len(source), source.label(0), source.label(1)) == (3, "Cat", "dog")
+
+
+def test_a_long_run_of_spaces_is_read_quickly(read):
+    start = time.process_time()
+    with pytest.raises(SampleError, match="missing label"):
+        read("1.png,a\n2.png" + " " * 30_000)
+    assert time.process_time() - start < 1
