@@ -117,7 +117,10 @@ def _sets_in(
     paired = {text for image, text in pairs if image and text}
     texts = [folder / name for name in names if name.lower().endswith(".txt")]
     heads = {path: peek(path) for path in texts[:_MOST_PEEKS]}
-    if allowed("icdar_scenes") and any(map(scenes.is_scene, heads.values())):
+    scene_files = {path for path, head in heads.items() if scenes.is_scene(head)}
+    # Among the labels of crops, the odd one looks like coordinates.
+    plain = [p for p in heads.keys() - scene_files if p.name in paired and heads[p].strip()]
+    if allowed("icdar_scenes") and len(scene_files) > (0 if data_format else len(plain)):
         annotations = [
             path
             for path in texts
@@ -132,6 +135,11 @@ def _sets_in(
         rivals = lists + [path.name for path in below if not data_format and is_lmdb(path)]
         if len(rivals) > 1:
             raise InputError(f"{folder} holds several sets: name one of {', '.join(rivals[:8])}.")
+        if paired and not data_format:
+            raise InputError(
+                f"{folder} has labels both in {lists[0]} and beside its images. "
+                "Name that file, or give --data_format=text_files."
+            )
         return [open_label_file(folder / lists[0], data_format, encoding)]
     if allowed("text_files") and paired:
         return [text_files.TextFiles(folder, pairs, encoding)]

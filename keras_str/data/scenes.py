@@ -22,6 +22,9 @@ _BOX = re.compile(rf'\s*((?:{_NUMBER}[, ] *){{4}})(".*")\s*')  # ICDAR 2013's.
 _COORDINATES = re.compile(rf'(?:(?<!\w){_NUMBER}[",;\t ]+){{4}}')
 # ICDAR MLT names the script before the text.
 _SCRIPT = re.compile(r"(Arabic|Bangla|Chinese|Hindi|Japanese|Korean|Latin|Mixed|None|Symbols),")
+# RCTW flags the difficult words.
+_FLAGGED = re.compile(r'[01],".*"$')
+_MORE_CORNERS = re.compile(rf"(?:{_NUMBER} *, *){{4}}")
 
 
 class _Word(NamedTuple):
@@ -46,11 +49,13 @@ class Scenes(Source):
         self.name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
         texts = read_texts(files, encoding)
         words = [word for pair in zip(files, texts, strict=True) for word in _words(*pair)]
-        if all(_SCRIPT.match(word.text) for word in words):
+        if _most(words, _SCRIPT):
             words = [word._replace(text=word.text.partition(",")[2]) for word in words]
-        elif len(words) > 1 and all(re.fullmatch(r'[01],".*"', word.text) for word in words):
-            # RCTW flags the difficult words.
-            words = [word._replace(text=word.text[3:-1]) for word in words]
+        elif len(words) > 1 and _most(words, _FLAGGED):
+            words = [w._replace(text=w.text[3:-1]) if _FLAGGED.match(w.text) else w for w in words]
+        elif _most(words, _MORE_CORNERS):
+            file, line, *_ = next(word for word in words if _MORE_CORNERS.match(word.text))
+            raise InputError(f"{file}, line {line}: a polygon. Only quadrilaterals are read.")
         self._words = [word for word in words if word.text != "###"]
         self._photos = _find_photos(files)
         self._load = functools.lru_cache(maxsize=2)(lambda path: np.asarray(load_image(path)))
@@ -92,6 +97,11 @@ def _words(file: Path, text: str) -> Iterator[_Word]:
         else:
             raise InputError(f"{file}, line {number}: expected 8 coordinates and a word.")
         yield _Word(file, number, corners, label)
+
+
+def _most(words: Sequence[_Word], pattern: re.Pattern[str]) -> bool:
+    """One odd line must not change how all the others are read."""
+    return 2 * sum(bool(pattern.match(word.text)) for word in words) > len(words)
 
 
 def _photo_stem(file: Path) -> str:

@@ -169,3 +169,28 @@ def test_icdars_real_labels(real_data):
     plain = [x for x in outcomes(open_source(real_data / "formats/icdar13")) if x.isalnum()]
     assert (len(plain), sum(len(label) >= 3 for label in plain)) == (1015, 857)
     assert open_source(real_data / "formats/icdar15_words").label(1017) == '"SCAN"'
+
+
+@pytest.mark.parametrize(
+    "texts", [["Latin,a", "Latin,###", "Latin,b", "Thai,c"], ['0,"a"', '1,"###"', '0,"b"', "c"]]
+)
+def test_an_odd_line_leaves_a_scenes_other_labels_alone(tree, texts):
+    root = tree({"gt_1.txt": "".join(f"0,0,9,0,9,9,0,9,{text}\n" for text in texts)})
+    assert outcomes(open_source(root)) == ["a", "b", "c"]
+
+
+def test_a_polygons_corners_are_not_taken_for_its_label(tree):
+    with pytest.raises(InputError, match="line 1: a polygon"):
+        open_source(tree({"gt_1.txt": "0,0,5,0,9,0,9,9,5,9,0,9,word"}))
+
+
+def test_a_label_like_coordinates_does_not_make_crops_scenes(tree):
+    root = tree({"a.png": "", "a.txt": "word", "b.png": "", "b.txt": "1,2,3,4,5,6,7,8,9"})
+    assert outcomes(open_source(root)) == ["word", "1,2,3,4,5,6,7,8,9"]
+
+
+def test_a_table_does_not_hide_the_labels_beside_the_images(tree):
+    root = tree({"a.png": "", "a.txt": "word", "widths.csv": "a.png,30"})
+    with pytest.raises(InputError, match=r"both in widths\.csv and beside"):
+        open_source(root)
+    assert outcomes(open_source(root, "text_files")) == ["word"]
