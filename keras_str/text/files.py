@@ -17,7 +17,7 @@ _MOST_TITLE_LINES = 10
 
 def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
     """A word list: one word or phrase a line, or a .csv or .tsv file with one column of them."""
-    lines = list(numbered_lines(read_text(path, encoding)))
+    lines = list(numbered_lines(_read_plain(path, encoding)))
     if Path(path).suffix.lower() in (".csv", ".tsv"):
         lines = _word_column(path, lines)
     for number, line in lines:
@@ -31,7 +31,7 @@ def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
 
 def read_charset(path: StrPath, encoding: str | None = None) -> str:
     """A charset file: the characters on one line or a few, or one a line."""
-    lines = normalize(read_text(path, encoding)).split("\n")
+    lines = normalize(_read_plain(path, encoding)).split("\n")
     entries = [(number, line.strip(" \t")) for number, line in enumerate(lines, 1)]
     entries = [(number, entry) for number, entry in entries if entry]
     one_a_line = 2 * sum(len(entry) == 1 for _, entry in entries) > len(entries) > 1
@@ -50,12 +50,19 @@ def read_charset(path: StrPath, encoding: str | None = None) -> str:
             raise InputError(f"{path}, line {number}: the control character {control[0]!r}.")
     if not entries:
         raise InputError(f"{path} holds no characters.")
+    if len(entries) > 2 and all(re.fullmatch(r"\S+[ ,;]\d+|\d+[ ,;]\S+", e) for _, e in entries):
+        raise InputError(
+            f"{path}, line {entries[0][0]}: a number beside each character. Give them without."
+        )
     # A line of one space is that character. More are padding, as are those beside one character.
     lines = [
         line.strip(" \t") if line != " " and (one_a_line or line.isspace()) else line
         for line in lines
     ]
-    return "".join(dict.fromkeys("".join(lines).replace("\t", "")))
+    characters = "".join(dict.fromkeys("".join(lines).replace("\t", "")))
+    if len(normalize(characters)) < len(characters):  # A lone accent would join the letter above.
+        return "".join(sorted(characters, key=lambda char: unicodedata.category(char)[0] != "M"))
+    return characters
 
 
 def resolve_charset(value: str, encoding: str | None = None) -> str:
@@ -65,11 +72,19 @@ def resolve_charset(value: str, encoding: str | None = None) -> str:
     return Charset(value).characters
 
 
+def _read_plain(path: StrPath, encoding: str | None) -> str:
+    """JSON's brackets and quotes would pass for characters."""
+    if Path(path).suffix.lower() == ".json":
+        raise InputError(f"{path} is JSON. Give a text file with one entry a line.")
+    return read_text(path, encoding)
+
+
 def _word_column(path: StrPath, lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """The column that a header names, or else the only one."""
     if not lines:
         return []
-    delimiter = next((d for d in "\t;" if all(d in line for _, line in lines[-3:])), ",")
+    last = [line for _, line in lines[-3:]]
+    delimiter = next((d for d in "\t;" if 2 * sum(d in line for line in last) > len(last)), ",")
     if Path(path).suffix.lower() == ".tsv":
         delimiter = "\t"
     rows = []
@@ -82,9 +97,16 @@ def _word_column(path: StrPath, lines: list[tuple[int, str]]) -> list[tuple[int,
             cells = line.split(delimiter)
         rows.append((number, [cell.strip() for cell in cells]))
     column, width = 0, 1
-    for place, (_, cells) in enumerate(rows[:_MOST_TITLE_LINES]):
+    for place, (number, cells) in enumerate(rows[:_MOST_TITLE_LINES]):
         named = [i for i, cell in enumerate(cells) if cell.lower() in _WORD_HEADERS]
-        if len(named) == 1 and (place == 0 or len(cells) > 1):
+        if len(named) == 1:
+            above, (title, *_) = rows[place - 1]
+            set_apart = above < number - 1 or not title or title.startswith(("# ", "sep="))
+            if place and len(cells) == 1 and not set_apart:
+                raise InputError(
+                    f"{path}, line {number}: is {cells[0]!r} a header or a word? "
+                    "Make 'word' the first line."
+                )
             column, width, rows = named[0], len(cells), rows[place + 1 :]
             break
     for number, cells in rows:

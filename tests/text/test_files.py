@@ -2,6 +2,7 @@ import pytest
 
 from keras_str.errors import InputError
 from keras_str.text import decoding
+from keras_str.text.charset import Charset
 from keras_str.text.files import read_charset, read_words, resolve_charset
 
 
@@ -88,6 +89,30 @@ def test_words_from_a_spreadsheet(save):
         read_words(save("cat,3\n", "w.csv"))
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["Shops\n\nWord\na\nb", "sep=,\nword\na\nb", "# Shops\nword\na\nb", "word;count\na;1\nb"],
+)
+def test_an_untidy_spreadsheet_gives_only_its_words(save, text):
+    assert read_words(save(text, "w.csv")) == ["a", "b"]
+
+
+def test_a_header_that_may_be_a_word_is_refused(save):
+    with pytest.raises(InputError, match="line 2: is 'text' a header or a word"):
+        read_words(save("shop\ntext\na\n", "w.csv"))
+    assert read_words(save("word\nshop\ntext\n", "w.csv")) == ["shop", "text"]
+
+
+@pytest.mark.parametrize("read", [read_words, read_charset])
+def test_json_is_not_taken_for_plain_text(save, read):
+    with pytest.raises(InputError, match="is JSON"):
+        read(save('["a", "b"]', "list.json"))
+
+
+def test_a_lone_accent_does_not_swallow_the_letter_above_it(save):
+    assert set(Charset(read_charset(save("y\nz\n\u0301\n"))).characters) == set("yz\u0301")
+
+
 def test_line_numbers_hold_across_chunks():
     lines = list(decoding.numbered_lines("".join(f"{n}\n\n" for n in range(1, 40_000, 2))))
     assert len(lines) == 20_000 and all(str(number) == line for number, line in lines)
@@ -109,7 +134,12 @@ def test_charset_files(save, content, characters):
 
 @pytest.mark.parametrize(
     "content, cause",
-    [("a\nb\n<unk>\n", "line 3: '<unk>'"), ("a,b,c,d", "separator"), ("\n", "no characters")],
+    [
+        ("a\nb\n<unk>\n", "line 3: '<unk>'"),
+        ("a,b,c,d", "separator"),
+        ("\n", "no characters"),
+        ("a 0\nb 1\nc 2\n", "line 1: a number beside"),
+    ],
 )
 def test_an_ambiguous_charset_file_is_refused(save, content, cause):
     with pytest.raises(InputError, match=cause):
