@@ -7,6 +7,7 @@ from pathlib import Path
 
 import lmdb
 
+from keras_str import console
 from keras_str.data.columns import Row
 from keras_str.data.json_labels import JsonLabels, is_json
 from keras_str.data.label_file import LabelFile
@@ -72,6 +73,9 @@ class LmdbSource(Source):
         # Some scripts count from 0.
         zero, last = (self.get(b"label-%09d" % number) for number in (0, self._count))
         self._first = 0 if zero is not None and last is None else 1
+        beyond = self.get(b"label-%09d" % (self._first + self._count))
+        if beyond is not None or (zero is not None and self._first):
+            console.say(f"{path} holds more than its 'num-samples': only {self._count:,} are read.")
 
     def __len__(self) -> int:
         return self._count

@@ -88,3 +88,10 @@ def test_an_unfinished_download_is_refused(lmdb_of, size, cause):
     os.truncate(path / "data.mdb", size)
     with pytest.raises(InputError, match=cause):
         open_source(path)
+
+
+def test_samples_beyond_the_count_are_reported(lmdb_of, numbered, capsys):
+    path = lmdb_of(numbered([1, 2, 3]))
+    put(path, {b"num-samples": b"2"})
+    assert len(open_source(path)) == 2
+    assert "only 2 are read" in capsys.readouterr().err
