@@ -6,6 +6,7 @@ keras-str inspect --data=train/,test/
 
 import contextlib
 import dataclasses
+import io
 import itertools
 import sys
 from collections.abc import Iterator
@@ -49,6 +50,8 @@ def main(_: list[str]) -> None:
     sheet = FLAGS.contact_sheet
     if sheet and Path(sheet).suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise flags.Error("--contact_sheet takes the name of a .png or .jpg file")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a pipe has a legacy code page.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     sources = [open_source(path, FLAGS.data_format, FLAGS.encoding) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
@@ -102,7 +105,8 @@ def _compare(path: str, source: "Source", other_path: str, other: "Source") -> N
 
     with console.progress("comparing", len(source) + len(other)) as advance:
         found = find_duplicates(source, other, advance)
-    print(f"Crops in both {path} and {other_path}: {len(found):,}")
+    scope = ", of those looked at" if FLAGS.max_samples else ""
+    print(f"Crops in both {path} and {other_path}{scope}: {len(found):,}")
     for first, second, likeness in found:
         print(
             f"  {likeness:.3f}\t{source.describe(first)}\t{source.label(first)!r}"

@@ -25,7 +25,8 @@ def check_output(output: Path, overwrite: bool) -> None:
     names = os.listdir(output) if output.is_dir() else [output.name]
     if names and not overwrite:
         raise InputError(f"{output} already exists. Choose another name, or pass --overwrite.")
-    if not output.is_dir() or not all(n in _OUR_FILES or named_as_tfrecord(n) for n in names):
+    ours = [n for n in names if n in _OUR_FILES or named_as_tfrecord(n)]
+    if sum((output / name).is_file() for name in ours) < len(names):
         raise InputError(
             f"{output} is not just an LMDB or TFRecord set, so --overwrite will not replace it."
         )

@@ -1,9 +1,11 @@
+import io
 import os
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from keras_str.cli import inspect
 from keras_str.data import conversion
 from keras_str.data.opening import open_source
 from keras_str.data.overlap import find_duplicates
@@ -56,6 +58,25 @@ def test_a_failed_convert_leaves_nothing(cli, labels, tmp_path, monkeypatch):
     monkeypatch.setattr(conversion, "portable_bytes", interrupt)
     assert cli(*command).status == 130
     assert sorted(os.listdir(tmp_path)) == before
+
+
+def test_overwrite_spares_a_folder_of_sets(cli, labels, lmdb_of, numbered):
+    inner = lmdb_of(numbered([1]), "sets/train.records")
+    result = cli("convert", f"--data={labels}", f"--output={inner.parent}", "--overwrite")
+    assert "will not replace" in result.err and inner.exists()
+
+
+def test_inspect_says_when_it_compared_only_some_crops(cli, labels):
+    result = cli("inspect", f"--data={labels},{labels}", "--max_samples=1")
+    assert "labels.csv, of those looked at: " in result.out
+
+
+def test_inspect_prints_any_script_to_a_legacy_stream(labels, monkeypatch):
+    labels.write_text("1.png,口", "utf-8")
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", stream)
+    assert inspect.run([f"--data={labels}"]) == 0
+    assert "1: 口" in stream.buffer.getvalue().decode()
 
 
 def test_inspect_describes_a_set(cli, labels, tmp_path):
