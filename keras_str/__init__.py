@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from keras_str.models.loading import load
     from keras_str.models.recognizer import Recognizer
     from keras_str.reading.reader import Reading
+    from keras_str.search.search import Search
     from keras_str.synth.generator import Generator
     from keras_str.training.job import Job
     from keras_str.training.protocol import Protocol
@@ -31,6 +32,7 @@ __all__ = [
     "Protocol",
     "Reading",
     "Recognizer",
+    "Search",
     "adapt",
     "build",
     "dataset",
@@ -46,6 +48,7 @@ _HOMES = {
     "Protocol": "training.protocol",
     "Reading": "reading.reader",
     "Recognizer": "models.recognizer",
+    "Search": "search.search",
     "adapt": "models.adapting",
     "build": "models.architectures",
     "dataset": "data.dataset",

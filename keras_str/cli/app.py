@@ -1,15 +1,14 @@
-"""What every binary does around its `main`: flags, help, quiet start-up and one-line errors."""
+"""What every binary does around its `main`: flags, help and one-line errors."""
 
-import contextlib
 import os
-import platform
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from absl import flags
 
 from keras_str.errors import InputError
+from keras_str.startup import import_tensorflow, stderr_closed  # noqa: F401
 
 USAGE_ERROR = 2
 INTERRUPTED = 130
@@ -58,37 +57,6 @@ def require(values: flags.FlagValues, *names: str) -> None:
     for name in names:
         if values[name].value in (None, "", []):
             raise flags.Error(f"--{name} is required")
-
-
-def import_tensorflow() -> None:
-    """Imports TensorFlow without its start-up messages, unless TF_CPP_MIN_LOG_LEVEL is set."""
-    if "tensorflow" in sys.modules:
-        return
-    quiet = "TF_CPP_MIN_LOG_LEVEL" not in os.environ
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    os.environ["KERAS_BACKEND"] = "tensorflow"
-    if sys.platform == "linux" and platform.machine() == "x86_64":
-        # TensorFlow leaves oneDNN off without AVX-512, though it is the faster there too.
-        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
-    with stderr_closed() if quiet else contextlib.nullcontext():
-        import tensorflow as tf
-
-        tf.config.list_physical_devices()
-    if quiet:
-        tf.get_logger().setLevel("ERROR")
-
-
-@contextlib.contextmanager
-def stderr_closed() -> Iterator[None]:
-    """Some of the messages come from C++ before any log level is read."""
-    saved = os.dup(2)
-    with open(os.devnull, "wb") as sink:
-        os.dup2(sink.fileno(), 2)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
 
 
 def _describe(values: flags.FlagValues) -> str:

@@ -10,6 +10,7 @@ COMMANDS = {
     "read": "read the text in cropped images",
     "train": "train or fine-tune a model",
     "evaluate": "score models on labelled data",
+    "search": "search for the best training protocol",
     "synth": "generate labelled word images",
     "inspect": "describe a data set, or find the crops that two share",
     "convert": "rewrite a data set as LMDB or TFRecord",

@@ -1,4 +1,4 @@
-"""Intervals, a paired test, and the measure and fitting of calibration."""
+"""Intervals, a paired test, rank correlation, and the measure and fitting of calibration."""
 
 import math
 from collections.abc import Sequence
@@ -47,6 +47,13 @@ def mcnemar(wins: int, losses: int) -> float:
         for k in range(min(wins, losses) + 1)
     )
     return min(1.0, 2 * tail)
+
+
+def kendall_tau(first: Sequence[float], second: Sequence[float]) -> float:
+    """Tau-b, which allows for ties: 1 if both rank alike, -1 if in reverse, NaN if one is flat."""
+    a, b = (np.sign(np.subtract.outer(scores, scores)) for scores in (first, second))
+    pairs = math.sqrt(np.count_nonzero(a) * np.count_nonzero(b))
+    return float((a * b).sum() / pairs) if pairs else math.nan
 
 
 def reliability(confidences: Sequence[float], correct: Sequence[bool]) -> np.ndarray:

@@ -1,16 +1,18 @@
 """Opens a job's data, and settles each source's share of a batch."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from keras_str.data.batches import shares_by_size
 from keras_str.data.opening import open_source
 from keras_str.data.shuffling import Subset
 from keras_str.data.source import Source, Union
 from keras_str.errors import InputError
-from keras_str.models.recognizer import Recognizer
 from keras_str.synth.generator import SYNTH, Generator
 from keras_str.training.job import Job
+
+if TYPE_CHECKING:
+    from keras_str.models.recognizer import Recognizer
 
 _VALIDATION_SHARE = 0.1
 _MOST_HELD_OUT = 2000
@@ -38,18 +40,20 @@ def open_stored(job: Job) -> dict[str, Source]:
     return stored
 
 
-def arrange(job: Job, stored: dict[str, Source], model: Recognizer) -> Inputs:
+def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> Inputs:
     """Splits off validation data if the job names none, and weighs the sources."""
     protocol = job.protocol
     sources: dict[str, Source] = {}
     held_out: list[Source] = []
     for path, source in stored.items():
-        start = 0
+        start, used = 0, max(1, round(protocol.data_fraction * len(source)))
         # Where there is real data, it alone says how good the model is.
         if not job.val_data and (path in job.real_data or not job.real_data):
-            start = min(_MOST_HELD_OUT, int(_VALIDATION_SHARE * len(source)))
+            start = max(int(_VALIDATION_SHARE * len(source)), len(source) - used)
+            if path not in job.real_data or used == len(source):
+                start = min(start, _MOST_HELD_OUT)
             held_out.append(Subset(source, 0, start))
-        stop = start + max(1, round(protocol.data_fraction * (len(source) - start)))
+        stop = min(start + used, len(source))
         sources[path] = source if (start, stop) == (0, len(source)) else Subset(source, start, stop)
     if SYNTH in job.train_data:
         sources[SYNTH] = _generator(job, model, job.seed)
@@ -71,7 +75,7 @@ def arrange(job: Job, stored: dict[str, Source], model: Recognizer) -> Inputs:
     return Inputs(train, weights, validation)
 
 
-def _generator(job: Job, model: Recognizer, seed: int) -> Generator:
+def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
     characters = model.charset.characters
     height = min(max(model.preprocessing.height, 32), 64)
     fitted: dict[str, Any] = {
@@ -82,7 +86,7 @@ def _generator(job: Job, model: Recognizer, seed: int) -> Generator:
     return Generator(**fitted | dict(job.synth), seed=seed)
 
 
-def _validation_source(job: Job, path: str, model: Recognizer) -> Source:
+def _validation_source(job: Job, path: str, model: "Recognizer") -> Source:
     if path != SYNTH:
         return open_source(path, job.data_format, job.encoding)
     return Subset(_generator(job, model, job.seed + (1 << 32)), 0, _GENERATED_VALIDATION)

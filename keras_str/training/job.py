@@ -101,3 +101,12 @@ class Job:
             del fields["steps"]
         kept = {name: value for name, value in fields.items() if name not in _FREE_TO_CHANGE}
         return json.loads(json.dumps(kept, default=str))
+
+
+def describe_changes(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    """A setting that `saved` does not know is newer than it, and cannot have differed."""
+    return "; ".join(
+        f"{name} was {value!r} and is now {settings.get(name)!r}"
+        for name, value in saved.items()
+        if settings.get(name) != value
+    )

@@ -13,6 +13,7 @@ import numpy as np
 
 from keras_str import files
 from keras_str.errors import InputError
+from keras_str.training.job import describe_changes
 
 FORMAT_VERSION = 1
 
@@ -64,15 +65,10 @@ class RunFolder:
         saved = json.loads(self._settings.read_text(encoding="utf-8"))
         if saved["format_version"] > FORMAT_VERSION:
             raise InputError(f"{self.path} was made by a newer keras-str. Upgrade to resume it.")
-        # A setting that the saved run does not know is newer than it, and cannot have differed.
-        changes = [
-            f"{name} was {value!r} and is now {settings.get(name)!r}"
-            for name, value in saved["settings"].items()
-            if settings.get(name) != value
-        ]
+        changes = describe_changes(saved["settings"], settings)
         if changes and self._checkpoint.exists():
             raise InputError(
-                f"{self.path} holds a run with other settings: {'; '.join(changes)}. "
+                f"{self.path} holds a run with other settings: {changes}. "
                 f"Choose another --model_dir; add --init_from={self.path} to start from this one."
             )
 

@@ -60,3 +60,10 @@ def test_fitting_recovers_a_known_miscalibration():
 def test_fitting_refuses_data_that_teaches_nothing(correct):
     with pytest.raises(InputError, match=r"(?i)calibrat"):
         statistics.fit_calibration([0.1, 0.9], correct, [1, 1])
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=2, max_size=12))
+def test_kendall_tau_is_scipys(pairs):
+    first, second = zip(*pairs, strict=True)
+    expected = stats.kendalltau(first, second).statistic
+    assert statistics.kendall_tau(first, second) == pytest.approx(expected, nan_ok=True)

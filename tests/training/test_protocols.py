@@ -5,7 +5,7 @@ import pytest
 
 import keras_str
 from keras_str import InputError, Protocol
-from keras_str.cli import train
+from keras_str.cli import job_flags, train
 from keras_str.data import augmentation
 from keras_str.data.targets import Targets
 from keras_str.errors import SampleError
@@ -80,7 +80,7 @@ def test_the_named_augmentations_all_exist():
 def job(*arguments):
     train.FLAGS.unparse_flags()
     train.FLAGS(["train", "--model_dir=x", *arguments])
-    return train.job_from_flags()
+    return job_flags.job(train.FLAGS)
 
 
 def test_a_flag_after_the_flagfile_wins():
@@ -114,7 +114,7 @@ def test_sources_share_a_batch_as_the_protocol_says(digits):
     used, held_out = (
         {s.describe(i) for i in range(len(s))} for s in (searched.sources[1], searched.validation)
     )
-    assert (len(used), len(held_out), used & held_out) == (54, 12, set())
+    assert (len(used), len(held_out), used & held_out) == (60, 60, set())
 
 
 @pytest.mark.slow

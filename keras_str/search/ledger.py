@@ -1,0 +1,160 @@
+"""Shares trials out among workers, on any number of machines, through an Optuna storage."""
+
+import contextlib
+import re
+import socket
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import filelock
+import optuna
+import sqlalchemy
+from optuna.trial import FrozenTrial, TrialState
+
+from keras_str.errors import InputError
+from keras_str.search.log import Trial
+
+HEARTBEAT_SECONDS = 30.0
+# Long enough for clocks that differ by minutes.
+SILENCE_SECONDS = 600.0
+_TAKEOVER_SECONDS = 2.0
+
+
+def open_storage(url: str | None, folder: Path) -> optuna.storages.RDBStorage:
+    """The database at `url`, or else one in the search's folder."""
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    address = url or sqlalchemy.URL.create("sqlite", database=str(folder / "study.db"))
+    text = address if isinstance(address, str) else address.render_as_string()
+    options = {"connect_args": {"timeout": 60}} if text.startswith("sqlite") else {}
+    for _ in range(3):  # Two machines may both be making the tables.
+        try:
+            with filelock.FileLock(folder / ".storage.lock"):
+                return optuna.storages.RDBStorage(text, options)
+        except (sqlalchemy.exc.SQLAlchemyError, ImportError, RuntimeError, ValueError) as error:
+            cause = str(error.__cause__ or error).splitlines()[0]
+            time.sleep(0.5)
+    shown = re.sub(r"(?<=://)[^/]*@", "", text)  # Without the password.
+    raise InputError(f"Cannot open the storage {shown}: {cause}")
+
+
+class Ledger:
+    """One study. Its trial numbers are ours, and a running trial names the worker that has it.
+
+    Workers in one folder hold a file lock on their trials, so that a killed one's trial is taken up
+    at once. One on another machine counts as lost when its heartbeat has stopped.
+    """
+
+    def __init__(self, storage: optuna.storages.RDBStorage, name: str, folder: Path) -> None:
+        self._storage = storage
+        self._study = optuna.create_study(
+            storage=storage, study_name=name, direction="maximize", load_if_exists=True
+        )
+        self._id = storage.get_study_id_from_name(name)
+        self._locks = folder / f".{name}.locks"
+        self._locks.mkdir(exist_ok=True)
+        self._owner = f"{socket.gethostname()}:{folder}"
+
+    @property
+    def settings(self) -> dict[str, Any] | None:
+        return self._storage.get_study_user_attrs(self._id).get("settings")
+
+    @settings.setter
+    def settings(self, settings: Mapping[str, Any] | None) -> None:
+        self._storage.set_study_user_attr(self._id, "settings", settings)
+
+    def ended(self) -> dict[int, Trial]:
+        trials = (trial for trial in self._trials() if trial.state.is_finished())
+        return {trial.number: Trial.from_json(trial.user_attrs["record"]) for trial in trials}
+
+    @contextlib.contextmanager
+    def claim(self, ready: int) -> Iterator[int | None]:
+        """Holds a trial numbered below `ready` that has not ended and has no worker, if any."""
+        with contextlib.ExitStack() as held:
+            with filelock.FileLock(self._locks / "claiming"):
+                number = self._take(ready, held)
+            if number is not None:
+                held.enter_context(self._beating(number))
+            yield number
+
+    def end(self, trial: Trial) -> None:
+        state, values = TrialState.FAIL, None
+        if trial.score is not None:
+            state, values = TrialState.COMPLETE, [trial.score]
+        self._set(trial.number, "record", trial.to_json())
+        with contextlib.suppress(optuna.exceptions.UpdateFinishedTrialError):
+            self._storage.set_trial_state_values(self._trial_id(trial.number), state, values)
+
+    def _take(self, ready: int, held: contextlib.ExitStack) -> int | None:
+        trials = self._trials()
+        for trial in trials[:ready]:
+            if not trial.state.is_finished() and self._take_over(trial, held):
+                return trial.number
+        if len(trials) >= ready:
+            return None
+        number = self._storage.get_trial(self._storage.create_new_trial(self._id)).number
+        # Another machine may have had the last number first. This one then waits for its turn.
+        if number >= ready:
+            self._set(number, "worker", [None, 0])
+            return None
+        held.enter_context(self._lock(number))
+        self._beat(number)
+        return number
+
+    def _take_over(self, trial: FrozenTrial, held: contextlib.ExitStack) -> bool:
+        began = trial.datetime_start.timestamp() if trial.datetime_start else 0
+        owner, beat = trial.user_attrs.get("worker", [None, began])
+        silence = time.time() - beat
+        # A worker signs a new trial within moments, unless it is killed just then.
+        if owner != self._owner and abs(silence) < (SILENCE_SECONDS if owner else 30):
+            return False
+        with contextlib.ExitStack() as trying:
+            try:
+                trying.enter_context(self._lock(trial.number))
+            except filelock.Timeout:
+                return False
+            self._beat(trial.number)
+            if owner != self._owner:
+                time.sleep(_TAKEOVER_SECONDS)  # Of several takers, the last to sign has it.
+            now = self._storage.get_trial(self._trial_id(trial.number))
+            if now.state.is_finished() or now.user_attrs["worker"][0] != self._owner:
+                return False
+            held.push(trying.pop_all())
+        return True
+
+    @contextlib.contextmanager
+    def _beating(self, number: int) -> Iterator[None]:
+        done = threading.Event()
+
+        def beat() -> None:
+            while not done.wait(HEARTBEAT_SECONDS):
+                # A database that is away for a moment must not end the heartbeat for good.
+                with contextlib.suppress(optuna.exceptions.StorageInternalError):
+                    self._beat(number)
+
+        thread = threading.Thread(target=beat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+            self._set(number, "worker", [self._owner, 0])  # If unfinished, it is anyone's.
+
+    def _lock(self, number: int) -> filelock.BaseFileLock:
+        return filelock.FileLock(self._locks / str(number), timeout=0)
+
+    def _beat(self, number: int) -> None:
+        self._set(number, "worker", [self._owner, time.time()])
+
+    def _set(self, number: int, name: str, value: Any) -> None:
+        with contextlib.suppress(optuna.exceptions.UpdateFinishedTrialError):
+            self._storage.set_trial_user_attr(self._trial_id(number), name, value)
+
+    def _trial_id(self, number: int) -> int:
+        return self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
+
+    def _trials(self) -> list[FrozenTrial]:
+        return self._storage.get_all_trials(self._id, deepcopy=False)

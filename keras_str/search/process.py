@@ -1,0 +1,96 @@
+"""Trains one trial in a process of its own, so that no crash or leak reaches the search."""
+
+import errno
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import filelock
+
+from keras_str import files, startup
+from keras_str.errors import InputError
+from keras_str.search.workers import Environment, Outcome
+from keras_str.training.job import Job
+
+_STOPPED = 130
+_STOP_SIGNALS = (-signal.SIGINT, -signal.SIGTERM)
+
+
+def train_apart(job: Job, environment: Environment, stop: threading.Event) -> Outcome:
+    """Raises KeyboardInterrupt if the run is stopped. It then resumes from its checkpoint."""
+    folder = Path(job.model_dir)
+    folder.mkdir(parents=True, exist_ok=True)
+    output, result = folder / "output.log", folder / "outcome.json"
+    result.unlink(missing_ok=True)
+    # The child must import this very package, even if it is not installed.
+    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    variables = {**os.environ, **environment, "PYTHONPATH": os.pathsep.join(paths)}
+    command = [sys.executable, "-m", __name__]
+    with (
+        output.open("ab") as sink,
+        subprocess.Popen(command, 0, None, subprocess.PIPE, sink, sink, env=variables) as child,
+    ):
+        assert child.stdin
+        try:
+            child.stdin.write(pickle.dumps(job))
+        except BrokenPipeError:
+            child.wait()
+        while child.poll() is None and not stop.wait(0.2):
+            pass
+    if result.exists():
+        outcome = Outcome(**json.loads(result.read_text(encoding="utf-8")))
+        if outcome.status == "disk_full":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
+        return outcome
+    if stop.is_set() or child.returncode in (_STOPPED, *_STOP_SIGNALS):
+        raise KeyboardInterrupt
+    if child.returncode < 0:
+        return Outcome("crashed", error=f"killed by {signal.Signals(-child.returncode).name}")
+    lines = output.read_text(encoding="utf-8", errors="replace").strip().splitlines()
+    return Outcome("crashed", error=lines[-1] if lines else f"exit status {child.returncode}")
+
+
+def _stop_with_parent() -> None:
+    """The pipe closes when the search stops this trial, or dies."""
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _train(job: Job) -> Outcome | None:
+    startup.import_tensorflow()
+    from keras_str.training.run import Diverged, train
+
+    try:
+        state = train(job)
+    except Diverged:
+        return Outcome("diverged", error="the loss stopped being finite")
+    except InputError as error:
+        return Outcome("refused", error=str(error))
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        return Outcome("disk_full")
+    if state and state.finished and state.best_score:
+        return Outcome("finished", state.best_score[0])
+    return None
+
+
+def _main() -> int:
+    job = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    folder = Path(job.model_dir)
+    # A killed search's trial may still be saving.
+    with filelock.FileLock(folder / ".process.lock"):
+        if outcome := _train(job):
+            files.write_text(folder / "outcome.json", json.dumps(outcome._asdict()))
+    return 0 if outcome else _STOPPED
+
+
+if __name__ == "__main__":
+    sys.exit(_main())

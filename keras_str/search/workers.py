@@ -1,0 +1,128 @@
+"""Runs the trials of a plan side by side, until all have ended."""
+
+import os
+import shutil
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from keras_str import console
+from keras_str.errors import InputError
+from keras_str.search.evolution import Proposal
+from keras_str.search.ledger import Ledger
+from keras_str.search.log import Trial, TrialLog
+
+POLL_SECONDS = 1.0
+
+
+class Outcome(NamedTuple):
+    """How a trial ended: the fields of `Trial`, or the status "refused" for bad input."""
+
+    status: str
+    score: float | None = None
+    error: str | None = None
+
+
+Environment = Mapping[str, str]
+Plan = Callable[[Mapping[int, float | None]], Sequence[Proposal]]
+# Raises KeyboardInterrupt if it is stopped, by the event or from outside.
+Evaluate = Callable[[int, Proposal, Environment, threading.Event], Outcome]
+
+
+def environments(workers: int | None) -> list[Environment]:
+    """What gives each worker a GPU in turn, or its share of the cores. By default one a GPU."""
+    gpus = _gpus()
+    workers = workers or len(gpus) or 1
+    if gpus:
+        return [
+            {"CUDA_VISIBLE_DEVICES": gpus[worker % len(gpus)], "TF_FORCE_GPU_ALLOW_GROWTH": "true"}
+            for worker in range(workers)
+        ]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = str(max(1, (cores or 1) // workers))
+    names = ("TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+    return [{name: os.environ.get(name, threads) for name in names}] * workers
+
+
+def _gpus() -> list[str]:
+    """Found without TensorFlow, which would take their memory."""
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return [name for name in visible.replace(" ", "").split(",") if name not in ("", "-1")]
+    if not shutil.which("nvidia-smi"):
+        return []
+    query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
+    listed = subprocess.run(query, capture_output=True, text=True, check=False)
+    return listed.stdout.split() if listed.returncode == 0 else []
+
+
+class Workers:
+    """Takes trials from the ledger, and writes every result, wherever it was made, to the log."""
+
+    def __init__(
+        self, title: str, ledger: Ledger, log: TrialLog, plan: Plan, evaluate: Evaluate
+    ) -> None:
+        self._title = title
+        self._ledger = ledger
+        self._log = log
+        self._plan = plan
+        self._evaluate = evaluate
+        self._stop = threading.Event()
+
+    def run(self, total: int, places: Sequence[Environment]) -> list[Trial]:
+        """The first `total` trials, once they have all ended."""
+        with ThreadPoolExecutor(len(places)) as pool:
+            futures = [pool.submit(self._work, total, place) for place in places]
+            try:
+                with console.progress(f"{self._title}s", total) as advance:
+                    shown = 0
+                    while not self._stop.wait(POLL_SECONDS):
+                        for _ in range(shown, shown := len(self._log.read())):
+                            advance()
+            finally:
+                self._stop.set()
+        # The worker that met a fault has the reason; the others were only stopped.
+        errors = [error for future in futures if (error := future.exception())]
+        if errors:
+            raise min(errors, key=lambda error: isinstance(error, KeyboardInterrupt))
+        trials = self._log.read()
+        return [trials[number] for number in range(total)]
+
+    def _work(self, total: int, place: Environment) -> None:
+        try:
+            while not self._stop.is_set():
+                ended = self._ledger.ended()
+                self._log.add(ended.values())
+                if all(number in ended for number in range(total)):
+                    return
+                plan = self._plan({number: trial.score for number, trial in ended.items()})
+                with self._ledger.claim(len(plan)) as number:
+                    if number is not None:
+                        self._ledger.end(self._trial(number, plan[number], place))
+                if number is None:
+                    self._stop.wait(POLL_SECONDS)
+        finally:
+            self._stop.set()
+
+    def _trial(self, number: int, proposal: Proposal, place: Environment) -> Trial:
+        logged = self._log.read()
+        if number in logged:  # The database has been lost, or the last write to it was.
+            if logged[number].protocol != proposal.protocol:
+                raise InputError(f"The log's {self._title} {number} belongs to another search.")
+            return logged[number]
+        start = time.monotonic()
+        status, score, error = self._evaluate(number, proposal, place, self._stop)
+        if status == "refused":
+            # Until some protocol has been trained, the fault is likely to be every trial's.
+            if all(trial.score is None for trial in logged.values()):
+                raise InputError(error)
+            status = "crashed"
+        seconds = round(time.monotonic() - start, 1)
+        trial = Trial(number, *proposal, status, score, seconds, error)
+        self._log.add([trial])
+        result = f"{status} ({error})" if score is None else f"{score:.1%}"
+        values = ", ".join(f"{name}={value}" for name, value in trial.protocol.items())
+        console.say(f"{self._title} {number}, generation {trial.generation}: {result}; {values}")
+        return trial

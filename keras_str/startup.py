@@ -1,0 +1,38 @@
+"""Starts TensorFlow quietly, and with the settings that are fastest."""
+
+import contextlib
+import os
+import platform
+import sys
+from collections.abc import Iterator
+
+
+def import_tensorflow() -> None:
+    """Imports TensorFlow without its start-up messages, unless TF_CPP_MIN_LOG_LEVEL is set."""
+    if "tensorflow" in sys.modules:
+        return
+    quiet = "TF_CPP_MIN_LOG_LEVEL" not in os.environ
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ["KERAS_BACKEND"] = "tensorflow"
+    if sys.platform == "linux" and platform.machine() == "x86_64":
+        # TensorFlow leaves oneDNN off without AVX-512, though it is the faster there too.
+        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+    with stderr_closed() if quiet else contextlib.nullcontext():
+        import tensorflow as tf
+
+        tf.config.list_physical_devices()
+    if quiet:
+        tf.get_logger().setLevel("ERROR")
+
+
+@contextlib.contextmanager
+def stderr_closed() -> Iterator[None]:
+    """Some of the messages come from C++ before any log level is read."""
+    saved = os.dup(2)
+    with open(os.devnull, "wb") as sink:
+        os.dup2(sink.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)

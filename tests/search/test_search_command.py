@@ -1,0 +1,121 @@
+import dataclasses
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import filelock
+import pytest
+from PIL import Image
+from scipy import stats
+
+from keras_str import Job, Protocol
+from keras_str.cli import job_flags, train
+from keras_str.search.flagfile import write_flagfile
+
+PROXY = ["--proxy_architecture=tiny", "--proxy_options=scale=0.06,depth=0.1", "--batch_size=8"]
+PINNED = [
+    "--real_share=0",
+    "--keep_aspect_ratio=false",
+    "--augmentation=none",
+    "--schedule=constant",
+    "--color=grey",
+    "--optimizer=adam",
+]
+
+
+def test_train_takes_the_flagfile_as_it_is(tmp_path, digits):
+    odd = tmp_path / "it's, a folder"
+    odd.mkdir()
+    job = Job(
+        "x",
+        ["synth", str(odd)],
+        real_data=[str(digits)],
+        architecture="scatter",
+        architecture_options={"scale": 0.5, "cell": "gru"},
+        synth={"fonts": [], "backgrounds": [], "language": None}
+        | {"words": ["007", "a, b"], "patterns": ["[A-Z]{1,2}", "#[0-9]"]},
+        protocol=dataclasses.replace(Protocol.named("searched"), source_weights=(1.0, 2.0)),
+        seed=3,
+        strict=True,
+    )
+    write_flagfile(job, tmp_path / "best.flags", "A comment.")
+    train.FLAGS.unparse_flags()
+    train.FLAGS(["train", f"--flagfile={tmp_path}/best.flags", "--model_dir=x"])
+    assert job_flags.job(train.FLAGS) == job
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--real_share=0.25", "give --real_data"),
+        ("--learning_rate=fast", "takes numbers"),
+        ("--keep_aspect_ratio=maybe", "Choose from: true, false"),
+        ("--check_proxy=17", "from 2 to the 16"),
+        ("--population=0", "1 or more"),
+        ("--train_data=nowhere", "no data at nowhere"),
+        ("--storage=nonsense://me:secret@/x", "Cannot open the storage nonsense:///x"),
+    ],
+)
+def test_a_mistake_gets_one_line(cli, digits, tmp_path, flag, message):
+    result = cli("search", f"--train_data={digits}", f"--model_dir={tmp_path}", flag)
+    assert result.status == 1
+    assert message in result.err
+    assert result.err.count("\n") == 1
+
+
+def trials(path):
+    return sorted(map(json.loads, path.read_text().splitlines()), key=lambda t: t["number"])
+
+
+@pytest.mark.slow
+def test_a_search_from_a_slip_to_a_trained_model(cli, digits, tmp_path):
+    flags = [f"--train_data={digits}", f"--model_dir={tmp_path}", *PROXY, *PINNED, "--width=32"]
+    flags += ["--charset=digits", "--learning_rate=0.01,1e-7,inf", "--steps=300"]
+    flags += ["--architecture_options=scale=0.25,depth=0.1", "--check_proxy=3"]
+    slip = cli("search", *flags, "--proxy_architecture=tony")
+    assert (slip.status, (tmp_path / "trials.jsonl").exists()) == (1, False)
+    assert "Did you mean 'tiny'" in slip.err
+
+    flags += ["--proxy_options=scale=0.25,depth=0.1", "--proxy_steps=250", "--proxy_fraction=0.7"]
+    result = cli("search", *flags)
+    assert result.status == 0, result.err
+    proxy, full = (trials(tmp_path / f"{name}.jsonl") for name in ("trials", "checks"))
+    by_rate = {trial["protocol"]["learning_rate"]: trial for trial in proxy}
+    assert by_rate[float("inf")]["status"] == "diverged"
+    assert by_rate[0.01]["score"] > 0.5 > by_rate[1e-7]["score"]
+    tau = stats.kendalltau(*([t["score"] or 0 for t in side] for side in (proxy, full))).statistic
+    assert f"3 full runs: {tau:.2f}" in result.out
+    assert "84 samples" in (tmp_path / "trials/0/output.log").read_text()
+    assert Image.open(tmp_path / "search.png").width > 500
+
+    best = cli("train", f"--flagfile={tmp_path}/best.flags", f"--model_dir={tmp_path}/best")
+    assert best.status == 0, best.err
+    assert json.loads((tmp_path / "best/run.json").read_text())["settings"]["learning_rate"] == 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the trial's process in /proc")
+def test_a_crash_is_recorded_and_no_trial_outlives_its_search(digits, tmp_path):
+    command = [sys.executable, "-m", "keras_str.cli.search", f"--train_data={digits}", *PROXY]
+    search = subprocess.Popen([*command, f"--model_dir={tmp_path}"])
+
+    def wait_for(name):
+        while not (tmp_path / name).exists():
+            assert search.poll() is None
+            time.sleep(0.1)
+
+    try:
+        wait_for("trials/0/.process.lock")
+        listed = subprocess.check_output(["ps", "-o", "pid=", "--ppid", str(search.pid)])
+        os.kill(int(listed), signal.SIGKILL)
+        wait_for("trials/1/log.csv")
+    finally:
+        search.kill()
+        search.wait()
+    with filelock.FileLock(tmp_path / "trials/1/.process.lock", timeout=120):
+        assert (tmp_path / "trials/1/checkpoint.npz").exists()
+    (crashed,) = trials(tmp_path / "trials.jsonl")
+    assert (crashed["status"], crashed["error"]) == ("crashed", "killed by SIGKILL")
