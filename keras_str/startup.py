@@ -1,6 +1,7 @@
 """Starts TensorFlow quietly, and with the settings that are fastest."""
 
 import contextlib
+import ctypes
 import os
 import platform
 import sys
@@ -17,12 +18,22 @@ def import_tensorflow() -> None:
     if sys.platform == "linux" and platform.machine() == "x86_64":
         # TensorFlow leaves oneDNN off without AVX-512, though it is the faster there too.
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+    keep_freed_memory()
     with stderr_closed() if quiet else contextlib.nullcontext():
         import tensorflow as tf
 
         tf.config.list_physical_devices()
     if quiet:
         tf.get_logger().setLevel("ERROR")
+
+
+def keep_freed_memory() -> None:
+    """glibc hands a large tensor's pages back after each step, and then faults them in again."""
+    if platform.libc_ver()[0] != "glibc" or any(name.startswith("MALLOC_") for name in os.environ):
+        return
+    trim_threshold, top_pad, mmap_threshold = -1, -2, -3  # From malloc.h.
+    for setting, size in ((trim_threshold, 1 << 30), (top_pad, 1 << 26), (mmap_threshold, 1 << 30)):
+        ctypes.CDLL(None).mallopt(setting, size)
 
 
 @contextlib.contextmanager

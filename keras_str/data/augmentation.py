@@ -56,11 +56,12 @@ def _apply(
     chosen: tf.Tensor,
     seed: tf.Tensor,
 ) -> tf.Tensor:
-    def change() -> tf.Tensor:
-        draws = Draws(seed, tf.size(chosen))
-        changed = tf.gather(images, chosen)
-        for effect in effects:
-            changed = effect(changed, tf.gather(aspects, chosen), draws)
-        return tf.tensor_scatter_nd_update(images, chosen[:, None], changed)
-
-    return tf.ensure_shape(tf.cond(tf.size(chosen) > 0, change, lambda: images), images.shape)
+    # Some ops fail on no images, so then the first is changed, and thrown away.
+    count = tf.size(chosen)
+    taken = tf.pad(chosen, [[0, tf.maximum(1 - count, 0)]])
+    draws = Draws(seed, tf.size(taken))
+    changed = tf.gather(images, taken)
+    for effect in effects:
+        changed = effect(changed, tf.gather(aspects, taken), draws)
+    merged = tf.tensor_scatter_nd_update(images, chosen[:, None], changed[:count])
+    return tf.ensure_shape(merged, images.shape)

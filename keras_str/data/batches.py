@@ -9,13 +9,14 @@ import numpy as np
 
 from keras_str.data.images import load_image
 from keras_str.data.preprocessing import Preprocessing
-from keras_str.data.shuffling import Permutation
+from keras_str.data.shuffling import Permutation, Subset
 from keras_str.data.skipped import Skipped
 from keras_str.data.source import Source
 from keras_str.data.targets import Targets
 from keras_str.errors import InputError, SampleError
 
 GOLDEN_RATIO = 1.618033988749895
+_GENERATED_TRIES = 2000
 
 # The fields of `Batch`, for one crop.
 Sample = tuple[np.ndarray, np.ndarray, float, bool]
@@ -58,7 +59,7 @@ class Loader:
 
     def load(self, pick: Pick, count: bool = True) -> Sample | None:
         try:
-            image = load_image(pick.source.image(pick.sample))
+            image = load_image(pick.source.image(pick.sample), self.preprocessing.channels == 1)
         except SampleError as error:
             if count:
                 self.skipped.add(pick.source.describe(pick.sample), error)
@@ -90,7 +91,13 @@ def one_pass(source: Source, loader: Loader, batch_size: int, seed: str | None) 
 def check_usable(source: Source, loader: Loader) -> None:
     """Raises unless some sample can be used. The loader's counts are left alone."""
     trial = dataclasses.replace(loader, skipped=Skipped(loader.skipped.strict))
-    next(one_pass(source, trial, 1, None))
+    tried = Subset(source, 0, _tries(source)) if source.generated else source
+    next(one_pass(tried, trial, 1, None))
+
+
+def _tries(source: Source) -> int:
+    """How many unusable samples in a row show that there is no other."""
+    return _GENERATED_TRIES if source.generated else 2 * len(source)
 
 
 class _Stream:
@@ -106,7 +113,7 @@ class _Stream:
     def pick(self) -> Pick:
         """The next sample with a usable label."""
         size = len(self._source)
-        for _ in range(2 * size):
+        for _ in range(_tries(self._source)):
             epoch, place = divmod(self.place, size)
             if epoch != self._epoch:
                 self._epoch, self._order = epoch, Permutation(size, f"{self._seed}/{epoch}")
@@ -119,7 +126,7 @@ class _Stream:
     def load(self, substitutes: "_Stream") -> Sample:
         """The next sample, or if its image is unusable the next good one of `substitutes`."""
         pick = self.pick()
-        for _ in range(2 * len(self._source)):
+        for _ in range(_tries(self._source)):
             if sample := self._loader.load(pick, count=self._epoch == 0):
                 return sample
             pick = substitutes.pick()

@@ -44,8 +44,11 @@ _TURNS = {
 }
 
 
-def load_image(image: ImageLike) -> Image.Image:
+def load_image(image: ImageLike, grey: bool = False) -> Image.Image:
     """An RGB or grey Pillow image from a path, a file's bytes, a Pillow image or an array.
+
+    Args:
+        grey: Colour will not be needed, which halves the work of decoding a JPEG.
 
     Raises:
         SampleError: It is missing, empty, broken, too large or no image.
@@ -57,7 +60,7 @@ def load_image(image: ImageLike) -> Image.Image:
     if not isinstance(image, bytes | Image.Image):
         raise SampleError("not an image", f"a value of type {type(image).__name__}")
     try:
-        if isinstance(image, bytes) and (plain := _plain_jpeg(image)):
+        if isinstance(image, bytes) and (plain := _plain_jpeg(image, grey)):
             return plain
         image = _open(image) if isinstance(image, bytes) else image
         _check_size(*image.size)
@@ -114,24 +117,22 @@ def _check_size(width: int, height: int) -> None:
         raise SampleError("image without pixels")
 
 
-def _plain_jpeg(data: bytes) -> Image.Image | None:
+def _plain_jpeg(data: bytes, grey: bool) -> Image.Image | None:
     """Decodes a JPEG that has no metadata. For a crop, opening it takes longer than decoding."""
     if not data.startswith(b"\xff\xd8") or len(data) > MAX_FILE_BYTES:
         return None
     start, frames = 2, []
-    while (marker := data[start : start + 2]) != b"\xff\xda":
-        if marker not in _PLAIN_SEGMENTS:
-            return None
+    while (marker := data[start : start + 2]) in _PLAIN_SEGMENTS and start + 4 < len(data):
         if marker in _FRAME_SEGMENTS:
             frames.append(start)
-        start += 2 + int.from_bytes(data[start + 2 : start + 4], "big")
-    if len(frames) != 1:
+        start += 2 + (data[start + 2] << 8) + data[start + 3]
+    if marker != b"\xff\xda" or len(frames) != 1:
         return None
     bits, height, width, channels = struct.unpack_from(">BHHB", data, frames[0] + 4)
     if bits != 8 or channels not in (1, 3):
         return None
     _check_size(width, height)
-    mode = "L" if channels == 1 else "RGB"
+    mode = "L" if channels == 1 or grey else "RGB"
     image = Image.frombytes(mode, (width, height), data, "jpeg", mode, "")
     image.format = "JPEG"
     return image

@@ -6,6 +6,7 @@ import tensorflow as tf
 
 from keras_str.data.augmentation import augment
 from keras_str.data.batches import Batch, Loader, Mixture
+from keras_str.data.raw_datasets import map_in_place
 from keras_str.data.tfrecord_input import RecordInput, all_tfrecord
 from keras_str.errors import InputError
 
@@ -33,7 +34,7 @@ def from_batches(
         ), batch.labels
 
     dataset = tf.data.Dataset.from_generator(batches, output_signature=signature)
-    return dataset.prefetch(2).map(finish, tf.data.AUTOTUNE).prefetch(2)
+    return map_in_place(dataset.prefetch(2), finish, parallel=True).prefetch(2)
 
 
 class Feed:

@@ -44,7 +44,9 @@ class Preprocessing:
         if image.mode != mode:
             image = image.convert(mode)
         resized = image.resize((columns, self.height), Image.Resampling.BILINEAR)
-        pixels = np.asarray(resized).reshape(self.height, columns, self.channels)
+        pixels = np.frombuffer(resized.tobytes(), np.uint8).reshape(
+            self.height, columns, self.channels
+        )
         if columns < width:
             pixels = np.pad(pixels, ((0, 0), (0, width - columns), (0, 0)), mode="edge")
         return pixels

@@ -1,5 +1,6 @@
 """Shuffles sets of any size in constant memory."""
 
+import abc
 import itertools
 import random
 
@@ -35,12 +36,23 @@ class Permutation:
                 return index
 
 
-class Subset(View):
+class Part(View):
+    """Some of a source's samples."""
+
+    def __init__(self, source: Source) -> None:
+        self.name = source.name
+        self.source = source
+
+    @abc.abstractmethod
+    def mask(self) -> np.ndarray:
+        """Whether each sample of the whole source is in the part."""
+
+
+class Subset(Part):
     """Places `start` to `stop` of a source in a fixed random order: disjoint spans never meet."""
 
     def __init__(self, source: Source, start: int, stop: int) -> None:
-        self.name = source.name
-        self.source = source
+        super().__init__(source)
         self._span = range(start, stop)
         self._order = Permutation(len(source), "subset")
 
@@ -51,7 +63,6 @@ class Subset(View):
         return self.source, self._order[self._span[index]]
 
     def mask(self) -> np.ndarray:
-        """Whether each sample of the whole source is in the subset."""
         size, span = len(self.source), self._span
         most = 2 * len(span) > size  # Only the smaller side is worked out.
         places = itertools.chain(range(span.start), range(span.stop, size)) if most else span

@@ -7,6 +7,7 @@ import tensorflow as tf
 
 from keras_str.data.augmentation import augment
 from keras_str.data.batches import GOLDEN_RATIO, Mixture, check_usable
+from keras_str.data.raw_datasets import map_in_place
 from keras_str.data.source import Source
 from keras_str.data.tfrecord_ops import counter
 from keras_str.data.tfrecord_reader import RecordReader, Sample, record_sets
@@ -133,7 +134,7 @@ class RecordInput:
             every = tf.ones_like(batch.aspect, tf.bool)
             return augment(self._augmentation, batch.pixels, batch.aspect, every, seed), batch.label
 
-        return batches.prefetch(2).map(finish, tf.data.AUTOTUNE).prefetch(2)
+        return map_in_place(batches.prefetch(2), finish, parallel=True).prefetch(2)
 
     def _report(self, _: tf.Tensor) -> tf.Tensor:
         """Prints the epoch's skips if they are news; fails if the loader is strict."""

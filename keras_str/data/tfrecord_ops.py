@@ -107,27 +107,27 @@ def _look_up(table: tf.Tensor, texts: tf.Tensor) -> tf.Tensor:
 
 
 def prepare(data: tf.Tensor, preprocessing: Preprocessing) -> tuple[tf.Tensor, tf.Tensor]:
-    """The pixels and aspect ratio of a JPEG or PNG such as `portable_bytes` gives."""
+    """The float pixels and aspect ratio of a JPEG or PNG such as `portable_bytes` gives."""
     rows, columns, channels = preprocessing.shape
 
-    def from_png() -> tf.Tensor:
-        image = tf.io.decode_png(data, 3)
-        return image if channels == 3 else tf.image.rgb_to_grayscale(image)
-
-    image = tf.cond(
-        _is_jpeg(data),
-        lambda: tf.io.decode_jpeg(data, channels, dct_method="INTEGER_ACCURATE"),
-        from_png,
-    )
-    height, width, _ = tf.unstack(tf.shape(image, tf.int64))
+    # Each op here costs as much as its work, so there are few. This one decodes PNG too.
+    image = tf.io.decode_jpeg(data, channels, dct_method="INTEGER_ACCURATE")
+    size = tf.cast(tf.shape(image)[:2], tf.float32)
+    height, width = tf.unstack(size)
     used = columns
     if preprocessing.keep_aspect_ratio:
-        used = tf.cast(tf.minimum((width * rows + height - 1) // height, columns), tf.int32)
-    image = tf.image.resize(image, [rows, used], antialias=True)
+        used = tf.cast(tf.minimum(tf.math.ceil(width * rows / height), columns), tf.int32)
+    target = tf.convert_to_tensor([rows, used])
+    image = tf.raw_ops.ScaleAndTranslate(
+        images=tf.expand_dims(image, 0),
+        size=target,
+        scale=tf.cast(target, tf.float32) / size,
+        translation=[0.0, 0.0],
+        kernel_type="triangle",
+    )
     if preprocessing.keep_aspect_ratio:
-        image = tf.gather(image, tf.minimum(tf.range(columns), used - 1), axis=1)
-    pixels = tf.ensure_shape(tf.cast(image + 0.5, tf.uint8), preprocessing.shape)
-    return pixels, tf.cast(width / height, tf.float32)
+        image = tf.gather(image, tf.minimum(tf.range(columns), used - 1), axis=2)
+    return tf.reshape(image, preprocessing.shape), width / height
 
 
 def is_portable(data: tf.Tensor, label: tf.Tensor) -> tf.Tensor:

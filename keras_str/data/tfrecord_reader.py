@@ -1,22 +1,27 @@
 """Reads the shards behind a source as a tf.data stream of samples."""
 
+import os
 from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
 
+from keras_str.data import raw_datasets
 from keras_str.data import tfrecord_ops as ops
 from keras_str.data.batches import Loader, Pick
-from keras_str.data.shuffling import Subset
+from keras_str.data.images import portable_bytes
+from keras_str.data.shuffling import Part
 from keras_str.data.source import Source, Union
 from keras_str.data.tfrecord_set import TFRecordSet
 from keras_str.errors import SampleError
 
 _CHUNK = 128
+_MOST_THREADS = 32
 _OPEN_SHARDS = 64
 _BUFFER_RECORDS = 16_384
 _BUFFER_BYTES = 256 << 20
 _UNKNOWN = -1  # The index of a record that was lost, or of none.
+_BLANK = portable_bytes(np.zeros((1, 1), np.uint8))  # Is decoded for a sample already lost.
 _END = -1  # The status of the mark that follows a pass.
 
 
@@ -33,7 +38,7 @@ class Sample(NamedTuple):
 
 def record_sets(source: Source) -> list[TFRecordSet]:
     """The sets that a source draws on, or none unless they are all TFRecord."""
-    if isinstance(source, Subset):
+    if isinstance(source, Part):
         return record_sets(source.source)
     if isinstance(source, Union):
         parts = [record_sets(part) for part in source.parts]
@@ -45,7 +50,7 @@ def _members(source: Source) -> np.ndarray:
     """Whether each record of `record_sets(source)` belongs to the source."""
     if isinstance(source, Union):
         return np.concatenate([_members(part) for part in source.parts])
-    if not isinstance(source, Subset):
+    if not isinstance(source, Part):
         return np.ones(len(source), bool)
     members = _members(source.source)
     members[np.flatnonzero(members)[~source.mask()]] = False
@@ -89,9 +94,12 @@ class RecordReader:
         records = seeds.flat_map(lambda seed: self._pass(seed, shuffle)).skip(place % self.size)
         # After this mark, records that were lost at the very end leave a gap like any others.
         records = records.concatenate(tf.data.Dataset.from_tensors((np.int64(_UNKNOWN), b"")))
-        parsed = records.enumerate(place).batch(_CHUNK).map(self._parse).ignore_errors().unbatch()
-        decoded = parsed.map(self._decode, tf.data.AUTOTUNE).ignore_errors().batch(_CHUNK)
-        chunks = decoded.scan(np.int64(place), self._count)
+        parsed = records.enumerate(place).batch(_CHUNK).map(self._parse).ignore_errors()
+        threads = min(os.cpu_count() or 1, _MOST_THREADS)
+        decoded = parsed.interleave(self._decode_chunk, threads, num_parallel_calls=threads)
+        chunks = decoded.filter(lambda chunk: tf.size(chunk.place) > 0).scan(
+            np.int64(place), self._count
+        )
         if self._loader.skipped.strict:
             chunks = chunks.take_while(lambda chunk, faults: faults == 0)
         return chunks.map(lambda chunk, _: _usable(chunk)).unbatch()
@@ -120,12 +128,12 @@ class RecordReader:
 
         shards = tf.data.Dataset.from_tensor_slices(self._shards)
         if shuffle:
-            shards = _shuffled(shards, len(self._shards), seed)
+            shards = raw_datasets.shuffled(shards, len(self._shards), seed)
         records = shards.interleave(read, _OPEN_SHARDS if shuffle else 1)
         if self.size < self._sizes[self._shards].sum():
             members = tf.constant(self._members)
             records = records.filter(lambda number, _: members[number])
-        return _shuffled(records, self._buffer, seed) if shuffle else records
+        return raw_datasets.shuffled(records, self._buffer, seed) if shuffle else records
 
     def _parse(
         self, places: tf.Tensor, chunk: tuple[tf.Tensor, tf.Tensor]
@@ -137,22 +145,30 @@ class RecordReader:
         )
         ids, status = self._encode(labels)
         status = tf.where(numbers == _UNKNOWN, _END, tf.where(images == b"", ops.DAMAGED, status))
+        images = tf.where(status == ops.OK, images, _BLANK)
         return images, labels, ids, places, numbers, status
+
+    def _decode_chunk(self, *records: tf.Tensor) -> tf.data.Dataset:
+        """One chunk of samples, even if it is empty, so that chunks stay in order."""
+        each = tf.data.Dataset.from_tensor_slices(records)
+        portable = all(found.portable for found in self._sets)
+        samples = (
+            raw_datasets.map_in_place(each, self._decode) if portable else each.map(self._decode)
+        )
+        empty = Sample(*(tf.zeros([0, *spec.shape], spec.dtype) for spec in samples.element_spec))
+        chunk = samples.ignore_errors().batch(_CHUNK)
+        return chunk.concatenate(tf.data.Dataset.from_tensors(empty)).take(1)
 
     def _decode(self, *record: tf.Tensor) -> Sample:
         image, label, ids, place, number, status = record
         shape = self._loader.preprocessing.shape
 
         def in_ops() -> tuple[tf.Tensor, ...]:
-            pixels, aspect = tf.cond(
-                status == ops.OK,
-                lambda: ops.prepare(image, self._loader.preprocessing),
-                lambda: (tf.zeros(shape, tf.uint8), 1.0),
-            )
+            pixels, aspect = ops.prepare(image, self._loader.preprocessing)
             return pixels, ids, aspect, status
 
         def in_python() -> tuple[tf.Tensor, ...]:
-            types = (tf.uint8, tf.int32, tf.float32, tf.int32)
+            types = (tf.float32, tf.int32, tf.float32, tf.int32)
             values = tf.numpy_function(self._load, [number], types, stateful=False)
             return tuple(map(tf.ensure_shape, values, (shape, ids.shape, (), ())))
 
@@ -180,8 +196,13 @@ class RecordReader:
             status = self.reasons.index(error.reason) if known else ops.DAMAGED
         else:
             if sample := loader.load(Pick(self.records, int(number), ids), count=False):
-                return sample[0], ids, np.float32(sample[2]), np.int32(ops.OK)
-        return np.zeros(loader.preprocessing.shape, np.uint8), ids, np.float32(1), np.int32(status)
+                return sample[0].astype(np.float32), ids, np.float32(sample[2]), np.int32(ops.OK)
+        return (
+            np.zeros(loader.preprocessing.shape, np.float32),
+            ids,
+            np.float32(1),
+            np.int32(status),
+        )
 
     def _count(self, due: tf.Tensor, chunk: Sample) -> tuple[tf.Tensor, tuple[Sample, tf.Tensor]]:
         """An op that fails drops its sample without a word, which leaves a gap in the places."""
@@ -200,6 +221,7 @@ class RecordReader:
 
 def _usable(chunk: Sample) -> Sample:
     rows = tf.where(chunk.status == ops.OK)[:, 0]
+    chunk = chunk._replace(pixels=tf.cast(chunk.pixels + 0.5, tf.uint8))
     return Sample(*(tf.gather(field, rows) for field in chunk))
 
 
@@ -210,18 +232,3 @@ def _feature(records: tf.Tensor, keys: set[str]) -> tf.Tensor:
     for other in others:
         found = tf.where(found == b"", other, found)
     return found
-
-
-def _shuffled(dataset: tf.data.Dataset, buffer: int, seed: tf.Tensor) -> tf.data.Dataset:
-    """`Dataset.shuffle` mixes in the global seed, and then fails on a tensor for a seed."""
-    specs = tf.nest.flatten(dataset.element_spec)
-    variant = tf.raw_ops.ShuffleDataset(
-        input_dataset=tf.data.experimental.to_variant(dataset),
-        buffer_size=buffer,
-        seed=2 * seed[0] + 1,  # Zeros would ask for a random order.
-        seed2=seed[1],
-        reshuffle_each_iteration=False,
-        output_types=[spec.dtype for spec in specs],
-        output_shapes=[spec.shape for spec in specs],
-    )
-    return tf.data.experimental.from_variant(variant, dataset.element_spec)

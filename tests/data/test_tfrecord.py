@@ -115,7 +115,7 @@ def test_pixels_are_prepared_as_in_python(draw, encode, preprocessing, format):
         colours = np.asarray(draw(text)) * [0.9, 0.5, 0.2] + [10, 60, 30]
         data = encode(Image.fromarray(colours.astype(np.uint8)), format)
         pixels, _ = tfrecord_ops.prepare(tf.constant(data), preprocessing)
-        difference = np.abs(pixels.numpy().astype(int) - preprocessing(load_image(data)))
+        difference = np.abs(pixels.numpy().round() - preprocessing(load_image(data)))
         assert difference.max() <= 5 and difference.mean() < 0.5
 
 

@@ -4,7 +4,7 @@ import tensorflow as tf
 
 from keras_str.data.augmentation import augment
 from keras_str.data.effects import warps
-from keras_str.data.effects.draws import Draws
+from keras_str.data.effects.draws import Draws, smooth_field
 
 
 @pytest.mark.parametrize(
@@ -41,3 +41,9 @@ def test_the_fast_projection_equals_the_general_one():
     homographies = tf.constant(np.eye(3) + rng.normal(0, 0.08, (3, 3, 3)), tf.float32)
     general = warps._project_arched(images, homographies, tf.zeros(3))
     np.testing.assert_allclose(warps._project(images, homographies), general, atol=2e-3)
+
+
+def test_a_smooth_field_is_a_bilinear_enlargement():
+    knots = tf.random.normal([2, 3, 6], seed=0)
+    field = tf.reshape(smooth_field(knots, tf.zeros([2, 16, 40, 1])), [2, 16, 40, 1])
+    np.testing.assert_allclose(field, tf.image.resize(knots[..., None], (16, 40)), atol=1e-5)

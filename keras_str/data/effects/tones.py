@@ -5,7 +5,7 @@ import math
 import numpy as np
 import tensorflow as tf
 
-from keras_str.data.effects.draws import Draws
+from keras_str.data.effects.draws import Draws, smooth_field
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
@@ -45,7 +45,11 @@ def motion_blur(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tenso
 
 
 def _add_noise(images: tf.Tensor, deviation: tf.Tensor, draws: Draws) -> tf.Tensor:
-    return images + _each(deviation) * tf.random.stateless_normal(tf.shape(images), draws.seed())
+    # Normal numbers are slow to draw, so each image gets its own choice among twice its rows.
+    rows = images.shape[1]
+    bank = tf.random.stateless_normal([2 * rows, *images.shape[2:]], draws.seed())
+    order = tf.argsort(tf.random.stateless_uniform([draws.count, 2 * rows], draws.seed()))
+    return images + _each(deviation) * tf.gather(bank, order[:, :rows])
 
 
 def noise(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
@@ -94,10 +98,11 @@ def colour_jitter(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Ten
 
 def relight(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
     """Another tone curve, under uneven light."""
-    toned = 255 * (tf.maximum(images, 1) / 255) ** _each(tf.exp(draws.uniform(-0.6, 0.6)))
-    patches = tf.random.stateless_uniform([draws.count, 2, 4, 1], draws.seed(), -1, 1)
-    contrast = tf.math.reduce_std(toned, [1, 2, 3], keepdims=True)
-    return toned + tf.image.resize(patches, images.shape[1:3]) * contrast * _each(draws.uniform())
+    gamma = _each(tf.exp(draws.uniform(-0.6, 0.6)))
+    toned = 255 * tf.exp(tf.math.log(tf.maximum(images, 1) / 255) * gamma)  # Faster than a power.
+    patches = tf.random.stateless_uniform([draws.count, 2, 4], draws.seed(), -1, 1)
+    patches *= (tf.math.reduce_std(toned, [1, 2, 3]) * draws.uniform())[:, None, None]
+    return toned + tf.reshape(smooth_field(patches, images), [-1, *images.shape[1:3], 1])
 
 
 def invert(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:

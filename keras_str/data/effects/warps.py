@@ -5,8 +5,7 @@ import math
 import numpy as np
 import tensorflow as tf
 
-from keras_str.data.effects.draws import Draws
-from keras_str.layers.sampling import sample_bilinear
+from keras_str.data.effects.draws import Draws, smooth_field
 
 
 def _matrices(*rows: list[tf.Tensor | float]) -> tf.Tensor:
@@ -45,15 +44,38 @@ def _project(images: tf.Tensor, homographies: tf.Tensor) -> tf.Tensor:
     return tf.ensure_shape(projected, images.shape)
 
 
+def _sample(images: tf.Tensor, x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    """Bilinear values at `x` and `y` [batch, pixels], from 0 to 1, with no gradient."""
+    rows, columns, channels = images.shape[1:]
+    x, y = (
+        tf.clip_by_value(v * (size - 1), 0, size - 1.001) for v, size in ((x, columns), (y, rows))
+    )
+    left, top = tf.floor(x), tf.floor(y)
+    first = tf.range(tf.shape(images)[0])[:, None] * (rows * columns)
+    corner = tf.reshape(tf.cast(top * columns + left, tf.int32) + first, [-1, 1])
+    across, down = (tf.reshape(share, [-1]) for share in (x - left, y - top))
+    planes = []
+    for plane in tf.unstack(tf.reshape(images, [-1, channels]), axis=1):
+        a, b, c, d = (tf.gather_nd(plane, corner + step) for step in (0, 1, columns, columns + 1))
+        upper = a + across * (b - a)
+        planes.append(upper + down * (c + across * (d - c) - upper))
+    return tf.reshape(tf.stack(planes, 1), [-1, rows, columns, channels])
+
+
+def _grid(images: tf.Tensor) -> np.ndarray:
+    """Rows of every pixel's x and y, from 0 to 1."""
+    y, x = (np.linspace(0, 1, size, dtype=np.float32) for size in images.shape[1:3])
+    return np.reshape(np.meshgrid(x, y), (2, -1))
+
+
 def _project_arched(images: tf.Tensor, homographies: tf.Tensor, bend: tf.Tensor) -> tf.Tensor:
-    """As `_project`, and arched by the share `bend` of the height. Several times as slow."""
-    x = tf.linspace(0.0, 1.0, images.shape[2])[None, None, :]
-    y = tf.linspace(0.0, 1.0, images.shape[1])[None, :, None]
-    arch, h = bend[:, None, None], homographies[..., None, None]
-    y = y * (1 + tf.abs(arch)) + (arch * 4 * x * (1 - x) - tf.nn.relu(arch))
-    x, y, depth = (h[:, i, 1] * y + (h[:, i, 0] * x + h[:, i, 2]) for i in range(3))
-    scale = 2 / tf.maximum(depth, 0.05)
-    return sample_bilinear(images, tf.stack([x * scale - 1, y * scale - 1], -1))
+    """As `_project`, and arched by the share `bend` of the height. Twice as slow."""
+    x, y = _grid(images)
+    terms = np.stack([x, y, np.ones_like(x), 4 * x * (1 - x)])
+    arch = _matrices([1, 0, 0, 0], [0, 1 + tf.abs(bend), -tf.nn.relu(bend), bend], [0, 0, 1, 0])
+    x, y, depth = (row @ terms for row in tf.unstack(homographies @ arch, axis=1))
+    depth = tf.maximum(depth, 0.05)
+    return _sample(images, x / depth, y / depth)
 
 
 def jostle(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
@@ -67,11 +89,13 @@ def jostle(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
     ends = [1 + draws.uniform(-0.16, 0.14) for _ in range(2)]
     bend = draws.normal(0.25) * draws.chance(0.2)
     homographies = _framed(aspects, view, tf.stack(sides + ends, 1))
-    bent = tf.where(bend != 0)
-    arched = _project_arched(
-        *(tf.gather(each, bent[:, 0]) for each in (images, homographies, bend))
+    bent = tf.cast(bend != 0, tf.int32)
+    (straight, curved), (plain, arched), (_, bends), places = (
+        tf.dynamic_partition(each, bent, 2)
+        for each in (images, homographies, bend, tf.range(draws.count))
     )
-    return tf.tensor_scatter_nd_update(_project(images, homographies), bent, arched)
+    moved = [_project(straight, plain), _project_arched(curved, arched, bends)]
+    return tf.gather(tf.concat(moved, 0), tf.math.invert_permutation(tf.concat(places, 0)))
 
 
 def geometry(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
@@ -96,9 +120,10 @@ def geometry(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
 
 def distort(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
     """A smooth random displacement of a few pixels, and a random change of margins."""
-    rows, columns = images.shape[1:3]
-    shifts = tf.random.stateless_normal([draws.count, 3, 6, 2], draws.seed()) * [0.015, 0.06]
-    grid = np.stack(np.meshgrid(np.linspace(-1, 1, columns), np.linspace(-1, 1, rows)), -1)
-    zoom = tf.stack([draws.uniform(1, 1.15), draws.uniform(0.95, 1.3)], -1)[:, None, None]
-    shifts = tf.image.resize(shifts, (rows, columns))
-    return sample_bilinear(images, grid.astype(np.float32) * zoom + shifts)
+    zooms = (draws.uniform(1, 1.15), draws.uniform(0.95, 1.3))
+    x, y = (
+        zoom[:, None] * (side - 0.5) + 0.5 + smooth_field(knots, images)
+        for zoom, side, deviation in zip(zooms, _grid(images), (0.0075, 0.03), strict=True)
+        for knots in [tf.random.stateless_normal([draws.count, 3, 6], draws.seed(), 0, deviation)]
+    )
+    return _sample(images, x, y)
