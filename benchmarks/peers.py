@@ -1,0 +1,191 @@
+"""The shipped models against PP-OCR and Tesseract, from files' bytes to text, in one run.
+
+    pip install ".[onnx]" rapidocr && apt-get install tesseract-ocr
+    python benchmarks/peers.py data/test --plot=docs/images/peers.png
+
+Accuracy is on every crop. Speed is on an even sample of them, with all the cores.
+"""
+
+import argparse
+import functools
+import math
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from os import cpu_count, environ
+from pathlib import Path
+
+import numpy as np
+from measuring import Measured, apart, each, keras_flops, matmul_flops, rate
+
+from keras_str.data.images import portable_bytes
+from keras_str.data.opening import open_source
+from keras_str.evaluation.scoring import Scores, compare
+from keras_str.models.locating import SHIPPED
+from keras_str.reading.result import Reading
+from keras_str.serving.runtimes import open_exported
+from keras_str.startup import import_tensorflow
+
+Read = Callable[[Sequence[bytes]], list[str]]
+# Gives a way to read, and the floating-point operations that a crop takes.
+Start = Callable[[], tuple[Read, float]]
+
+PP_OCR = "PP-OCRv6 small"
+TIMED_IN_BATCHES, TIMED_ALONE = 256, 32
+
+
+def in_tensorflow(name: str) -> tuple[Read, float]:
+    import_tensorflow()
+    from keras_str.models.loading import load
+
+    model = load(name)
+    return lambda files: [reading.text for reading in model.read(files)], keras_flops(model)
+
+
+def export(name: str, path: Path) -> float:
+    import_tensorflow()
+    from keras_str.models.loading import load
+
+    model = load(name)
+    model.export(path, "onnx")
+    return keras_flops(model)
+
+
+def in_onnx(path: Path, flops: float) -> tuple[Read, float]:
+    reader = open_exported(path)
+    return lambda files: [reading.text for reading in reader.stream(files)], flops
+
+
+def pp_ocr() -> tuple[Read, float]:
+    """The recogniser alone, with the package's own preprocessing and batching."""
+    import cv2
+    import rapidocr
+
+    path = Path(rapidocr.__file__).parent / "models" / "PP-OCRv6_rec_small.onnx"
+    engine = rapidocr.RapidOCR(params={"Global.log_level": "error", "Rec.model_path": str(path)})
+
+    def read(files: Sequence[bytes]) -> list[str]:
+        images = [cv2.imdecode(np.frombuffer(file, np.uint8), cv2.IMREAD_COLOR) for file in files]
+        return list(engine.recognize_txt(images).txts)
+
+    return read, apart(onnx_flops, path, (1, 3, 48, 320))
+
+
+def onnx_flops(path: Path, shape: tuple[int, ...]) -> float:
+    """Counts convolutions and matrix products, from the shapes in a real run."""
+    import onnx
+    import onnxruntime
+
+    model = onnx.load(path)
+    nodes = [node for node in model.graph.node if node.op_type in ("Conv", "MatMul")]
+    names = sorted({name for node in nodes for name in (node.input[1], node.output[0])})
+    model.graph.output.extend(onnx.ValueInfoProto(name=name) for name in names)
+    session = onnxruntime.InferenceSession(model.SerializeToString())
+    values = session.run(names, {model.graph.input[0].name: np.zeros(shape, np.float32)})
+    shapes = {name: value.shape for name, value in zip(names, values, strict=True)}
+    return 2.0 * sum(
+        math.prod(shapes[node.output[0]])
+        * (math.prod(kernel[1:]) if node.op_type == "Conv" else kernel[-2])
+        for node in nodes
+        for kernel in [shapes[node.input[1]]]
+    )
+
+
+def tesseract() -> tuple[Read, float]:
+    """A batch goes to one process on each core, as a list of files."""
+
+    def run(files: Sequence[bytes]) -> list[str]:
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder, str(number)) for number in range(len(files))]
+            for path, file in zip(paths, files, strict=True):
+                path.write_bytes(file)
+            Path(folder, "list").write_text("".join(f"{path}\n" for path in paths))
+            command = ["tesseract", f"{folder}/list", "stdout", "--psm", "8"]
+            alone = {**environ, "OMP_THREAD_LIMIT": "1"}
+            done = subprocess.run(command, capture_output=True, check=True, env=alone)
+        return [page.strip() for page in done.stdout.decode().split("\f")][: len(files)]
+
+    def read(files: Sequence[bytes]) -> list[str]:
+        size = math.ceil(len(files) / (cpu_count() or 1))
+        with ThreadPoolExecutor() as pool:
+            parts = pool.map(run, (files[i : i + size] for i in range(0, len(files), size)))
+        return [text for part in parts for text in part]
+
+    return read, 0
+
+
+def measure(start: Start, data: str, every: int, seconds: float) -> Measured:
+    source = open_source(data)
+    scored = range(0, len(source), every)
+    timed = np.linspace(0, len(source) - 1, TIMED_IN_BATCHES).astype(int).tolist()
+    files, sample = ([portable_bytes(source.image(i)) for i in part] for part in (scored, timed))
+    read, flops = start()
+    rates = {
+        "batches": rate(lambda: read(sample), len(sample), seconds),
+        "alone": rate(each(read, sample[:: len(sample) // TIMED_ALONE]), TIMED_ALONE, seconds),
+    }
+    texts = [text for i in range(0, len(files), 256) for text in read(files[i : i + 256])]
+    outcomes = compare([source.label(i) for i in scored], [Reading(text, 0) for text in texts])
+    return Measured(rates, flops, Scores.of(outcomes).word_accuracy)
+
+
+def draw(results: dict[str, Measured], target: str) -> None:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import PercentFormatter, ScalarFormatter
+
+    from keras_str.evaluation.plots import style
+
+    with style():
+        axes = Figure(figsize=(6, 3.4), layout="constrained").subplots()
+        for name, result in results.items():
+            if "TensorFlow" not in name:
+                speed = result.rates["batches"] / results[PP_OCR].rates["batches"]
+                point = (speed, result.word_accuracy or 0)
+                axes.plot(*point, "o", color="C0" if "ONNX" in name else "C7")
+                axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center")
+        axes.set(xscale="log", xlabel=f"crops a second in batches, as a multiple of {PP_OCR}'s")
+        axes.set_ylabel("word accuracy")
+        axes.margins(0.15)
+        axes.xaxis.set_major_formatter(ScalarFormatter())
+        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        axes.figure.savefig(target, dpi=110)  # type: ignore[union-attr]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", help="a labelled set, or a folder of them")
+    shipped = sorted(path.stem for path in SHIPPED.glob("*.keras"))
+    parser.add_argument("--models", nargs="+", default=shipped)
+    parser.add_argument("--every", type=int, default=1, help="score only every nth crop")
+    parser.add_argument("--seconds", type=float, default=5, help="of each timing")
+    parser.add_argument("--plot", help="a picture to write")
+    options = parser.parse_args()
+
+    peak = apart(matmul_flops)
+    print(f"Matrices multiply at {peak / 1e9:.0f} GFLOPS.\n")
+    print("| | word accuracy | in batches | one at a time | of the matrix rate | peak memory |")
+    print("|---|---|---|---|---|---|")
+    results: dict[str, Measured] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        starts: dict[str, Start] = {PP_OCR: pp_ocr, "Tesseract": tesseract}
+        for number, name in enumerate(options.models):
+            path = Path(folder, f"{number}.onnx")
+            starts[f"{name}, TensorFlow"] = functools.partial(in_tensorflow, name)
+            starts[f"{name}, ONNX"] = functools.partial(in_onnx, path, apart(export, name, path))
+        for name, start in starts.items():
+            result = apart(measure, start, options.data, options.every, options.seconds)
+            results[name] = result
+            speeds = [
+                f"{speed / results[PP_OCR].rates[task]:.1f}× ({speed:,.0f}/s)"
+                for task, speed in result.rates.items()
+            ]
+            shares = ", ".join(f"{r * result.flops / peak:.0%}" for r in result.rates.values())
+            cells = [name, f"{result.word_accuracy:.1%}", *speeds, shares if result.flops else ""]
+            print(f"| {' | '.join(cells)} | {result.peak_megabytes:,.0f} MB |", flush=True)
+    if options.plot:
+        draw(results, options.plot)
+
+
+if __name__ == "__main__":
+    main()
