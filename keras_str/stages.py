@@ -11,6 +11,7 @@ from keras_str.heads.classification import ClassificationHead
 from keras_str.heads.ctc import CTCHead
 from keras_str.heads.gtc import GTCHead
 from keras_str.heads.scatter import ScatterHead
+from keras_str.heads.spelling import SpellingHead
 from keras_str.heads.srn import SRNHead
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
 from keras_str.layers.tps import TPS
@@ -36,5 +37,6 @@ __all__ = [
     "ResidualBiLSTM",
     "SRNHead",
     "ScatterHead",
+    "SpellingHead",
     "TransformerContext",
 ]

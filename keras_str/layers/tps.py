@@ -44,6 +44,8 @@ class TPS(Block):
         scale: Multiplies the localisation network's widths.
         bounded: End the localisation network in tanh, which keeps the points inside the image.
         identity: Start by changing nothing, not from the reference's slanted band.
+        keeps_columns: Leave the middle line's columns where they are, so that a CTC model can
+            still read a long line in windows.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class TPS(Block):
         scale: float = 1.0,
         bounded: bool = False,
         identity: bool = False,
+        keeps_columns: bool = False,
         **kwargs: Any,
     ) -> None:
         # The image, the points and the grid stay in float32 under mixed precision.
@@ -59,6 +62,7 @@ class TPS(Block):
         if points < 4 or points % 2:
             raise InputError(f"A TPS needs an even number of points, 4 or more, not {points}.")
         self.points = points
+        self.keeps_columns = keeps_columns
         start = base_points(points)
         if not identity:
             start[:, 1] = (start[:, 1] - start[:, 0]) / 2
@@ -81,6 +85,10 @@ class TPS(Block):
         for convolution in self.convolutions[1:]:
             maps = convolution(max_pool(maps), training=training)
         points = self.fiducials(self.hidden(tf.reduce_mean(maps, [1, 2])))
+        if self.keeps_columns:  # A point and the one below it may lean, but not shift.
+            pairs = tf.reshape(points, [-1, 2, self.points // 2, 2])
+            middles = base_points(self.points)[: self.points // 2].astype(np.float32)
+            points = pairs - (tf.reduce_mean(pairs, 1, keepdims=True) - middles) * [1.0, 0.0]
         return tf.reshape(points, [-1, self.points, 2])
 
     def grid(self, points: tf.Tensor, rows: int, columns: int) -> tf.Tensor:

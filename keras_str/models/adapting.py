@@ -1,6 +1,8 @@
-"""Carries a trained model's weights over to another charset, input size or number of blocks."""
+"""Carries a trained model's weights over to another charset, input size or architecture."""
 
+import contextlib
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +10,8 @@ import keras
 import numpy as np
 
 from keras_str.errors import InputError
-from keras_str.layers.base import children, own_weights
+from keras_str.heads.base import Head
+from keras_str.layers.base import Block, children, own_weights
 from keras_str.layers.vocabulary import PerClass
 from keras_str.models.recognizer import STAGES, Recognizer
 from keras_str.text.charset import Charset
@@ -38,6 +41,7 @@ def adapt(
         blocks: Prune a SCATTER to its first blocks, or add untrained ones.
     """
     config = model.get_config()
+    del config["calibration"]  # It was fitted to weights that are about to change.
     head = config["head"]["config"]
     if blocks is not None and "blocks" not in head:
         raise InputError(f"{model.name} has no blocks to prune or grow; scatter has.")
@@ -49,10 +53,27 @@ def adapt(
     config["preprocessing"] = dataclasses.asdict(dataclasses.replace(model.preprocessing, **size))
     adapted = Recognizer.from_config(config)
 
-    shared = "".join(char for char in adapted.charset.characters if char in model.charset)
-    old_classes, new_classes = ([0, *m.charset.encode(shared)] for m in (model, adapted))
+    for new, value in _carried(model, adapted):
+        new.assign(_fitted(value, new))
+    return adapted
+
+
+def graft(source: Recognizer, target: Recognizer) -> int:
+    """Copies to another architecture the weights that have a place in it, and counts them."""
+    copied = 0
+    for new, value in _carried(source, target):
+        with contextlib.suppress(InputError):
+            new.assign(_fitted(value, new))
+            copied += math.prod(new.shape)
+    return copied
+
+
+def _carried(source: Recognizer, target: Recognizer) -> Iterator[tuple[keras.Variable, np.ndarray]]:
+    """The target's weights that the source has too, each with the source's value."""
+    shared = "".join(char for char in target.charset.characters if char in source.charset)
+    old_classes, new_classes = ([0, *m.charset.encode(shared)] for m in (source, target))
     for name in STAGES:
-        for layer, old, new in _pairs(getattr(model, name), getattr(adapted, name)):
+        for layer, old, new in _pairs(getattr(source, name), getattr(target, name)):
             value = old.numpy()
             if isinstance(layer, PerClass):
                 value, start = (np.moveaxis(v, layer.class_axis, 0) for v in (value, new.numpy()))
@@ -60,24 +81,36 @@ def adapt(
                     start[new_classes] = value[old_classes]
                     value = start
                 value = np.moveaxis(value, 0, layer.class_axis)
-            new.assign(_fitted(value, new))
-    return adapted
+            yield new, value
 
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _pairs(
-    old: keras.Layer | None, new: keras.Layer | None
-) -> Iterator[tuple[keras.Layer, keras.Variable, keras.Variable]]:
-    """Weights in the same place. A layer's last children may be missing on either side."""
-    if old is None or new is None:
-        return
-    for old_weight, new_weight in zip(own_weights(old), own_weights(new), strict=True):
-        yield new, old_weight, new_weight
-    for old_child, new_child in zip(children(old), children(new), strict=False):
-        yield from _pairs(old_child, new_child)
+def _pairs(old: Any, new: Any) -> Iterator[tuple[keras.Layer, keras.Variable, keras.Variable]]:
+    """Weights in the same place, as the names of attributes and the places in lists lead to it."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old.keys() & new.keys():
+            yield from _pairs(old[name], new[name])
+    elif isinstance(old, list | tuple) and isinstance(new, list | tuple):
+        for pair in zip(old, new, strict=False):
+            yield from _pairs(*pair)
+    elif isinstance(old, keras.Layer) and (isinstance(new, type(old)) or _are_heads(old, new)):
+        for old_weight, new_weight in zip(own_weights(old), own_weights(new), strict=False):
+            yield new, old_weight, new_weight
+        yield from _pairs(_parts(old), _parts(new))
+
+
+def _are_heads(*layers: Any) -> bool:
+    return all(isinstance(layer, Head) for layer in layers)
+
+
+def _parts(layer: keras.Layer) -> Any:
+    """Our own layers keep their sublayers in public attributes. Others may keep them anywhere."""
+    if isinstance(layer, Block) and type(layer).__module__.startswith("keras_str."):
+        return {name: value for name, value in vars(layer).items() if name[0] != "_"}
+    return children(layer)
 
 
 def _fitted(value: np.ndarray, weight: keras.Variable) -> np.ndarray:

@@ -3,9 +3,11 @@
 import dataclasses
 import inspect
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
+
+import keras
 
 from keras_str.errors import InputError, check_choice
 from keras_str.models import designs
@@ -18,6 +20,7 @@ FOUR_STAGE = {"-".join(s): partial(designs.four_stage, *s) for s in itertools.pr
 
 NAMED: dict[str, Callable[..., designs.Design]] = {
     "tiny": designs.tiny,
+    "base": designs.base,
     "crnn": FOUR_STAGE["None-VGG-BiLSTM-CTC"],
     "r2am": FOUR_STAGE["None-RCNN-None-Attn"],
     "grcnn": FOUR_STAGE["None-RCNN-BiLSTM-CTC"],
@@ -37,8 +40,17 @@ NAMED: dict[str, Callable[..., designs.Design]] = {
     "abinet_sv": designs.abinet_sv,
 }
 
-_INPUT_OPTIONS = ("height", "width", "channels", "keep_aspect_ratio")
-_SHARED_OPTIONS = ("scale", "depth", "max_length", *_INPUT_OPTIONS, *STAGES)
+_INPUT_OPTIONS = {"height": int, "width": int, "channels": int, "keep_aspect_ratio": bool}
+_SHARED_OPTIONS: dict[str, Any] = {
+    "scale": float,
+    "depth": float,
+    "max_length": int,
+    **_INPUT_OPTIONS,
+    "rectifier": keras.Layer | None,
+    "backbone": keras.Layer,
+    "context": keras.Layer | None,
+    "head": keras.Layer,
+}
 
 
 def build(
@@ -78,7 +90,7 @@ def build(
     }.items():
         _check_value(option, value, own[option].annotation if option in own else None)
 
-    def take(names: tuple[str, ...]) -> dict[str, Any]:
+    def take(names: Iterable[str]) -> dict[str, Any]:
         return {name: options.pop(name) for name in names if name in options}
 
     stages, size = take(STAGES), take(_INPUT_OPTIONS)
@@ -106,7 +118,7 @@ def _find(name: str) -> Callable[..., designs.Design]:
 
 def _check_value(option: str, value: Any, kind: Any) -> None:
     """Options also come from flags, where a slip of the hand gives a string."""
-    kind = {"scale": float, "depth": float, "max_length": int}.get(option, kind)
+    kind = _SHARED_OPTIONS.get(option, kind)
     if kind and not isinstance(value, int | float if kind is float else kind):
         raise InputError(
             f"The option {option} takes {getattr(kind, '__name__', kind)}, not {value!r}."

@@ -1,6 +1,7 @@
 """Each architecture's choice of stages. A function's keyword arguments are its options."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from keras_str.backbones.cpnet import CPNet
 from keras_str.backbones.four_stage import RCNN, VGG, ResNet
 from keras_str.backbones.resnets import ResNet18, ResNet45, ResNet50FPN
 from keras_str.data.preprocessing import Preprocessing
-from keras_str.errors import InputError
+from keras_str.errors import InputError, check_choice
 from keras_str.heads.abinet import ABINetHead
 from keras_str.heads.attention import AttentionHead
 from keras_str.heads.base import Head
@@ -20,6 +21,7 @@ from keras_str.heads.classification import ClassificationHead
 from keras_str.heads.ctc import CTCHead
 from keras_str.heads.gtc import GTCHead
 from keras_str.heads.scatter import ScatterHead
+from keras_str.heads.spelling import SpellingHead
 from keras_str.heads.srn import SRNHead
 from keras_str.layers.base import repeats, scaled
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
@@ -59,12 +61,44 @@ class Design:
 
 
 def tiny(common: Common) -> Design:
+    return _compact(common, (0, 1, 2, 0), 2)
+
+
+def base(
+    common: Common, *, prediction: str = "spelling", language: str = "en", tps: bool = False
+) -> Design:
+    """A deeper `tiny` of the same widths, so that it can start from one."""
+    design = _compact(common, (0, 1, 3, 2), 3)
+    backbone, units = design.backbone, scaled(128, common.scale)
+    heads: dict[str, Callable[[], Head]] = {
+        "spelling": lambda: SpellingHead(*common.text),
+        "ctc": lambda: CTCHead(*common.text),
+        "attention": lambda: AttentionHead(*common.text, units),
+        "scatter": lambda: ScatterHead(*common.text, 1, units),
+    }
+    check_choice("prediction", prediction, heads)
+    design.head = head = heads[prediction]()
+    if tps:
+        design.rectifier = TPS(10, 0.2 * common.scale, identity=True, keeps_columns=True)
+
+    def initialize() -> None:
+        # New blocks start faint, so that they do not drown what the others have learned.
+        for residual in itertools.chain(*backbone.residuals):
+            residual.norm.gamma.assign(0.1 * residual.norm.gamma)
+        if isinstance(head, SpellingHead):
+            head.learn_language(language)
+
+    design.initialize = initialize
+    return design
+
+
+def _compact(common: Common, residuals: tuple[int, ...], lstms: int) -> Design:
     filters = [scaled(width, common.scale) for width in (32, 64, 96, 160)]
-    blocks = [count and repeats(count, common.depth) for count in (0, 1, 2, 0)]
+    blocks = [count and repeats(count, common.depth) for count in residuals]
     return Design(
         CompactCNN(filters, blocks, scaled(224, common.scale)),
         CTCHead(*common.text),
-        context=ResidualBiLSTM(repeats(2, common.depth)),
+        context=ResidualBiLSTM(repeats(lstms, common.depth)),
         preprocessing=Preprocessing(32, 96),
         standardize=True,
     )

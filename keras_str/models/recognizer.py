@@ -87,10 +87,10 @@ class Recognizer(Fitting):
             self.charset,
             self.head.alignment,
             self.calibration,
-            # A rectifier moves the text, so that frames no longer stand for fixed columns.
+            # Most rectifiers move the text, so that frames no longer stand for fixed columns.
             sliding=self.head.alignment == "ctc"
             and self.head.frames_are_columns
-            and self.rectifier is None,
+            and getattr(self.rectifier, "keeps_columns", self.rectifier is None),
             stepwise=isinstance(self.head, StepwiseHead),
             internals=self._inference,
         )

@@ -8,6 +8,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from keras_str.heads.spelling import NgramTable
 from keras_str.layers.base import children
 from keras_str.layers.tps import TPS, spline_matrix
 from keras_str.models.recognizer import Recognizer
@@ -42,6 +43,8 @@ def portable(model: Recognizer, litert: bool = False, quantize: bool = False) ->
                 override(layer, "inner_loop", _lstm_loop)
             if quantize and isinstance(layer, TPS):
                 override(layer, "grid", _grid_without_matmul)
+            if quantize and isinstance(layer, NgramTable):
+                override(layer, "entries", _whole_entries)
         yield
 
 
@@ -96,3 +99,10 @@ def _grid_without_matmul(tps: TPS, points: tf.Tensor, rows: int, columns: int) -
     """A quantiser takes the matrix of a product for weights, and rounding it shakes the image."""
     terms = spline_matrix(tps.points, rows, columns) * tf.transpose(points, [0, 2, 1])[:, :, None]
     return tf.transpose(tf.reshape(tf.reduce_sum(terms, -1), [-1, 2, rows, columns]), [0, 2, 3, 1])
+
+
+def _whole_entries(ngrams: NgramTable, slots: tf.Tensor) -> tf.Tensor:
+    """A quantiser would round a table of floats, but leaves one of integers alone."""
+    with tf.init_scope():
+        entries = ngrams.table.numpy().astype("int32")
+    return tf.gather(entries, slots)

@@ -57,3 +57,13 @@ def test_rounding_does_not_change_the_gradient_at_pixel_centres():
             loss = tf.reduce_sum(sample_bilinear(images, layer.grid(points, 32, 100)) ** 2)
         gradients.append(tape.gradient(loss, points))
     np.testing.assert_allclose(*gradients, atol=0.005 * np.abs(gradients[0]).max())
+
+
+def test_a_tps_that_keeps_columns_moves_its_middle_line_only_up_and_down():
+    tps = TPS(10, 0.06, identity=True, keeps_columns=True)
+    images = tf.random.normal([2, 17, 41, 1], seed=0)
+    tps(images)
+    tps.fiducials.bias.assign_add(tf.random.normal([20], stddev=0.2, seed=0))
+    middle = tps.grid(tps.locate(images), 17, 41).numpy()[0, 8]
+    np.testing.assert_allclose(middle[:, 0], np.linspace(-1, 1, 41), atol=1e-4)
+    assert np.abs(middle[:, 1]).max() > 0.05

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import keras_str
+from keras_str.models.adapting import graft
 
 SLIM = {"scale": 0.06, "depth": 0.1}
 PIXELS = np.random.default_rng(0).integers(0, 255, (2, 32, 100, 1))
@@ -57,3 +58,14 @@ def test_scatter_is_pruned_and_grown(tmp_path):
     model.save(tmp_path / "whole.keras")
     pruned.save(tmp_path / "pruned.keras")
     assert (tmp_path / "pruned.keras").stat().st_size < (tmp_path / "whole.keras").stat().st_size
+
+
+def test_a_deeper_network_starts_from_all_of_a_shallower_ones_weights():
+    tiny = keras_str.build("tiny", "abc", scale=0.1)
+    base = keras_str.build("base", "cba", scale=0.1, prediction="ctc", tps=True)
+    assert graft(tiny, base) == tiny.count_params()
+    ours, theirs = (model.backbone.residuals[2][1].get_weights()[0] for model in (base, tiny))
+    assert np.array_equal(ours, theirs)
+    ours, theirs = (model.head.classifier.kernel.numpy() for model in (base, tiny))
+    assert np.array_equal(ours[:, 1:], theirs[:, :0:-1])
+    assert base.reader.sliding

@@ -111,6 +111,7 @@ def test_contract(case, draw, read_elsewhere, tmp_path):
         mixed = keras_str.adapt(model)
     finally:
         keras.config.set_dtype_policy("float32")
+    assert all(map(np.array_equal, mixed.get_weights(), model.get_weights()))
     assert mixed.features(pixels[:1]).dtype == tf.bfloat16
     assert mixed.rectify(pixels[:1]).dtype == tf.float32
     np.testing.assert_allclose(

@@ -1,0 +1,103 @@
+"""A language's spelling as a table of character n-grams, which a network can look up."""
+
+import collections
+import itertools
+import math
+import unicodedata
+import zlib
+
+import numpy as np
+import wordfreq
+
+from keras_str.errors import check_choice
+
+ORDER = 6
+BOUNDARY, DIGIT = " ", "0"
+# A key is the sum of each symbol's code times its place's multiplier. It stays within an int32.
+MULTIPLIERS = (16381, 12011, 14867, 10007, 15329, 13513)
+# An entry is a whole number that a float32 holds exactly: a check of its key, and a weight.
+CHECKS, LEVELS, LEVELS_A_NAT = 251, 1024, 32
+
+_VOCABULARY = 70_000
+_FREQUENCY_DAMPING = 0.62
+_WORDS_COUNTED = 200_000
+_NUMBER_SHARE = 0.08
+_SMOOTHING = 8
+_LEAST_BACKOFF = 0.02  # Signs hold names and codes that no word list does.
+_CHARACTER_BONUS = 2.0  # About a character's cost, or leaving one out would always pay.
+
+
+def symbol(char: str) -> str:
+    """Spelling knows no case, one digit, and one mark that parts words."""
+    if char.isdigit():
+        return DIGIT
+    return char.lower()[0] if char == "'" or unicodedata.category(char)[0] in "LM" else BOUNDARY
+
+
+def code(symbol: str) -> int:
+    return 1 + zlib.crc32(symbol.encode("utf-32-le")) % 21_841
+
+
+def key(gram: str) -> int:
+    return sum(code(s) * multiplier for s, multiplier in zip(gram, MULTIPLIERS, strict=False))
+
+
+def count_words(language: str) -> dict[str, float]:
+    """How often each word, and each length of number, would be met among many signs."""
+    check_choice("language", language, sorted(wordfreq.available_languages()))
+    frequencies = itertools.islice(wordfreq.get_frequency_dict(language).items(), _VOCABULARY)
+    damped = {w: min(f, 1e-3) ** _FREQUENCY_DAMPING for w, f in frequencies if w[0].isalpha()}
+    scale = _WORDS_COUNTED / sum(damped.values())
+    numbers = {
+        DIGIT * n: _WORDS_COUNTED * _NUMBER_SHARE * 0.35 * 0.65 ** (n - 1) for n in range(1, 9)
+    }
+    return {word: weight * scale for word, weight in damped.items()} | numbers
+
+
+def weigh(words: dict[str, float]) -> dict[str, float]:
+    """A weight for each n-gram of the words, the commonest first.
+
+    The weights of all the n-grams in " text " add up to its log-probability under an interpolated
+    model, plus a constant and a bonus for each character.
+    """
+    counts: dict[str, float] = collections.defaultdict(float)
+    for word, count in words.items():
+        for piece in "".join(map(symbol, word)).split():
+            text = BOUNDARY + piece + BOUNDARY
+            for end in range(2, len(text) + 1):
+                for start in range(max(0, end - ORDER), end):
+                    counts[text[start:end]] += count
+    total = sum(count for gram, count in counts.items() if len(gram) == 1)
+
+    def smoothing(context: str) -> float:
+        return _SMOOTHING + _LEAST_BACKOFF * counts[context]
+
+    def backoff(gram: str) -> float:
+        """The log of the share that a context leaves to what never followed it."""
+        opens = len(gram) < ORDER and (gram == BOUNDARY or gram[-1] != BOUNDARY)
+        return math.log(smoothing(gram) / (counts[gram] + smoothing(gram))) if opens else 0.0
+
+    chances: dict[str, float] = {}
+    weights: dict[str, float] = {}
+    for gram in sorted(counts, key=len):
+        if len(gram) == 1:
+            chances[gram] = counts[gram] / total
+            gain = math.log(chances[gram] / (10 if gram == DIGIT else 1)) + _CHARACTER_BONUS
+        else:
+            shorter, added = chances[gram[1:]], smoothing(gram[:-1])
+            chances[gram] = (counts[gram] + added * shorter) / (counts[gram[:-1]] + added)
+            gain = math.log(chances[gram] / shorter) - backoff(gram[:-1])
+        weights[gram] = gain + backoff(gram)
+    ranked = {gram: weights[gram] for gram in sorted(counts, key=lambda gram: -counts[gram])}
+    return {2 * BOUNDARY: -weights[BOUNDARY], **ranked}  # A mark beside a word costs nothing.
+
+
+def pack(weights: dict[str, float], size: int) -> np.ndarray:
+    """A hash table. Of the n-grams that want one slot, the first has it."""
+    keys = np.array([key(gram) for gram in weights])
+    levels = np.rint(np.fromiter(weights.values(), float) * LEVELS_A_NAT) + LEVELS // 2
+    entries = keys // size % CHECKS * LEVELS + levels.clip(0, LEVELS - 1)
+    slots, first = np.unique(keys % size, return_index=True)
+    table = np.full(size, LEVELS // 2, np.float32)
+    table[slots] = entries[first]
+    return table
