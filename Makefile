@@ -15,9 +15,10 @@ test: .venv/.tools
 test-slow: .venv/.tools
 	$(BIN)/pytest -n 2 -m slow
 
-# The Model Garden pins TensorFlow 2.20, our lower bound, so it gets an environment of its own.
+# The Model Garden pins TensorFlow 2.20, so it gets an environment of its own, at our lower bounds.
 test-garden: .venv-garden/.tools
-	.venv-garden/bin/pytest tests/garden tests/models/test_recognizer.py
+	.venv-garden/bin/pytest tests/garden tests/models/test_recognizer.py \
+		tests/training/test_run.py::test_a_stopped_run_resumes_to_the_same_end
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -35,5 +36,6 @@ lint: .venv/.tools
 
 .venv-garden/.tools: pyproject.toml
 	$(PYTHON) -m venv .venv-garden
-	.venv-garden/bin/pip install --quiet --editable ".[garden]" "tensorflow==2.20.*" hypothesis pytest
+	.venv-garden/bin/pip install --quiet --editable ".[garden]" "tensorflow==2.20.*" "keras==3.13.*" \
+		hypothesis pytest
 	@touch $@

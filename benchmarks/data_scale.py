@@ -19,9 +19,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from keras_str.cli.app import import_tensorflow
 from keras_str.data.lmdb_set import write_lmdb
 from keras_str.data.opening import open_source
+from keras_str.startup import import_tensorflow
 
 
 def megabytes(field: str = "RssAnon") -> float:

@@ -10,13 +10,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from keras_str.cli.app import import_tensorflow
 from keras_str.data.batches import Loader, Mixture
 from keras_str.data.conversion import WRITERS, convert
 from keras_str.data.opening import open_source
 from keras_str.data.preprocessing import Preprocessing
 from keras_str.data.skipped import Skipped
 from keras_str.data.targets import Targets
+from keras_str.startup import import_tensorflow
 from keras_str.text.charset import Charset
 
 BATCH_SIZE = 64

@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from keras_str.cli.app import import_tensorflow
 from keras_str.data.images import portable_bytes
 from keras_str.data.opening import open_source
 from keras_str.evaluation.scoring import Scores, compare
@@ -19,6 +18,7 @@ from keras_str.reading.reader import Reader
 from keras_str.reading.result import Reading
 from keras_str.serving.formats import SUFFIXES
 from keras_str.serving.runtimes import open_exported
+from keras_str.startup import import_tensorflow
 
 BATCH_SIZE = 64
 Read = Callable[[Sequence[bytes]], list[Reading]]

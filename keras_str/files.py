@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from keras_str.errors import InputError
@@ -12,6 +12,12 @@ from keras_str.errors import InputError
 StrPath = str | os.PathLike[str]
 
 _STAGING_PREFIX = ".partial-"
+
+
+def listed(paths: StrPath | Iterable[StrPath]) -> tuple[str, ...]:
+    """One path or several, as several. A string would otherwise pass for its letters."""
+    several = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return tuple(os.fspath(path) for path in several)
 
 
 @contextlib.contextmanager

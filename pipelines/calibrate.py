@@ -5,7 +5,7 @@ python pipelines/calibrate.py MODEL VAL_DATA OUTPUT.keras
 
 import sys
 
-from keras_str import files
+from keras_str import files, startup
 from keras_str.cli import app
 from keras_str.errors import InputError
 
@@ -24,7 +24,7 @@ def main(arguments: list[str]) -> None:
 
     name, data, output = arguments
     sets = open_sets(data)
-    app.import_tensorflow()
+    startup.import_tensorflow()
     from keras_str.models.loading import load
 
     model = load(name)

@@ -1,5 +1,6 @@
 """What every binary does around its `main`: flags, help and one-line errors."""
 
+import io
 import os
 import sys
 import textwrap
@@ -8,7 +9,6 @@ from collections.abc import Callable, Sequence
 from absl import flags
 
 from keras_str.errors import InputError
-from keras_str.startup import import_tensorflow, stderr_closed  # noqa: F401
 
 USAGE_ERROR = 2
 INTERRUPTED = 130
@@ -33,6 +33,8 @@ def run(
     if {"-h", "--help", "--helpshort", "--helpfull"} & set(arguments):
         print(f"{(usage or '').strip()}\n\nFlags:\n{_describe(values)}")
         return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a pipe has a legacy code page.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         values.unparse_flags()
         paths = values(["keras-str", *arguments])[1:]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from absl import flags
 
-from keras_str import console
+from keras_str import console, startup
 from keras_str.cli import app, data_flags
 
 FLAGS = app.new_flags()
@@ -32,7 +32,7 @@ def main(_: list[str]) -> None:
     check_output(output, FLAGS.overwrite)
     sources = [open_source(path, FLAGS.data_format, FLAGS.encoding) for path in FLAGS.data]
     if FLAGS.output_format == "tfrecord":
-        app.import_tensorflow()
+        startup.import_tensorflow()
     skipped = Skipped(FLAGS.strict)
     source = Union(sources, ", ".join(FLAGS.data))
     count = convert(source, output, FLAGS.output_format, skipped, FLAGS.overwrite)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from absl import flags
 
+from keras_str import startup
 from keras_str.cli import app
 from keras_str.models.locating import DEFAULT_MODEL, locate
 from keras_str.serving import formats
@@ -34,12 +35,12 @@ def main(_: list[str]) -> None:
     format = FLAGS.format or formats.of(output)
     formats.check(format, output, FLAGS.quantize)
     model = locate(FLAGS.model)
-    app.import_tensorflow()
+    startup.import_tensorflow()
     from keras_str.models.loading import load
     from keras_str.serving.exporting import export
 
     recognizer = load(model)
-    with app.stderr_closed():  # The converters log every step, whatever the log level.
+    with startup.stderr_closed():  # The converters log every step, whatever the log level.
         written = export(recognizer, output, format, quantize=FLAGS.quantize)
     print(written)
 

@@ -6,7 +6,6 @@ keras-str inspect --data=train/,test/
 
 import contextlib
 import dataclasses
-import io
 import itertools
 import sys
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from absl import flags
 
-from keras_str import console, files
+from keras_str import console, files, startup
 from keras_str.cli import app, data_flags
 from keras_str.errors import InputError, SampleError
 
@@ -50,8 +49,6 @@ def main(_: list[str]) -> None:
     sheet = FLAGS.contact_sheet
     if sheet and Path(sheet).suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise flags.Error("--contact_sheet takes the name of a .png or .jpg file")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a pipe has a legacy code page.
-        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     sources = [open_source(path, FLAGS.data_format, FLAGS.encoding) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
@@ -73,7 +70,7 @@ def _targets() -> "Targets | None":
     if not (FLAGS.model or FLAGS.architecture or charset):
         return None
     path = FLAGS.model and locate(FLAGS.model)
-    app.import_tensorflow()
+    startup.import_tensorflow()
     from keras_str.models.architectures import build
     from keras_str.models.loading import load
 

@@ -13,6 +13,8 @@ from keras_str.errors import InputError
 from keras_str.training.job import PRECISIONS, STRATEGIES, Job
 from keras_str.training.protocol import PROTOCOLS, Protocol
 
+_CONSTANTS = {"true": "True", "false": "False", "none": "None"}
+
 
 def define(
     values: flags.FlagValues, folder_help: str, protocol_help: str, without: Collection[str] = ()
@@ -22,22 +24,22 @@ def define(
     def listed(name: str, text: str) -> None:
         flags.DEFINE_list(name, [], text, values)
 
-    def text(name: str, text: str) -> None:
+    def string(name: str, text: str) -> None:
         flags.DEFINE_string(name, None, text, values)
 
     def whole(name: str, text: str, least: int, default: int | None = None) -> None:
         flags.DEFINE_integer(name, default, text, least, flag_values=values)
 
-    text("model_dir", folder_help)
+    string("model_dir", folder_help)
     listed("train_data", "Data sets, or synth for the generator's stream.")
     listed("real_data", "More data sets, which fill --real_share of a batch.")
     listed("val_data", "Data that chooses the best model. By default some is held out.")
     listed("loose_labels", "Names of sets whose case and punctuation are wrong.")
     data_flags.define(values)
     flags.DEFINE_bool("strict", False, "Stop at the first unusable sample.", values)
-    text("init_from", "A shipped model, .keras file or run to start from.")
+    string("init_from", "A shipped model, .keras file or run to start from.")
     listed("freeze", "Stages to leave as they are: rectifier, backbone, context.")
-    text("architecture", "The network to train afresh; tiny by default.")
+    string("architecture", "The network to train. By default --init_from's, or tiny.")
     listed("architecture_options", "Its options, such as scale=0.25,blocks=2.")
     whole("height", "Rows of the input. By default the model's.", 8)
     whole("width", "Columns of the input. By default the model's.", 8)
@@ -105,12 +107,12 @@ def numbers(flag: str, texts: Collection[str]) -> tuple[float, ...]:
 def options(values: flags.FlagValues, flag: str) -> dict[str, Any]:
     """The name=value pairs of a list flag."""
     pairs: dict[str, Any] = {}
-    for text in values[flag].value:
+    for text in getattr(values, flag):
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"--{flag} takes name=value pairs, not {text!r}.")
         try:
-            pairs[name] = ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+            pairs[name] = ast.literal_eval(_CONSTANTS.get(value, value))
         except (ValueError, SyntaxError):
             pairs[name] = value
     return pairs

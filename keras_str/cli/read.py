@@ -6,7 +6,6 @@ keras-str read --boxes=boxes.txt photo.jpg
 """
 
 import functools
-import io
 import itertools
 import os
 import sys
@@ -51,8 +50,6 @@ def main(paths: list[str]) -> int:
         console.say(f"keras-str: {name}: {reason}")
 
     records = _read_boxes(paths) if FLAGS.boxes is not None else _read_files(paths, fail)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # Any text, and any file's name, can be printed.
-        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     if FLAGS.format == "csv":
         print(output.CSV_HEADER)
     with console.progress("reading", None) as advance:

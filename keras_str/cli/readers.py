@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from keras_str.cli import app
+from keras_str import startup
 from keras_str.models.locating import locate
 from keras_str.reading.reader import Reader
 from keras_str.serving import formats
@@ -16,9 +16,9 @@ def open_reader(model: str) -> Reader:
     """A shipped model, run folder or model file. ONNX and LiteRT files need no TensorFlow."""
     path = locate(model)
     if formats.of(path) in formats.SUFFIXES:
-        with app.stderr_closed():  # LiteRT announces its delegate.
+        with startup.stderr_closed():  # LiteRT announces its delegate.
             return open_exported(path)
-    app.import_tensorflow()
+    startup.import_tensorflow()
     from keras_str.models.loading import load
 
     return load(path).reader
@@ -28,5 +28,5 @@ def open_server(url: str) -> "Client":
     from keras_str.serving.client import Client
 
     if url.startswith("grpc"):  # TF Serving's protos import TensorFlow.
-        app.import_tensorflow()
+        startup.import_tensorflow()
     return Client(url)

@@ -46,7 +46,7 @@ job_flags.define(FLAGS, "The search's folder.", "All that is not searched; basel
 
 
 def _space() -> dict[str, Any]:
-    space = {name: FLAGS[name].value for name in DOMAINS if FLAGS[name].value is not None}
+    space = {name: getattr(FLAGS, name) for name in DOMAINS if FLAGS[name].present}
     for name, texts in space.items():
         if isinstance(DOMAINS[name][0], float):
             space[name] = job_flags.numbers(name, texts)
@@ -62,7 +62,7 @@ def main(_: list[str]) -> int:
 
     job = job_flags.job(FLAGS, "baseline", DOMAINS)
     names = (field.name for field in dataclasses.fields(Search) if field.name in FLAGS)
-    options = {name: FLAGS[name].value for name in names}
+    options = {name: getattr(FLAGS, name) for name in names}
     options |= {"space": _space(), "proxy_options": job_flags.options(FLAGS, "proxy_options")}
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -23,7 +23,7 @@ flags.DEFINE_string(
     "charset",
     None,
     "The characters that labels may hold: themselves, a name or a file. "
-    "By default any in your words and patterns, and ascii for a language.",
+    "By default any in your words and patterns, and for a language ascii and its letters.",
     FLAGS,
 )
 synth_flags.define(FLAGS)

@@ -19,21 +19,22 @@ job_flags.define(FLAGS, "The run's folder.", "finetune with --init_from, else de
 def main(_: list[str]) -> int:
     job = job_flags.job(FLAGS)
     startup.import_tensorflow()
-    from keras_str.training.run import train
+    from keras_str.training.run import train_noting_flags
 
     given = [FLAGS[name].serialize() for name in FLAGS if FLAGS[name].present]
-    state = train(job, "".join(f"{line}\n" for line in given if line))
-    if state is None:
+    result = train_noting_flags(job, "".join(f"{line}\n" for line in given if line))
+    if result is None:
         return 0
-    if not state.finished:
+    if not result.finished:
         print(
-            f"Stopped and saved at step {state.step:,}. The same command resumes.", file=sys.stderr
+            f"Stopped and saved at step {result.step:,}. The same command resumes.", file=sys.stderr
         )
         return app.INTERRUPTED
-    best = f"{state.best_score[0]:.1%}" if state.best_score else "not measured"
-    before = f"{state.first_score[0]:.1%} before, " if state.first_score else ""
+    best, first = result.word_accuracy, result.word_accuracy_before
+    after = "not measured" if best is None else f"{best:.1%}"
+    before = "" if first is None else f"{first:.1%} before, "
     print(
-        f"Validation word accuracy: {before}{best} after (step {state.best_step:,}). "
+        f"Validation word accuracy: {before}{after} after (step {result.best_step:,}). "
         f"Next: keras-str read --model={shlex.quote(job.model_dir)} YOUR_IMAGE"
     )
     return 0

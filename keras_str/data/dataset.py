@@ -18,7 +18,7 @@ from keras_str.data.source import Source, Union
 from keras_str.data.tfrecord_input import RecordInput, all_tfrecord
 from keras_str.errors import InputError, check_choice
 from keras_str.files import StrPath
-from keras_str.synth.generator import SYNTH, Generator
+from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 
 if TYPE_CHECKING:
     from keras_str.models.recognizer import Recognizer
@@ -63,7 +63,8 @@ def dataset(
     """
     check_choice("augmentation", augmentation, AUGMENTATIONS)
     items = [data] if isinstance(data, str | os.PathLike | Source) else list(data)
-    sources = [_open(item, model, seed, data_format, encoding) for item in items]
+    series = seed if training else seed + VALIDATION_SEED
+    sources = [_open(item, model, series, data_format, encoding) for item in items]
     if not sources or batch_size < 1:
         raise InputError("A dataset needs some data, and a batch_size of 1 or more.")
     if weights is not None and (

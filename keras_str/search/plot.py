@@ -22,7 +22,8 @@ def draw(trials: Sequence[Trial], space: Space, target: Path) -> None:
     names = list(space.domains)
     with style(), files.atomic(target) as path:
         figure = Figure(figsize=(11, 8), layout="constrained")
-        panels = figure.subplot_mosaic([["progress"] * 4, names[:4], names[4:]], sharey=True)  # type: ignore[arg-type]
+        layout: Any = [["progress"] * 4, names[:4], names[4:]]
+        panels = figure.subplot_mosaic(layout, sharey=True)
         _progress(panels["progress"], trials, scored)
         for name, domain in space.domains.items():
             _effect(panels[name], name, domain, scored)

@@ -67,7 +67,7 @@ def _train(job: Job) -> Outcome | None:
     from keras_str.training.run import Diverged, train
 
     try:
-        state = train(job)
+        result = train(job)
     except Diverged:
         return Outcome("diverged", error="the loss stopped being finite")
     except InputError as error:
@@ -76,9 +76,7 @@ def _train(job: Job) -> Outcome | None:
         if error.errno != errno.ENOSPC:
             raise
         return Outcome("disk_full")
-    if state and state.finished and state.best_score:
-        return Outcome("finished", state.best_score[0])
-    return None
+    return Outcome("finished", result.word_accuracy) if result and result.finished else None
 
 
 def _main() -> int:

@@ -17,7 +17,7 @@ from keras_str.search.ledger import Ledger, open_storage
 from keras_str.search.log import FORMAT_VERSION, Trial, TrialLog
 from keras_str.search.space import Candidate, Space
 from keras_str.search.workers import Environment, Evaluate, Outcome, Workers, environments
-from keras_str.training.inputs import open_stored
+from keras_str.training import inputs
 from keras_str.training.job import Job, describe_changes
 
 # A resumed search may go on for longer, and in other places.
@@ -93,19 +93,19 @@ class Search:
 
     def run(self) -> Findings:
         """Starts, resumes or joins the search. Ctrl-C saves the trials in hand first."""
-        samples = [len(source) for source in open_stored(self.job).values()]
+        data = inputs.fingerprint(inputs.open_stored(self.job).values())
         protocol = self.job.protocol
-        steps = protocol.steps_for(sum(samples))
+        steps = protocol.steps_for(sum(data["samples"]))
         job = dataclasses.replace(self.job, protocol=dataclasses.replace(protocol, steps=steps))
         proxy_steps = self.proxy_steps or max(1, steps // 6)
-        return dataclasses.replace(self, job=job, proxy_steps=proxy_steps)._run(samples)
+        return dataclasses.replace(self, job=job, proxy_steps=proxy_steps)._run(data)
 
-    def _run(self, samples: list[int]) -> Findings:
+    def _run(self, data: dict[str, Any]) -> Findings:
         folder, evolution = self._folder, self._evolution
         folder.mkdir(parents=True, exist_ok=True)
         storage, places = open_storage(self.storage, folder), environments(self.workers)
         ledger, log = Ledger(storage, "trials", folder), TrialLog(folder / "trials.jsonl")
-        self._agree(self._settings() | {"samples": samples}, ledger)
+        self._agree(self._settings() | data, ledger)
         console.say(
             f"Searching {len(evolution.space):,} protocols in {len(evolution)} trials of "
             f"{self.proxy_steps:,} steps, {len(places)} at a time; {len(log.read())} have ended."
@@ -159,7 +159,7 @@ class Search:
             model_dir=str(self._folder / "trials" / str(number)),
             validate_every=self.proxy_steps,
         )
-        if job.init_from:
+        if job.init_from:  # Its weights decide the network.
             return job
         architecture = self.proxy_architecture or "crnn"
         return dataclasses.replace(
@@ -176,7 +176,7 @@ class Search:
             job = make_job(number, proposal.protocol)
             outcome = process.train_apart(job, place, stop)
             # A hundred trials' optimiser states would fill a small disk.
-            for name in ("checkpoint.npz", "last.keras"):
+            for name in ("last.keras", "checkpoint.npz"):
                 Path(job.model_dir, name).unlink(missing_ok=True)
             return outcome
 

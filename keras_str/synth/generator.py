@@ -1,11 +1,13 @@
 """An endless, seeded source of word images."""
 
 import functools
+import os
 import random
 from collections.abc import Sequence
 
 import numpy as np
 
+from keras_str import files
 from keras_str.data.skipped import Skipped
 from keras_str.data.source import Source
 from keras_str.errors import InputError, SampleError
@@ -16,10 +18,11 @@ from keras_str.synth.geometry import photograph
 from keras_str.synth.layout import lay_out
 from keras_str.synth.painting import paint
 from keras_str.synth.surfaces import Surfaces
-from keras_str.synth.texts import Texts
+from keras_str.synth.texts import Texts, language_charset
 from keras_str.text.charset import Charset
 
 SYNTH = "synth"
+VALIDATION_SEED = 1 << 32  # Added to a seed, it gives images that training never sees.
 _ATTEMPTS = 300
 
 
@@ -34,7 +37,8 @@ class Generator(Source):
     Args:
         charset: The characters that labels may hold, or a charset's name. A letter that it holds
             in one case only is drawn in both, and labelled in that one. By default your own
-            words and patterns may hold any character, and a language's texts are ASCII.
+            words and patterns may hold any character, and a language's texts ASCII and its own
+            letters.
         words: Texts to draw, as they are written.
         patterns: Regular expressions to draw matches of.
         language: A language code. Adds its common words, with numbers, prices, dates, URLs and
@@ -57,21 +61,24 @@ class Generator(Source):
         *,
         charset: str | None = None,
         words: Sequence[str] = (),
-        patterns: Sequence[str] = (),
+        patterns: str | Sequence[str] = (),
         language: str | None = None,
-        fonts: Sequence[StrPath] = (),
-        backgrounds: Sequence[StrPath] = (),
+        fonts: StrPath | Sequence[StrPath] = (),
+        backgrounds: StrPath | Sequence[StrPath] = (),
         height: int = 32,
         max_length: int = 25,
         seed: int = 0,
     ) -> None:
         if height < 16:
             raise InputError(f"A height of {height} is too small to draw text in; use 16 or more.")
+        if isinstance(words, str | os.PathLike):
+            raise InputError(f"words takes a list of texts, not the single {os.fspath(words)!r}.")
         self.passed_over = Skipped()
         self._charset = Charset(charset) if charset else None
-        self._texts = Texts(self._charset or Charset("ascii"), words, patterns, language)
-        self._fonts = FontLibrary(fonts)
-        self._surfaces = Surfaces(backgrounds)
+        alphabet = self._charset or Charset(language_charset(language or "en"))
+        self._texts = Texts(alphabet, words, files.listed(patterns), language)
+        self._fonts = FontLibrary(files.listed(fonts))
+        self._surfaces = Surfaces(files.listed(backgrounds))
         self._height = height
         self._max_length = max_length
         self._seed = seed

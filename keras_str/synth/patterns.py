@@ -20,6 +20,9 @@ class _Dice:
         # rstr keeps a negated class in a set, whose order differs between processes.
         return self.rng.choice(sorted(options) if isinstance(options[0], str) else options)
 
+    def randint(self, least: int, most: int) -> int:
+        return self.rng.randint(least, max(least, most))  # As in {10,}, above the limit on repeats.
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self.rng, name)
 

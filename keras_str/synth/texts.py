@@ -1,16 +1,18 @@
 """Chooses what the generated images say."""
 
 import bisect
+import collections
 import itertools
 import random
 import string
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import wordfreq
 
-from keras_str.errors import check_choice
+from keras_str.errors import InputError, check_choice
 from keras_str.synth.patterns import Pattern
-from keras_str.text.charset import UNKNOWN, Charset, normalize
+from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, Charset, normalize, other_case
 
 TextMaker = Callable[[random.Random], str]
 
@@ -34,6 +36,20 @@ _CODES = """
 _PUNCTUATED = ["{}" + mark for mark in [*"....,,,,!!!::?;-*)\"'", "'s", "'s", "'s", "...", "!!"]]
 _PUNCTUATED += ["({})", "({}", '"{}"', '"{}', "'{}'", "[{}]", "#{}", "-{}", "<{}>", "*{}"]
 _JOINS = (" ",) * 30 + ("-", "-", "-", "", "", "/", " & ", "&", ", ", ": ", ". ", " - ", "_", "+")
+
+
+def language_charset(language: str) -> str:
+    """ASCII, and the language's own letters: all that make up 1 in 20,000 of its text."""
+    check_choice("language", language, sorted(wordfreq.available_languages()))
+    shares: dict[str, float] = collections.defaultdict(float)
+    frequencies = {} if language == "en" else wordfreq.get_frequency_dict(language)
+    for word, frequency in itertools.islice(frequencies.items(), _VOCABULARY):
+        for char in word:
+            shares[char] += frequency
+    least = sum(shares.values()) / 20_000
+    own = [c for c in shares if shares[c] > least and unicodedata.category(c)[0] in "LM"]
+    cased = {form for char in own for form in (char, other_case(char)) if len(form) == 1}
+    return "".join(dict.fromkeys([*NAMED_CHARSETS["ascii"], *sorted(cased)]))
 
 
 class Texts:
@@ -82,6 +98,11 @@ class _SignTexts:
             for word in itertools.islice(frequencies, _VOCABULARY)
             if known.issuperset(word) and word[0].isalpha()
         ]
+        if language and sum(map(frequencies.__getitem__, self._words)) < 0.3:
+            raise InputError(
+                f"The charset cannot write most words of the language {language!r}. Give one that "
+                "can; in training, --charset=extended adds its letters."
+            )
         # Damping lifts the nouns and names of signs over the "the" and "of" of running text.
         weights = (min(frequencies[word], 1e-3) ** _FREQUENCY_DAMPING for word in self._words)
         self._cumulative = list(itertools.accumulate(weights))

@@ -24,6 +24,15 @@ def normalize(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def other_case(char: str) -> str:
+    """A letter's partner, if it has one. The capital of Turkish's dotless i is also i's."""
+    return char.swapcase() if char.swapcase().swapcase() == char else char
+
+
+def _normalize_alone(char: str) -> str:
+    return normalize(char) if len(normalize(char)) == 1 else char
+
+
 class Charset:
     """An ordered set of characters. Class 0 is CTC's blank, the end token and the padding.
 
@@ -32,7 +41,8 @@ class Charset:
     """
 
     def __init__(self, characters: str) -> None:
-        self.characters = normalize(NAMED_CHARSETS.get(characters, characters))
+        # One at a time, or a lone accent would join the letter before it.
+        self.characters = "".join(map(_normalize_alone, NAMED_CHARSETS.get(characters, characters)))
         self._ids = {char: i for i, char in enumerate(self.characters, 1)}
         if not self.characters:
             raise InputError("The charset is empty.")
@@ -81,7 +91,9 @@ class Charset:
 
     def _fit_character(self, char: str, unknown: str) -> str:
         for form in (char, char.lower(), char.upper()):
-            if all(part in self._ids for part in form):
+            # Where a charset holds both I and i, neither stands for the dotless i.
+            other_letter = form != char and all(part in self._ids for part in form.swapcase())
+            if not other_letter and all(part in self._ids for part in form):
                 return form
         if unknown == "drop_sample":
             raise SampleError("character outside the charset", repr(char))

@@ -59,17 +59,18 @@ def read_charset(path: StrPath, encoding: str | None = None) -> str:
         line.strip(" \t") if line != " " and (one_a_line or line.isspace()) else line
         for line in lines
     ]
-    characters = "".join(dict.fromkeys("".join(lines).replace("\t", "")))
-    if len(normalize(characters)) < len(characters):  # A lone accent would join the letter above.
-        return "".join(sorted(characters, key=lambda char: unicodedata.category(char)[0] != "M"))
-    return characters
+    return "".join(dict.fromkeys("".join(lines).replace("\t", "")))
 
 
 def resolve_charset(value: str, encoding: str | None = None) -> str:
     """What a `--charset` flag means: a name, a file, or the characters themselves."""
     if value not in NAMED_CHARSETS and (os.path.isfile(value) or value.lower().endswith(".txt")):
         return read_charset(value, encoding)
-    return Charset(value).characters
+    if value in ("auto", "extended"):
+        raise InputError(
+            f"The charset {value!r} is for training. Give characters, a name or a file."
+        )
+    return Charset(normalize(value)).characters
 
 
 def _read_plain(path: StrPath, encoding: str | None) -> str:

@@ -1,21 +1,24 @@
 """Opens a job's data, and settles each source's share of a batch."""
 
 import dataclasses
+import zlib
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from keras_str.data.batches import shares_by_size
+from keras_str.data.holding_out import HeldOut, Rest
 from keras_str.data.opening import open_source
 from keras_str.data.shuffling import Subset
 from keras_str.data.source import Source, Union
-from keras_str.errors import InputError
-from keras_str.synth.generator import SYNTH, Generator
+from keras_str.errors import InputError, SampleError
+from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
+from keras_str.text.charset import normalize
 from keras_str.training.job import Job
 
 if TYPE_CHECKING:
     from keras_str.models.recognizer import Recognizer
 
-_VALIDATION_SHARE = 0.1
-_MOST_HELD_OUT = 2000
+_CHECKED_LABELS = 20_000
 _GENERATED_VALIDATION = 500
 
 
@@ -40,21 +43,39 @@ def open_stored(job: Job) -> dict[str, Source]:
     return stored
 
 
+def labels(sources: Iterable[Source], most: int | None = None) -> Iterator[str]:
+    """The readable labels: all of them, or about `most` of each source, evenly spread."""
+    for source in sources:
+        for index in range(0, len(source), max(1, len(source) // most) if most else 1):
+            try:
+                yield normalize(source.label(index)).strip()
+            except SampleError:
+                continue  # Counted when training meets it.
+
+
+def fingerprint(stored: Collection[Source]) -> dict[str, Any]:
+    """Settings that show whether the data has changed since a run began."""
+    checksum = zlib.crc32("\n".join(labels(stored, _CHECKED_LABELS)).encode())
+    return {"samples": [len(source) for source in stored], "label_checksum": f"{checksum:08x}"}
+
+
 def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> Inputs:
     """Splits off validation data if the job names none, and weighs the sources."""
     protocol = job.protocol
     sources: dict[str, Source] = {}
     held_out: list[Source] = []
     for path, source in stored.items():
-        start, used = 0, max(1, round(protocol.data_fraction * len(source)))
+        wanted = max(1, round(protocol.data_fraction * len(source)))
         # Where there is real data, it alone says how good the model is.
-        if not job.val_data and (path in job.real_data or not job.real_data):
-            start = max(int(_VALIDATION_SHARE * len(source)), len(source) - used)
-            if path not in job.real_data or used == len(source):
-                start = min(start, _MOST_HELD_OUT)
-            held_out.append(Subset(source, 0, start))
-        stop = min(start + used, len(source))
-        sources[path] = source if (start, stop) == (0, len(source)) else Subset(source, start, stop)
+        validates = not job.val_data and (path in job.real_data or not job.real_data)
+        if validates:
+            held_out.append(tenth := HeldOut(source))
+            source = Rest(tenth)
+        if wanted < len(source):
+            if validates and path in job.real_data:
+                held_out.append(Subset(source, wanted, len(source)))
+            source = Subset(source, 0, wanted)
+        sources[path] = source
     if SYNTH in job.train_data:
         sources[SYNTH] = _generator(job, model, job.seed)
 
@@ -89,4 +110,4 @@ def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
 def _validation_source(job: Job, path: str, model: "Recognizer") -> Source:
     if path != SYNTH:
         return open_source(path, job.data_format, job.encoding)
-    return Subset(_generator(job, model, job.seed + (1 << 32)), 0, _GENERATED_VALIDATION)
+    return Subset(_generator(job, model, job.seed + VALIDATION_SEED), 0, _GENERATED_VALIDATION)

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from keras_str import files
 from keras_str.errors import InputError, check_choice
 from keras_str.training.protocol import Protocol
 
@@ -24,23 +25,26 @@ _FREE_TO_CHANGE = (
 )
 
 
+_UNSET = Protocol()
+
+
 @dataclasses.dataclass(frozen=True)
 class Job:
     """The flags of `keras-str train`, by the same names.
 
     ```python
-    protocol = keras_str.Protocol.named("finetune")
-    job = keras_str.Job("runs/plates", ["labels.csv"], init_from="tiny_en", protocol=protocol)
-    keras_str.train(job)
+    keras_str.train(keras_str.Job("runs/plates", "labels.csv", init_from="tiny_en"))
     ```
 
     Attributes:
         architecture_options: Further arguments of `keras_str.build`.
         synth: Arguments of `keras_str.Generator`, for the source named "synth".
+        protocol: By default the one named finetune with `init_from`, and else default.
     """
 
     model_dir: str
     train_data: Sequence[str]
+    _: dataclasses.KW_ONLY
     real_data: Sequence[str] = ()
     val_data: Sequence[str] = ()
     loose_labels: Sequence[str] = ()
@@ -54,7 +58,7 @@ class Job:
     width: int | None = None
     max_length: int | None = None
     synth: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-    protocol: Protocol = dataclasses.field(default_factory=Protocol)
+    protocol: Protocol = _UNSET
     seed: int = 0
     precision: str = "float32"
     distribution_strategy: str = "auto"
@@ -64,19 +68,25 @@ class Job:
 
     def __post_init__(self) -> None:
         for name in ("train_data", "real_data", "val_data", "loose_labels", "freeze"):
-            value = getattr(self, name)
-            items = [value] if isinstance(value, str | os.PathLike) else value
-            object.__setattr__(self, name, tuple(map(os.fspath, items)))
+            object.__setattr__(self, name, files.listed(getattr(self, name)))
+        if self.protocol is _UNSET:
+            named = Protocol.named("finetune" if self.init_from else "default")
+            object.__setattr__(self, "protocol", named)
+        if "patterns" in self.synth:
+            patterns = list(files.listed(self.synth["patterns"]))
+            object.__setattr__(self, "synth", {**self.synth, "patterns": patterns})
         check_choice("distribution strategy", self.distribution_strategy, STRATEGIES)
         check_choice("precision", self.precision, PRECISIONS)
         for stage in self.freeze:
             check_choice("stage to freeze", stage, STAGES)
         if not self.train_data:
             raise InputError("There is nothing to train on: give --train_data.")
-        if self.init_from and (self.architecture or set(self.architecture_options) - {"blocks"}):
+        if "synth" in self.real_data:
+            raise InputError("The generator is not real data: put synth in --train_data.")
+        if self.init_from and not self.architecture and set(self.architecture_options) - {"blocks"}:
             raise InputError(
-                "--init_from brings its own architecture: leave out --architecture, "
-                "and its options but for SCATTER's blocks."
+                "--init_from brings its own options, but for SCATTER's blocks. To change others, "
+                "name the --architecture too."
             )
         weights = self.protocol.source_weights
         if weights and len(weights) != len(self.train_data):
@@ -95,6 +105,9 @@ class Job:
         fields = dataclasses.asdict(self)
         fields |= fields.pop("protocol")
         fields |= {f"synth_{name}": value for name, value in fields.pop("synth").items()}
+        for name in ("train_data", "real_data", "val_data"):
+            fields[name] = [os.path.normpath(path) for path in fields[name]]
+        fields["init_from"] = self.init_from and os.path.normpath(self.init_from)
         if words := fields.get("synth_words"):
             fields["synth_words"] = f"{len(words)} words, CRC {zlib.crc32(repr(words).encode()):x}"
         if self.protocol.schedule == "constant":  # Such a run can simply go on for longer.

@@ -1,8 +1,10 @@
 """The copy of a model that takes the steps, on any number of devices."""
 
+import collections
 import dataclasses
+import itertools
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import keras
 import numpy as np
@@ -84,18 +86,27 @@ class Learner:
         for weight, value in zip(target.weights, self._averages or self._weights, strict=True):
             weight.assign(value.numpy())
 
-    def values(self) -> list[np.ndarray]:
-        return [variable.numpy() for variable in self._variables()]
+    def values(self) -> dict[str, np.ndarray]:
+        return {key: variable.numpy() for key, variable in self._variables().items()}
 
-    def restore(self, values: Sequence[np.ndarray]) -> None:
+    def restore(self, values: Mapping[str, np.ndarray]) -> None:
         variables = self._variables()
-        if [tuple(v.shape) for v in variables] != [value.shape for value in values]:
-            raise InputError("The run's checkpoint does not fit its model: has the data changed?")
-        for variable, value in zip(variables, values, strict=True):
-            variable.assign(value)
+        shapes = [{key: tuple(v.shape) for key, v in side.items()} for side in (variables, values)]
+        if shapes[0] != shapes[1]:
+            raise InputError(
+                "The run's checkpoint does not fit this Keras's optimiser. "
+                "Start a new run from it with --init_from."
+            )
+        for key, variable in variables.items():
+            variable.assign(values[key])
 
-    def _variables(self) -> list[keras.Variable]:
+    def _variables(self) -> dict[str, keras.Variable]:
+        """By role and count, such as optimizer.momentum.3. Layers' names differ by process."""
         # Dropout's seeds too, or a resumed run would part ways with an unbroken one.
         stages = [getattr(self.model, name) for name in STAGES]
         state = [variable for stage in stages if stage is not None for variable in stage.variables]
-        return [*state, *self._averages, *self.model.optimizer.variables]
+        roles = [(f"model.{variable.name}", variable) for variable in state]
+        roles += [("average", variable) for variable in self._averages]
+        roles += [(f"optimizer.{v.name.split('_')[-1]}", v) for v in self.model.optimizer.variables]
+        counts: dict[str, Iterator[int]] = collections.defaultdict(itertools.count)
+        return {f"{role}.{next(counts[role])}": variable for role, variable in roles}

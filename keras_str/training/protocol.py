@@ -12,7 +12,7 @@ AUGMENTATIONS = ("none", "standard", "abinet", "cstr", "scatter")
 COLORS = {"grey": 1, "rgb": 3}
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Protocol:
     """Everything about training but the network and the data. None leaves a choice to the model.
 
@@ -69,7 +69,7 @@ class Protocol:
             "source_weights": (all(0 < w < math.inf for w in self.source_weights), "above 0"),
             "real_share": (0 <= (self.real_share or 0) <= 1, "from 0 to 1"),
             "data_fraction": (0 < self.data_fraction <= 1, "above 0 and at most 1"),
-            "learning_rate": (self.learning_rate > 0, "above 0"),
+            "learning_rate": (0 < self.learning_rate < math.inf, "above 0, and finite"),
             "warmup_steps": (self.warmup_steps >= 0, "0 or more"),
             "clip_norm": (self.clip_norm >= 0, "0 or more"),
             "weight_decay": (self.weight_decay >= 0, "0 or more"),

@@ -20,6 +20,7 @@ from keras_str.data.source import Source
 from keras_str.errors import InputError
 from keras_str.evaluation.scoring import Scores, read_set
 from keras_str.models.loading import load
+from keras_str.synth.generator import Generator
 from keras_str.training import inputs, strategies
 from keras_str.training.job import Job
 from keras_str.training.learner import Learner
@@ -34,24 +35,42 @@ class Diverged(InputError):
     """The loss or a weight stopped being finite. The run folder keeps its last good state."""
 
 
-def train(job: Job, flags: str | None = None) -> State | None:
-    """Starts or resumes a run. Ctrl-C and SIGTERM save it and return early.
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """Where a run stands. Accuracies are on the validation data, and None until measured.
 
-    Args:
-        flags: The flagfile that made `job`, to keep in the folder.
+    Attributes:
+        best_step: The step of `best.keras`, whose accuracies these are.
+        word_accuracy_before: That of the model that was fine-tuned.
+    """
+
+    step: int
+    finished: bool
+    best_step: int
+    word_accuracy: float | None
+    exact_accuracy: float | None
+    word_accuracy_before: float | None
+
+
+def train(job: Job) -> Result | None:
+    """Starts or resumes a run. Ctrl-C and SIGTERM save it and return early.
 
     Returns:
         Where the run stands; None on a worker that is not the chief.
     """
+    return train_noting_flags(job, "")
+
+
+def train_noting_flags(job: Job, flags: str) -> Result | None:
+    """`flags` is the flagfile that made `job`, to keep in the folder."""
     strategy = strategies.make_strategy(job.distribution_strategy)
     chief = strategies.is_chief(strategy)
     folder = RunFolder(job.model_dir)
     stored = inputs.open_stored(job)
     with folder.locked() if chief else contextlib.nullcontext():
-        samples = [len(source) for source in stored.values()]
-        steps = job.protocol.steps_for(sum(samples))
+        steps = job.protocol.steps_for(sum(map(len, stored.values())))
         job = dataclasses.replace(job, protocol=dataclasses.replace(job.protocol, steps=steps))
-        settings = job.settings() | {"samples": samples}
+        settings = job.settings() | inputs.fingerprint(stored.values())
         folder.check(settings)
         run = _Run(job, folder, stored, strategy, chief)
         if chief:
@@ -60,7 +79,12 @@ def train(job: Job, flags: str | None = None) -> State | None:
                 files.write_text(folder.path / "train.flags", flags)
         with _stop_signals() as stop_asked, strategies.plain_errors(strategy):
             run.train_to(steps, stop_asked)
-    return run.state if chief else None
+    if not chief:
+        return None
+    state = run.state
+    word, exact = state.best_score or (None, None)
+    before = state.first_score[0] if state.first_score else None
+    return Result(state.step, state.finished, state.best_step, word, exact, before)
 
 
 class _Run:
@@ -78,7 +102,8 @@ class _Run:
         keras.utils.set_random_seed(job.seed)
         checkpoint = folder.read_checkpoint()
         # Scored and saved on one device in float32, whatever the learner uses.
-        self._model = load(folder.last) if checkpoint else starting_model(job, stored.values())
+        resumed = checkpoint and folder.last.exists()
+        self._model = load(folder.last) if resumed else starting_model(job, stored.values())
         self._inputs = inputs.arrange(job, stored, self._model)
         self._learner = Learner(self._model, job, strategy)
         self._skipped = Skipped(job.strict)
@@ -93,6 +118,10 @@ class _Run:
         job, state = self._job, self.state
         state.finished = state.step >= last_step
         if state.finished:
+            console.say("This run has already finished, so nothing is trained.")
+            if self._chief and not self._folder.last.exists():
+                self._learner.publish(self._model)
+                self._save(self._folder.last)
             return
         if self._chief:
             self._logs = Logs(self._folder.path, state.step)
@@ -144,8 +173,8 @@ class _Run:
     def _record(self, images_per_second: float, validate: bool, save: bool) -> None:
         step = self.state.step
         row = self._learner.take_metrics()
-        values = self._learner.values() if save else []
-        if not (math.isfinite(row["loss"]) and all(np.isfinite(value).all() for value in values)):
+        values = self._learner.values() if save else {}
+        if not (math.isfinite(row["loss"]) and all(np.isfinite(v).all() for v in values.values())):
             raise Diverged(
                 f"The loss stopped being finite by step {step:,}, and nothing since the last "
                 "checkpoint was saved. Try a lower --learning_rate in a new --model_dir."
@@ -165,12 +194,22 @@ class _Run:
             )
         self._logs.add_row(step, row)
         if save:
-            # The checkpoint goes last: once it names a step, all that belongs to it is there.
-            self._save(self._folder.last)
             self._logs.flush()
+            # The checkpoint goes last: once it names a step, all that belongs to it is there.
+            # But a first one goes first too, so that a last.keras alone means that it was removed.
+            if not self._folder.last.exists():
+                self._folder.write_checkpoint(self.state, values)
+            self._save(self._folder.last)
             self._folder.write_checkpoint(self.state, values)
-        if (validate or step == _LOG_EVERY) and (news := self._skipped.news()):
+        if validate or step == _LOG_EVERY:
+            self._report_skips()
+
+    def _report_skips(self) -> None:
+        if news := self._skipped.news():
             console.say(f"Skipped so far: {news}")
+        for source in self._inputs.sources:
+            if isinstance(source, Generator) and (news := source.passed_over.news()):
+                console.say(f"Texts that the generator passed over: {news}")
 
     def _validate(self) -> dict[str, float]:
         state, source = self.state, self._inputs.validation
@@ -194,11 +233,16 @@ class _Run:
 
 @contextlib.contextmanager
 def _stop_signals() -> Iterator[threading.Event]:
-    """Turns SIGINT and SIGTERM into a request to stop after the step in hand."""
+    """Turns the first SIGINT or SIGTERM into a request to stop after the step in hand."""
     asked = threading.Event()
     in_main_thread = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-    previous = {number: signal.signal(number, lambda *_: asked.set()) for number in numbers}
+
+    def ask(number: int, _: object) -> None:
+        asked.set()
+        signal.signal(number, previous[signal.Signals(number)])
+
+    previous = {number: signal.signal(number, ask) for number in numbers}
     try:
         yield asked
     finally:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -62,32 +62,41 @@ class RunFolder:
                     f"{self.path} holds models but no run.json. Choose another folder."
                 )
             return
-        saved = json.loads(self._settings.read_text(encoding="utf-8"))
-        if saved["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{self.path} was made by a newer keras-str. Upgrade to resume it.")
-        changes = describe_changes(saved["settings"], settings)
-        if changes and self._checkpoint.exists():
-            raise InputError(
-                f"{self.path} holds a run with other settings: {changes}. "
-                f"Choose another --model_dir; add --init_from={self.path} to start from this one."
+        try:
+            saved = json.loads(self._settings.read_text(encoding="utf-8"))
+            version, changes = (
+                saved["format_version"],
+                describe_changes(saved["settings"], settings),
             )
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{self._settings} is not keras-str's. Choose another folder."
+            ) from error
+        if version > FORMAT_VERSION:
+            raise InputError(f"{self.path} was made by a newer keras-str. Upgrade to resume it.")
+        advice = f"Choose another --model_dir; add --init_from={self.path} to start from this one."
+        if changes and self._checkpoint.exists():
+            raise InputError(f"{self.path} holds a run with other settings: {changes}. {advice}")
+        if self.last.exists() and not self._checkpoint.exists():
+            raise InputError(f"{self.path} holds a run without its checkpoint.npz. {advice}")
 
     def write_settings(self, settings: Mapping[str, Any]) -> None:
         record = {"format_version": FORMAT_VERSION, "settings": settings}
         files.write_text(self._settings, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
 
-    def write_checkpoint(self, state: State, values: Sequence[np.ndarray]) -> None:
+    def write_checkpoint(self, state: State, values: Mapping[str, np.ndarray]) -> None:
         """One file, so that the weights, the optimiser and the place in the data always agree."""
+        arrays: dict[str, Any] = {**values, "state": json.dumps(dataclasses.asdict(state))}
         with files.atomic(self._checkpoint) as path:
-            np.savez(path, *values, state=json.dumps(dataclasses.asdict(state)))
+            np.savez(path, **arrays)
 
-    def read_checkpoint(self) -> tuple[State, list[np.ndarray]] | None:
+    def read_checkpoint(self) -> tuple[State, dict[str, np.ndarray]] | None:
         if not self._checkpoint.exists():
             return None
         try:
             with np.load(self._checkpoint) as saved:
-                values = [saved[f"arr_{number}"] for number in range(len(saved.files) - 1)]
-                return State(**json.loads(str(saved["state"]))), values
+                values = dict(saved)
+                return State(**json.loads(str(values.pop("state")))), values
         except (zipfile.BadZipFile, ValueError, KeyError, EOFError) as error:
             raise InputError(
                 f"{self._checkpoint} is damaged. Start a new run with --init_from={self.last}."

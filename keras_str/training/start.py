@@ -1,7 +1,11 @@
 """The model that a run starts from, fitted to the job and its labels."""
 
+import contextlib
+import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator
+import random
+import unicodedata
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,14 +13,17 @@ import numpy as np
 from keras_str import console
 from keras_str.data.source import Source
 from keras_str.errors import InputError, SampleError
-from keras_str.models.adapting import adapt
+from keras_str.models.adapting import adapt, graft
 from keras_str.models.architectures import build
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
-from keras_str.reading.calibration import Calibration
-from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, normalize
+from keras_str.synth.generator import SYNTH
+from keras_str.synth.patterns import Pattern
+from keras_str.synth.texts import language_charset
+from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, normalize, other_case
 from keras_str.text.files import resolve_charset
-from keras_str.training.job import Job
+from keras_str.training.inputs import labels
+from keras_str.training.job import STAGES, Job
 from keras_str.training.protocol import COLORS
 
 _MEASURED_LABELS = 5000
@@ -34,25 +41,60 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
     }
     options: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
     options |= job.architecture_options
-    if not job.init_from:
-        return build(
-            job.architecture or "tiny", _charset(job, stored, NAMED_CHARSETS["ascii"]), **options
+    own = _own_texts(job)
+    # Beside a language, the user's texts are too few to settle the size of the input.
+    sample = [*labels(stored, _MEASURED_LABELS), *(() if job.synth.get("language") else own)]
+    every = itertools.chain(labels(stored), own)
+    if job.init_from and job.architecture:
+        donor = load(job.init_from)
+        model = build(job.architecture, _charset(job, every, donor.charset.characters), **options)
+        copied, total = graft(donor, model), model.count_params()
+        if 10 * copied < donor.count_params():
+            raise InputError(f"{job.init_from} has next to no weights that fit {job.architecture}.")
+        console.say(f"{copied:,} of the {total:,} parameters start from {job.init_from}.")
+    elif job.init_from:
+        model = load(job.init_from)
+        if model.head.alignment == "ctc" and not job.width:
+            options = _room_for_labels(model, sample) | options
+        model = adapt(model, charset=_charset(job, every, model.charset.characters), **options)
+        for stage in filter(None, (getattr(model, name) for name in STAGES)):
+            if not stage.trainable:  # Only --freeze freezes.
+                stage.trainable = True
+    else:
+        charset = _charset(job, every, NAMED_CHARSETS["ascii"])
+        model = build(job.architecture or "tiny", charset, **options)
+    backwards = (unicodedata.bidirectional(char) in ("R", "AL") for char in set("".join(sample)))
+    if model.head.alignment == "ctc" and any(backwards):
+        console.say(
+            "Some labels run from right to left, but a CTC head reads from left to right. "
+            "Use an attention head, or write the labels in the order in which they are seen."
         )
-    model = load(job.init_from)
-    model.calibration = Calibration()  # It was fitted to weights that are about to change.
-    if model.head.alignment == "ctc" and not job.width:
-        options = _room_for_labels(model, stored) | options
-    return adapt(model, charset=_charset(job, stored, model.charset.characters), **options)
+    return model
 
 
-def _charset(job: Job, stored: Collection[Source], current: str) -> str:
+def _own_texts(job: Job) -> list[str]:
+    """The user's words for the generator, and matches of their patterns."""
+    words, patterns = (job.synth.get(name, ()) for name in ("words", "patterns"))
+    if SYNTH not in job.train_data:
+        return []
+    texts, rng = [normalize(word) for word in words], random.Random(0)
+    for pattern in map(Pattern, patterns):
+        for _ in range(_MEASURED_LABELS):
+            with contextlib.suppress(SampleError):
+                texts.append(pattern.draw(rng))
+    return texts
+
+
+def _charset(job: Job, texts: Iterable[str], current: str) -> str:
     asked = job.protocol.charset
     if asked in ("auto", "extended"):
-        found = {char for label in _labels(stored) for char in label}
+        found = {char for text in texts for char in text}
+        if SYNTH in job.train_data and (language := job.synth.get("language")):
+            found.update(language_charset(language))
         seen = "".join(sorted(char for char in found if char.isprintable() or ord(char) > 0x9F))
         if asked == "auto" and not seen:
-            raise InputError("--charset=auto needs stored labels to take its characters from.")
-        added = "".join(c for c in seen if c not in current and c.swapcase() not in current)
+            raise InputError("--charset=auto needs labels to take its characters from.")
+        added = "".join(c for c in seen if c not in current and other_case(c) not in set(current))
         characters = seen if asked == "auto" else current + added
         if asked == "extended" and added:
             console.say(f"The labels add {len(added):,} characters to the model's: {added[:100]}")
@@ -63,9 +105,9 @@ def _charset(job: Job, stored: Collection[Source], current: str) -> str:
     return characters
 
 
-def _room_for_labels(model: Recognizer, stored: Collection[Source]) -> dict[str, Any]:
+def _room_for_labels(model: Recognizer, texts: Iterable[str]) -> dict[str, Any]:
     """A wider input, if the labels are too long for a CTC model's frames."""
-    lengths = [len(label) for label in _labels(stored, _MEASURED_LABELS)]
+    lengths = [len(text) for text in texts]
     longest = int(np.percentile(lengths, 99, method="lower")) if lengths else 0
     growth = longest * _FRAMES_A_CHARACTER / model.steps
     if growth <= 1:
@@ -73,12 +115,3 @@ def _room_for_labels(model: Recognizer, stored: Collection[Source]) -> dict[str,
     width = 32 * math.ceil(model.preprocessing.width * growth / 32)
     console.say(f"Labels run to {longest} characters, so the input is widened to {width} columns.")
     return {"width": width, "max_length": max(model.head.max_length, math.ceil(1.25 * longest))}
-
-
-def _labels(sources: Iterable[Source], most: int | None = None) -> Iterator[str]:
-    for source in sources:
-        for index in range(0, len(source), max(1, len(source) // most) if most else 1):
-            try:
-                yield normalize(source.label(index)).strip()
-            except SampleError:
-                continue  # Counted when training meets it.

@@ -53,17 +53,23 @@ def test_every_public_name_exists():
 
 
 @pytest.mark.slow
-def test_a_built_wheel_reads_outside_the_checkout(tmp_path, draw):
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_copy_reads_outside_the_checkout(tmp_path, draw, origin):
     source = tmp_path / "source"
     shutil.copytree(ROOT / "keras_str", source / "keras_str")
-    for name in ("pyproject.toml", "setup.py", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
     pip = [sys.executable, "-m", "pip", "--quiet"]
-    subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, source], check=True)
+    if origin == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, source], check=True)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
+        for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+            subprocess.run([*git, *command], cwd=source, check=True, capture_output=True)
+        package = f"git+{source.as_uri()}"
     site = tmp_path / "site"
-    subprocess.run(
-        [*pip, "install", "--no-deps", "--target", site, *tmp_path.glob("*.whl")], check=True
-    )
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, package], check=True)
     assert (site / "keras_str/models/weights/tiny_en.keras").is_file()
     assert list((site / "keras_str/evaluation").glob("*.html"))
 

@@ -73,7 +73,7 @@ def trials(path):
 @pytest.mark.slow
 def test_a_search_from_a_slip_to_a_trained_model(cli, digits, tmp_path):
     flags = [f"--train_data={digits}", f"--model_dir={tmp_path}", *PROXY, *PINNED, "--width=32"]
-    flags += ["--charset=digits", "--learning_rate=0.01,1e-7,inf", "--steps=300"]
+    flags += ["--charset=digits", "--learning_rate=0.01,1e-7,1e38", "--steps=300"]
     flags += ["--architecture_options=scale=0.25,depth=0.1", "--check_proxy=3"]
     slip = cli("search", *flags, "--proxy_architecture=tony")
     assert (slip.status, (tmp_path / "trials.jsonl").exists()) == (1, False)
@@ -84,7 +84,7 @@ def test_a_search_from_a_slip_to_a_trained_model(cli, digits, tmp_path):
     assert result.status == 0, result.err
     proxy, full = (trials(tmp_path / f"{name}.jsonl") for name in ("trials", "checks"))
     by_rate = {trial["protocol"]["learning_rate"]: trial for trial in proxy}
-    assert by_rate[float("inf")]["status"] == "diverged"
+    assert by_rate[1e38]["status"] == "diverged"
     assert by_rate[0.01]["score"] > 0.5 > by_rate[1e-7]["score"]
     tau = stats.kendalltau(*([t["score"] or 0 for t in side] for side in (proxy, full))).statistic
     assert f"3 full runs: {tau:.2f}" in result.out

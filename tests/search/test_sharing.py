@@ -16,6 +16,7 @@ from keras_str.search.log import TrialLog
 
 DRIVER = Path(__file__).with_name("quick_driver.py")
 TRIALS = 12
+slow = pytest.mark.slow
 
 
 class Searches:
@@ -74,6 +75,7 @@ def unbroken(tmp_path_factory, digits):
     return results
 
 
+@slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_stopped_search_resumes_without_repeating_a_finished_trial(searches, unbroken, number):
     child = searches.start("a", HANG="6")
@@ -85,6 +87,7 @@ def test_a_stopped_search_resumes_without_repeating_a_finished_trial(searches, u
     assert searches.results("a") == unbroken
 
 
+@slow
 @pytest.mark.parametrize("apart", [False, True], ids=["one folder", "one storage"])
 def test_two_processes_share_the_trials(searches, unbroken, apart):
     flags = [f"--storage=sqlite:///{searches.folder}/shared.db"] * apart
@@ -97,6 +100,7 @@ def test_two_processes_share_the_trials(searches, unbroken, apart):
     assert {pid for _, pid in searches.started()} == {child.pid for child in children}
 
 
+@slow
 def test_a_lost_machines_trial_is_taken_over(searches, unbroken):
     storage = f"--storage=sqlite:///{searches.folder}/shared.db"
     lost = searches.start("a", storage, HANG="1")
@@ -106,6 +110,7 @@ def test_a_lost_machines_trial_is_taken_over(searches, unbroken):
     assert searches.results("b") == unbroken
 
 
+@slow
 def test_the_log_alone_resumes_and_extends_a_search(searches, unbroken):
     searches.finish(searches.start("a", "--generations=1", "--workers=2", PAIRED="1"))
     (searches.folder / "a" / "study.db").unlink()

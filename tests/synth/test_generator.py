@@ -107,3 +107,16 @@ def test_synth_writes_an_lmdb_and_a_contact_sheet_and_overwrites_only_when_asked
     assert cli(*command, "--overwrite", "--count=3").status == 0
     assert len(open_source(tmp_path / "set")) == 3
     assert "not an LMDB" in cli(*command, "--overwrite", f"--output={tmp_path}").err
+
+
+def test_a_language_brings_its_own_letters_or_is_refused():
+    russian = Generator(language="ru", fonts=system_font("DejaVuSans.ttf"))
+    assert sum(not russian.label(index).isascii() for index in range(40)) > 20
+    with pytest.raises(InputError, match="cannot write most words"):
+        Generator(language="ru", charset="ascii")
+
+
+def test_a_single_string_is_not_taken_for_its_letters():
+    assert len(Generator(patterns="[0-9]{10,}").label(0)) == 10
+    with pytest.raises(InputError, match="a list of texts"):
+        Generator(words="words.txt")

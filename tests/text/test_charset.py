@@ -52,3 +52,12 @@ def test_a_doubled_letter_needs_a_frame_for_the_blank():
 def test_a_bad_charset_is_refused(characters, cause):
     with pytest.raises(InputError, match=cause):
         Charset(characters)
+
+
+def test_a_lone_accent_stays_apart_from_the_letter_before_it():
+    assert Charset("y\u0301z").characters == "y\u0301z"
+
+
+def test_a_letter_does_not_become_another_that_shares_its_capital():
+    assert Charset("ascii").fit("Kadıkoy", "drop_character") == "Kadkoy"
+    assert Charset("ADIKOY").fit("Kadıkoy") == "KADIKOY"

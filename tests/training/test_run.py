@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 
 import numpy as np
@@ -9,10 +10,11 @@ import pytest
 import keras_str
 from keras_str.data.pipeline import Feed
 from keras_str.training.run_folder import RunFolder
+from keras_str.training.start import starting_model
 
 
 def values(folder):
-    return RunFolder(folder).read_checkpoint()[1]
+    return RunFolder(folder).read_checkpoint()[1].values()
 
 
 def at_step(monkeypatch, step, action):
@@ -114,7 +116,7 @@ def test_a_non_finite_loss_is_never_saved(cli, small, tmp_path):
     for path in tmp_path.glob("*.keras"):
         assert all(np.isfinite(weight).all() for weight in keras_str.load(path).get_weights())
     checkpoint = RunFolder(tmp_path).read_checkpoint()
-    assert checkpoint is None or all(np.isfinite(value).all() for value in checkpoint[1])
+    assert checkpoint is None or all(np.isfinite(value).all() for value in checkpoint[1].values())
 
 
 def test_when_every_sample_is_filtered_out_the_error_counts_them(cli, small, tmp_path):
@@ -168,3 +170,35 @@ def test_tensorboard_gets_rectified_images(cli, digits, tmp_path):
     assert result.status == 0, result.err
     assert "rectified" in EventAccumulator(str(tmp_path / "tensorboard")).Reload().Tags()["tensors"]
     assert keras_str.load(tmp_path).charset.characters == "0123456789"
+
+
+def test_a_run_without_its_checkpoint_or_with_other_labels_is_not_overwritten(
+    cli, recipe, unbroken, tmp_path, monkeypatch
+):
+    again = cli(*recipe, f"--model_dir={unbroken}")
+    assert again.status == 0 and "already finished" in again.err
+    shutil.copytree(unbroken, tmp_path / "copy", ignore=shutil.ignore_patterns("*.npz"))
+    assert "without its checkpoint" in cli(*recipe, f"--model_dir={tmp_path}/copy").err
+    (tmp_path / "run.json").write_text("[]")
+    assert "is not keras-str's" in cli(*recipe, f"--model_dir={tmp_path}").err
+    monkeypatch.setattr("keras_str.data.label_file.LabelFile.label", lambda *_: "7")
+    assert "label_checksum was" in cli(*recipe, f"--model_dir={unbroken}").err
+
+
+def test_a_generator_whose_texts_never_fit_is_an_error(cli, small, tmp_path):
+    flags = ["--train_data=synth", "--synth_pattern=[0-9]{12}", f"--model_dir={tmp_path}"]
+    result = cli("train", *small, *flags)
+    assert result.status == 1 and "more than the model's 8 frames" in result.err
+
+
+def test_a_start_takes_in_the_generators_characters_and_thaws(unbroken, tmp_path, capsys):
+    frozen = keras_str.load(unbroken)
+    frozen.backbone.trainable = False
+    frozen = keras_str.adapt(frozen, charset="01I")
+    frozen.save(tmp_path / "frozen.keras")
+    synth = {"words": ["1ı", "אi"], "patterns": "[01ÄÖ]{2}"}
+    job = keras_str.Job("x", "synth", init_from=str(tmp_path / "frozen.keras"), synth=synth)
+    model = starting_model(job, [])
+    assert model.charset.characters == "01IÄÖıא"
+    assert model.backbone.trainable_weights
+    assert "from right to left" in capsys.readouterr().err
