@@ -1,34 +1,31 @@
 #!/usr/bin/env bash
-# Trains the shipped tiny_en again, on Debian 12. Run it again to resume.
+# Trains the shipped tiny_en again. Run it again to resume.
 #
-#   pipelines/pretrain.sh DATA WORK
+#   pipelines/pretrain.sh DATA WORK [FLAG...]
 #
 # DATA holds train/ and val/, each a folder of LMDBs named ic13, ic15, iiit5k, svt and totaltext.
-# WORK receives the fonts, the runs and tiny_en.keras.
+# WORK receives the fonts, the runs and tiny_en.keras. Flags go to every stage: try --steps=5.
 set -euo pipefail
 data=${1:?give the data folder}
 work=${2:?give a folder to work in}
-here=$(cd "$(dirname "$0")" && pwd)
+flags=("${@:3}")
+here=$(dirname "$0")
+"$here/fonts.sh" "$work/fonts"
 
-# Unpacked apart from the system's fonts, so that the generator sees these and no others.
-if [ ! -d "$work/fonts" ]; then
-  mkdir -p "$work/fonts.partial"
-  (
-    cd "$work/fonts.partial"
-    xargs apt-get download < "$here/font-packages.txt"
-    for package in *.deb; do dpkg --extract "$package" . && rm "$package"; done
-  )
-  mv "$work/fonts.partial" "$work/fonts"
-fi
+# Each stage starts from the last weights of the one before.
+number=0
+start=()
+stage() {
+  number=$((number + 1))
+  keras-str train "--flagfile=$here/../flags/tiny_en.flags" "--seed=$number" "${start[@]}" \
+    "--train_data=synth,$data/train" "--val_data=$data/val" "--model_dir=$work/$number" \
+    "--synth_words=$data/train" "--synth_fonts=$work/fonts" "$@" "${flags[@]}"
+  start=("--init_from=$work/$number/last.keras")
+}
 
-inputs=(
-  "--train_data=synth,$data/train" "--val_data=$data/val"
-  "--synth_words=$data/train" "--synth_fonts=$work/fonts"
-)
-keras-str train "--flagfile=$here/../flags/tiny_en.flags" "${inputs[@]}" \
-  "--model_dir=$work/constant"
-keras-str train "--flagfile=$here/../flags/tiny_en_decay.flags" "${inputs[@]}" \
-  "--init_from=$work/constant/last.keras" "--model_dir=$work/decay"
-keras-str train "--flagfile=$here/../flags/tiny_en_finish.flags" "${inputs[@]}" \
-  "--init_from=$work/decay" "--model_dir=$work/finish"
-python "$here/calibrate.py" "$work/finish" "$data/val" "$work/tiny_en.keras"
+stage --schedule=constant --learning_rate=0.003 --warmup_steps=200 --weight_averaging=0.99 \
+  --source_weights=3,1
+stage
+stage --steps=160 --learning_rate=0.0004 --warmup_steps=10 --source_weights=1,1 --augmentation=none
+stage --steps=4000 --learning_rate=0.002
+python "$here/calibrate.py" "$work/$number" "$data/val" "$work/tiny_en.keras"

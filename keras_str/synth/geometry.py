@@ -29,8 +29,10 @@ def photograph(layout: Layout, height: int, rng: random.Random) -> tuple[np.ndar
     x0, x1, y0, y1 = min(xs), max(xs), min(ys), max(ys)
 
     slack = rng.choice((0.04, 0.1, 0.1, 0.2, 0.2, 0.3, 0.45)) * tall
-    x0 -= rng.uniform(-0.03 * tall, slack)
-    x1 += rng.uniform(-0.03 * tall, slack)
+    # Now and then the box clips the first or last letter.
+    clipped = 0.13 if width > 1.5 * tall and slack < 0.15 * tall and rng.random() < 0.2 else 0.03
+    x0 -= rng.uniform(-clipped * tall, slack)
+    x1 += rng.uniform(-clipped * tall, slack)
     y0 -= rng.uniform(-0.04 * tall, slack)
     y1 += rng.uniform(-0.04 * tall, slack)
     scale = height / (y1 - y0)

@@ -89,12 +89,14 @@ def _set_line(text: str, font: Font, weight: int, rng: random.Random) -> np.ndar
 
 
 def _add_neighbours(ink: np.ndarray, line: np.ndarray, rng: random.Random) -> None:
-    """Copies of the line stand in for the text beside it, and mirrored ones above and below."""
+    """Copies of the line stand in for the text beside it, and jumbled ones above and below."""
     height, width = line.shape
     for above in (True, False):
         if rng.random() < 0.27:
             scale = rng.uniform(0.45, 1.2)
-            other = cv2.resize(cv2.flip(line, 1), (int(width * scale) + 1, int(height * scale) + 1))
+            # Not always mirrored, or a model would learn that only the text to read is legible.
+            other = cv2.flip(line, 1) if rng.random() < 0.4 else np.roll(line, width // 3, 1)
+            other = cv2.resize(other, (int(width * scale) + 1, int(height * scale) + 1))
             gap = rng.randint(3, 12)
             y = _MARGIN - gap - len(other) if above else _MARGIN + height + gap
             _paste(ink, cv2.repeat(other, 1, 3), rng.randint(-width, _MARGIN + width // 3), y)

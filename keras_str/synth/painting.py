@@ -22,7 +22,8 @@ def paint(
         (dark, dark + contrast) if rng.random() < 0.52 else (dark + contrast, dark)
     )
 
-    roughness = rng.choice((0.02, 0.05, 0.05, 0.1, 0.16, 0.26))
+    sturdiness = _sturdiness(ink)
+    roughness = rng.choice((0.02, 0.05, 0.05, 0.1, 0.16, 0.26)) * sturdiness
     if surfaces.has_photos and rng.random() < 0.7:
         image = surfaces.photo(shape, rng)
         ground_level = float(image.mean())
@@ -36,12 +37,21 @@ def paint(
     if decoration < 0.2:
         trim = _outline(ink, rng) if decoration < 0.1 else _shadow(ink, letter_height, rng)
         level = 0.0 if ink_level > 127 else 255.0
+        sturdiness *= 0.6  # Blur would cancel a letter against its own trim.
         if decoration < 0.03:  # The outline alone sets the letters off from their ground.
             level, ink_level = ink_level, ground_level + 0.3 * (ground_level - ink_level)
         elif rng.random() < 0.35:
             level = (ink_level + 2 * ground_level) / 3
         image = _lay(image, trim, _flat(shape, _colour(level, rng)))
+    elif decoration < 0.23:  # Letters in relief: lit on one side and shaded on the other.
+        moved = _shadow(ink, letter_height, rng)
+        image = _lay(image, moved, _flat(shape, _colour(ink_level, rng)))
+        ink_level, sturdiness = ground_level + 0.6 * (ground_level - ink_level), 0.6 * sturdiness
+        ink_level = ink_level if 0 < ink_level < 255 else ground_level
     fill = _flat(shape, _colour(ink_level, rng))
+    if rng.random() < 0.12:
+        fill = _shade(fill, _colour(ink_level + 0.55 * (ground_level - ink_level), rng), rng)
+        sturdiness *= 0.8
     if rng.random() < 0.25:
         fill = _roughen(fill, surfaces.texture(shape, rng), contrast * rng.uniform(0.05, 0.25))
     image = _lay(image, ink, fill)
@@ -52,7 +62,38 @@ def paint(
         levels = b"".join([bytes([int(rng.uniform(110, 240))]) * 3 for _ in range(6)])
         light = np.ndarray((2, 3, 3), np.uint8, levels)
         image = cv2.multiply(image, cv2.resize(light, (shape[1], shape[0])), scale=1 / 200)
-    return _wear(image, letter_height, contrast * (1 - 2 * roughness), surfaces, rng)
+    if rng.random() < 0.06 and contrast > 100:
+        image = _glare(image, rng)
+    bearable = contrast * (1 - 2 * roughness) * sturdiness
+    return _wear(image, letter_height, sturdiness, bearable, surfaces, rng)
+
+
+def _sturdiness(ink: np.ndarray) -> float:
+    """From 0.5 for hairlines and dots, which a blur wipes out, to 1 for solid letters."""
+    soft = cv2.blur(ink, (3, 3))
+    solidity = cv2.norm(soft, cv2.NORM_L2SQR) / (255 * cv2.norm(soft, cv2.NORM_L1) + 1)
+    return min(max(solidity / 0.6, 0.5), 1.0)
+
+
+def _shade(fill: np.ndarray, other: Colour, rng: random.Random) -> np.ndarray:
+    """A second colour, as a gradient from top to bottom or for a part of the word."""
+    height, width = fill.shape[:2]
+    pair = np.concatenate([fill[:1, :1], _flat((1, 1, 3), other)])[:: rng.choice((1, -1))]
+    if rng.random() < 0.5:
+        return cv2.resize(pair, (width, height))
+    stripes = np.stack([rng.choice(pair) for _ in range(rng.randint(2, 6))], 1)
+    return cv2.resize(stripes, (width, height), interpolation=cv2.INTER_NEAREST)
+
+
+def _glare(image: np.ndarray, rng: random.Random) -> np.ndarray:
+    """A bright patch, or an exposure that burns the highlights out."""
+    if rng.random() < 0.5:
+        return cv2.convertScaleAbs(
+            image, alpha=rng.uniform(1.1, 1.3) * 255 / max(int(image.max()), 128)
+        )
+    patch = np.zeros((3, 7), np.uint8)
+    patch[rng.randrange(3), rng.randrange(7)] = rng.randint(90, 190)
+    return _lay(image, cv2.resize(patch, image.shape[1::-1]), np.full_like(image, 255))
 
 
 def _colour(level: float, rng: random.Random) -> Colour:
@@ -99,16 +140,21 @@ def _scratch(image: np.ndarray, colour: Colour, rng: random.Random) -> None:
 
 
 def _wear(
-    image: np.ndarray, letter_height: float, contrast: float, surfaces: Surfaces, rng: random.Random
+    image: np.ndarray,
+    letter_height: float,
+    sturdiness: float,
+    contrast: float,
+    surfaces: Surfaces,
+    rng: random.Random,
 ) -> np.ndarray:
     height, width = image.shape[:2]
-    draw = rng.random()
+    draw, reach = rng.random(), letter_height * sturdiness
     if draw < 0.28:
-        image = cv2.GaussianBlur(image, (0, 0), letter_height * rng.uniform(0.02, 0.078))
+        image = cv2.GaussianBlur(image, (0, 0), reach * rng.uniform(0.02, 0.078))
     elif draw < 0.4:
-        image = cv2.filter2D(image, -1, _motion(letter_height * rng.uniform(0.1, 0.27), rng))
+        image = cv2.filter2D(image, -1, _motion(reach * rng.uniform(0.1, 0.27), rng))
     if rng.random() < 0.45:  # A distant sign: its letters are only a few pixels high.
-        shrink = rng.uniform(10 if draw < 0.4 else 7, 20) / letter_height
+        shrink = rng.uniform((11 if draw < 0.4 else 7) / sturdiness, 20) / letter_height
         if shrink < 1:
             small = (max(4, round(width * shrink)), max(4, round(height * shrink)))
             image = cv2.resize(cv2.blur(image, (2, 2)), small)

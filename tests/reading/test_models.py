@@ -141,3 +141,12 @@ def test_the_shipped_model_reads_the_regions_of_a_real_scene(shipped, real_data)
     readings = shipped.read(scene / "img_10.jpg", boxes=[list(map(int, r[:8])) for r in rows])
     right = [r.text.lower() == row[8].lower() for r, row in zip(readings, rows, strict=True)]
     assert sum(right) >= 7
+
+
+def test_the_shipped_model_reads_most_of_the_ten_photos(real_data):
+    texts = (
+        "Available SHAKESHACK London Greenstead TOAST MERRY underground RONALDO BALLYS UNIVERSITY"
+    )
+    photos = sorted((real_data / "formats/photos").glob("demo_*"), key=lambda p: (len(p.stem), p))
+    read = [re.sub("[^a-z]", "", r.text.lower()) for r in keras_str.load("tiny_en").read(photos)]
+    assert sum(a == b for a, b in zip(read, texts.lower().split(), strict=True)) > 5

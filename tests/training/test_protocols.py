@@ -120,7 +120,7 @@ def test_sources_share_a_batch_as_the_protocol_says(digits):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(FLAGS.glob("*.flags")), ids=lambda path: path.stem)
 def test_every_flagfile_runs(path, cli, digits, tmp_path):
-    sources = 3 if path.stem == "scatter" else 2 if path.stem.startswith("tiny_en") else 1
+    sources = 3 if path.stem == "scatter" else 2 if path.stem in ("tiny_en", "base") else 1
     options = "scale=0.06,depth=0.1" + (",blocks=1" if path.stem == "scatter" else "")
     result = cli(
         "train",
@@ -129,6 +129,7 @@ def test_every_flagfile_runs(path, cli, digits, tmp_path):
         f"--real_data={digits}",
         f"--architecture_options={options}",
         "--loose_labels=",
+        "--init_from=",
         "--steps=2",
         "--batch_size=8",
         f"--model_dir={tmp_path}",
