@@ -9,6 +9,7 @@ from typing import Any
 
 from keras_str import files
 from keras_str.synth.generator import SYNTH
+from keras_str.text.charset import NAMED_CHARSETS
 from keras_str.training.job import Job
 
 _PATHS = ("train_data", "real_data", "val_data", "init_from", "synth_fonts", "synth_backgrounds")
@@ -33,6 +34,12 @@ def write_flagfile(job: Job, target: Path, comment: str) -> None:
     lines = [f"--synth_pattern={pattern}" for pattern in values.pop("synth_patterns", ())]
     # The default protocol leaves open all that a job may, so that it adds nothing of its own.
     values |= {"protocol": "default", **dataclasses.asdict(job.protocol)}
+    if (
+        (charset := job.protocol.charset)
+        and charset not in NAMED_CHARSETS
+        and os.path.isfile(charset)
+    ):
+        values["charset"] = os.path.abspath(charset)
     flags = [_flag(name, value) for name, value in values.items() if value not in (None, (), [])]
     files.write_text(target, "".join(f"{line}\n" for line in [f"# {comment}", *flags, *lines]))
 

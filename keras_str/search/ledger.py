@@ -2,9 +2,9 @@
 
 import contextlib
 import re
-import socket
 import threading
 import time
+import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,11 @@ import optuna
 import sqlalchemy
 from optuna.trial import FrozenTrial, TrialState
 
+from keras_str import files
 from keras_str.errors import InputError
 from keras_str.search.log import Trial
 
+OUTAGES = (optuna.exceptions.StorageInternalError, sqlalchemy.exc.SQLAlchemyError)
 HEARTBEAT_SECONDS = 30.0
 # Long enough for clocks that differ by minutes.
 SILENCE_SECONDS = 600.0
@@ -49,13 +51,18 @@ class Ledger:
 
     def __init__(self, storage: optuna.storages.RDBStorage, name: str, folder: Path) -> None:
         self._storage = storage
-        self._study = optuna.create_study(
-            storage=storage, study_name=name, direction="maximize", load_if_exists=True
+        study = f"keras-str {name}"
+        optuna.create_study(
+            storage=storage, study_name=study, direction="maximize", load_if_exists=True
         )
-        self._id = storage.get_study_id_from_name(name)
+        self._id = storage.get_study_id_from_name(study)
         self._locks = folder / f".{name}.locks"
         self._locks.mkdir(exist_ok=True)
-        self._owner = f"{socket.gethostname()}:{folder}"
+        # The folder has an identity, as hosts' names may be the same, or new after a restart.
+        with filelock.FileLock(self._locks / "claiming"):
+            if not (identity := self._locks / "identity").exists():
+                files.write_text(identity, uuid.uuid4().hex)
+        self._owner = identity.read_text(encoding="utf-8")
 
     @property
     def settings(self) -> dict[str, Any] | None:
@@ -131,7 +138,7 @@ class Ledger:
         def beat() -> None:
             while not done.wait(HEARTBEAT_SECONDS):
                 # A database that is away for a moment must not end the heartbeat for good.
-                with contextlib.suppress(optuna.exceptions.StorageInternalError):
+                with contextlib.suppress(*OUTAGES):
                     self._beat(number)
 
         thread = threading.Thread(target=beat, daemon=True)

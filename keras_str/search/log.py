@@ -52,8 +52,10 @@ class TrialLog:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
 
     def read(self) -> dict[int, Trial]:
+        """If a machine that was taken for lost had its own result, the later line stands."""
         trials: dict[int, Trial] = {}
         for place, line in enumerate(self._lines(), 1):
             try:
@@ -68,12 +70,15 @@ class TrialLog:
 
     def add(self, trials: Iterable[Trial]) -> None:
         """Appends those that it lacks. The file is replaced, so that no line is ever cut short."""
-        with filelock.FileLock(self._path.with_name(f".{self._path.name}.lock")):
+        with self._lock:
             known = self.read()
-            news = [trial.to_json().encode() for trial in trials if trial.number not in known]
+            news = [
+                trial.to_json().encode() for trial in trials if known.get(trial.number) != trial
+            ]
             if news:
                 with files.atomic(self._path) as path:
                     path.write_bytes(b"\n".join([*self._lines(), *news, b""]))
 
     def _lines(self) -> list[bytes]:
-        return self._path.read_bytes().splitlines() if self._path.exists() else []
+        with self._lock:  # Windows cannot replace a file that is being read.
+            return self._path.read_bytes().splitlines() if self._path.exists() else []

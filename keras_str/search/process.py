@@ -1,5 +1,6 @@
 """Trains one trial in a process of its own, so that no crash or leak reaches the search."""
 
+import _thread
 import errno
 import json
 import os
@@ -26,6 +27,8 @@ def train_apart(job: Job, environment: Environment, stop: threading.Event) -> Ou
     folder = Path(job.model_dir)
     folder.mkdir(parents=True, exist_ok=True)
     output, result = folder / "output.log", folder / "outcome.json"
+    if (earlier := _outcome(result)) and earlier.status in ("finished", "diverged"):
+        return earlier
     result.unlink(missing_ok=True)
     # The child must import this very package, even if it is not installed.
     paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -42,8 +45,7 @@ def train_apart(job: Job, environment: Environment, stop: threading.Event) -> Ou
             child.wait()
         while child.poll() is None and not stop.wait(0.2):
             pass
-    if result.exists():
-        outcome = Outcome(**json.loads(result.read_text(encoding="utf-8")))
+    if outcome := _outcome(result):
         if outcome.status == "disk_full":
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
         return outcome
@@ -55,11 +57,15 @@ def train_apart(job: Job, environment: Environment, stop: threading.Event) -> Ou
     return Outcome("crashed", error=lines[-1] if lines else f"exit status {child.returncode}")
 
 
+def _outcome(path: Path) -> Outcome | None:
+    return Outcome(**json.loads(path.read_text(encoding="utf-8"))) if path.exists() else None
+
+
 def _stop_with_parent() -> None:
     """The pipe closes when the search stops this trial, or dies."""
     while os.read(sys.stdin.fileno(), 1024):
         pass
-    os.kill(os.getpid(), signal.SIGTERM)
+    _thread.interrupt_main()
 
 
 def _train(job: Job) -> Outcome | None:
@@ -76,11 +82,13 @@ def _train(job: Job) -> Outcome | None:
         if error.errno != errno.ENOSPC:
             raise
         return Outcome("disk_full")
-    return Outcome("finished", result.word_accuracy) if result and result.finished else None
+    # Not the best score, which for a harmful protocol would be that of the model it began with.
+    return Outcome("finished", result.last_word_accuracy) if result and result.finished else None
 
 
 def _main() -> int:
     job = pickle.load(sys.stdin.buffer)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     folder = Path(job.model_dir)
     # A killed search's trial may still be saving.

@@ -3,25 +3,26 @@
 import dataclasses
 import json
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from keras_str import console, files
 from keras_str.errors import InputError, check_choice
 from keras_str.evaluation.statistics import kendall_tau
-from keras_str.search import plot, process
+from keras_str.search import jobs, plot, process
 from keras_str.search.evolution import STRATEGIES, Evolution, Proposal
 from keras_str.search.flagfile import write_flagfile
 from keras_str.search.ledger import Ledger, open_storage
 from keras_str.search.log import FORMAT_VERSION, Trial, TrialLog
-from keras_str.search.space import Candidate, Space
+from keras_str.search.space import Space
 from keras_str.search.workers import Environment, Evaluate, Outcome, Workers, environments
 from keras_str.training import inputs
-from keras_str.training.job import Job, describe_changes
+from keras_str.training.job import SYNTH_FLAGS, Job, describe_changes
 
 # A resumed search may go on for longer, and in other places.
 _FREE_TO_CHANGE = ("job", "space", "generations", "check_proxy", "workers", "storage")
+_NETWORK = ("architecture", "architecture_options")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,8 +89,10 @@ class Search:
             raise InputError(f"check_proxy must be from 2 to the {drawn} initial trials.")
         if self.job.init_from and (self.proxy_architecture or self.proxy_options):
             raise InputError("With --init_from the proxy is that model: leave out its flags.")
+        for name in self.job.synth:  # So that best.flags can say it.
+            check_choice("generator option in a search", name, SYNTH_FLAGS)
         for share in self._evolution.space.domains["real_share"]:
-            self._with({"real_share": share})
+            jobs.with_protocol(self.job, {"real_share": share})
 
     def run(self) -> Findings:
         """Starts, resumes or joins the search. Ctrl-C saves the trials in hand first."""
@@ -112,7 +115,8 @@ class Search:
             + ("" if self.job.real_data else " With no --real_data, real_share stays at 0.")
         )
         try:
-            workers = Workers("trial", ledger, log, evolution.plan, self._trainer(self._proxy))
+            proxy, full = self._jobs()
+            workers = Workers("trial", ledger, log, evolution.plan, self._trainer(proxy, "trials"))
             trials = workers.run(len(evolution), places)
         except InputError:
             if not log.read():  # The settings are at fault, and the user will change them.
@@ -122,7 +126,7 @@ class Search:
         best = max(trials, key=lambda trial: -1 if trial.score is None else trial.score)
         if best.score is None:
             raise InputError(f"No trial finished. The first {best.status}: {best.error}")
-        job = dataclasses.replace(self._with(best.protocol), model_dir=str(folder / "best"))
+        job = jobs.with_protocol(self.job, best.protocol, model_dir=str(folder / "best"))
         comment = f"Trial {best.number}, whose proxy scored {best.score:.1%}. Add --model_dir."
         write_flagfile(job, folder / "best.flags", comment)
         plot.draw(trials, evolution.space, folder / "search.png")
@@ -132,7 +136,11 @@ class Search:
         # Only the first trials are a fair sample: the later ones were bred from winners.
         drawn = evolution.plan({})[: self.check_proxy]
         ledger, log = Ledger(storage, "checks", folder), TrialLog(folder / "checks.jsonl")
-        workers = Workers("check", ledger, log, lambda _: drawn, self._trainer(self._full))
+        network = {name: full.settings()[name] for name in _NETWORK}
+        if log.read() and (changes := describe_changes(ledger.settings or {}, network)):
+            raise InputError(f"{self.job.model_dir} holds checks with other settings: {changes}.")
+        ledger.settings = network
+        workers = Workers("check", ledger, log, lambda _: drawn, self._trainer(full, "checks"))
         checks = workers.run(len(drawn), places)
         scores = [[trial.score or 0 for trial in side[: len(drawn)]] for side in (trials, checks)]
         return Findings(job, best, trials, checks, kendall_tau(*scores))
@@ -148,36 +156,26 @@ class Search:
         options = {name: getattr(self, name) for name in (*names, "mutation_probability")}
         return Evolution(space, seed=self.job.seed, **options)
 
-    def _with(self, candidate: Candidate, **changes: Any) -> Job:
-        protocol = dataclasses.replace(self.job.protocol, **candidate)
-        return dataclasses.replace(self.job, protocol=protocol, **changes)
+    def _jobs(self) -> tuple[Job, Job]:
+        """A trial's job and a check's, before they get a candidate and a folder."""
+        charsets = self._evolution.space.domains["charset"]
+        full = jobs.with_stored_validation(self.job, charsets, self._folder)
+        small = jobs.with_network(full, self.proxy_architecture, self.proxy_options)
+        fraction = full.protocol.data_fraction * self.proxy_fraction
+        shortened = {"steps": self.proxy_steps, "data_fraction": fraction}
+        proxy = jobs.with_protocol(small, shortened, validate_every=self.proxy_steps)
+        return proxy, full if full.architecture or full.architecture_options else small
 
-    def _proxy(self, number: int, candidate: Candidate) -> Job:
-        fraction = self.job.protocol.data_fraction * self.proxy_fraction
-        job = self._with(
-            candidate | {"steps": self.proxy_steps, "data_fraction": fraction},
-            model_dir=str(self._folder / "trials" / str(number)),
-            validate_every=self.proxy_steps,
-        )
-        if job.init_from:  # Its weights decide the network.
-            return job
-        architecture = self.proxy_architecture or "crnn"
-        return dataclasses.replace(
-            job, architecture=architecture, architecture_options=self.proxy_options
-        )
-
-    def _full(self, number: int, candidate: Candidate) -> Job:
-        return self._with(candidate, model_dir=str(self._folder / "checks" / str(number)))
-
-    def _trainer(self, make_job: Callable[[int, Candidate], Job]) -> Evaluate:
+    def _trainer(self, job: Job, name: str) -> Evaluate:
         def evaluate(
             number: int, proposal: Proposal, place: Environment, stop: threading.Event
         ) -> Outcome:
-            job = make_job(number, proposal.protocol)
-            outcome = process.train_apart(job, place, stop)
-            # A hundred trials' optimiser states would fill a small disk.
-            for name in ("last.keras", "checkpoint.npz"):
-                Path(job.model_dir, name).unlink(missing_ok=True)
+            folder = self._folder / name / str(number)
+            own = jobs.with_protocol(job, proposal.protocol, model_dir=str(folder))
+            outcome = process.train_apart(own, place, stop)
+            if outcome.status == "finished":  # A hundred optimisers' states would fill a disk.
+                (folder / "last.keras").unlink(missing_ok=True)
+                (folder / "checkpoint.npz").unlink(missing_ok=True)
             return outcome
 
         return evaluate
@@ -188,6 +186,8 @@ class Search:
         fields = (field.name for field in dataclasses.fields(self))
         own = {name: getattr(self, name) for name in fields if name not in _FREE_TO_CHANGE}
         settings = self.job.settings() | {"steps": self.job.protocol.steps} | own | domains
+        if not self.job.init_from:  # Then only the checks train the job's own network.
+            settings = {name: value for name, value in settings.items() if name not in _NETWORK}
         return json.loads(json.dumps(settings, default=str))
 
     def _agree(self, settings: dict[str, Any], ledger: Ledger) -> None:

@@ -12,10 +12,12 @@ from typing import NamedTuple
 from keras_str import console
 from keras_str.errors import InputError
 from keras_str.search.evolution import Proposal
-from keras_str.search.ledger import Ledger
+from keras_str.search.ledger import OUTAGES, Ledger
 from keras_str.search.log import Trial, TrialLog
 
 POLL_SECONDS = 1.0
+_MOST_OUTAGES = 300
+_MOST_CRASHES = 2
 
 
 class Outcome(NamedTuple):
@@ -91,22 +93,37 @@ class Workers:
         return [trials[number] for number in range(total)]
 
     def _work(self, total: int, place: Environment) -> None:
+        crashes = outages = 0
         try:
             while not self._stop.is_set():
-                ended = self._ledger.ended()
-                self._log.add(ended.values())
-                if all(number in ended for number in range(total)):
-                    return
-                plan = self._plan({number: trial.score for number, trial in ended.items()})
-                with self._ledger.claim(len(plan)) as number:
-                    if number is not None:
-                        self._ledger.end(self._trial(number, plan[number], place))
-                if number is None:
+                try:
+                    ended = self._ledger.ended()
+                    self._log.add(ended.values())
+                    if all(number in ended for number in range(total)):
+                        return
+                    trial, outages = self._take_one(ended, place, crashes), 0
+                except OUTAGES as error:
+                    if (outages := outages + 1) > _MOST_OUTAGES:
+                        cause = str(error.__cause__ or error).splitlines()[0]
+                        raise InputError(f"The storage does not answer: {cause}") from error
+                    trial = None
+                if trial:
+                    crashes = crashes + 1 if trial.status == "crashed" else 0
+                else:
                     self._stop.wait(POLL_SECONDS)
         finally:
             self._stop.set()
 
-    def _trial(self, number: int, proposal: Proposal, place: Environment) -> Trial:
+    def _take_one(self, ended: dict[int, Trial], place: Environment, crashes: int) -> Trial | None:
+        plan = self._plan({number: trial.score for number, trial in ended.items()})
+        with self._ledger.claim(len(plan)) as number:
+            if number is None:
+                return None
+            trial = self._trial(number, plan[number], place, crashes)
+            self._ledger.end(trial)
+            return trial
+
+    def _trial(self, number: int, proposal: Proposal, place: Environment, crashes: int) -> Trial:
         logged = self._log.read()
         if number in logged:  # The database has been lost, or the last write to it was.
             if logged[number].protocol != proposal.protocol:
@@ -119,6 +136,11 @@ class Workers:
             if all(trial.score is None for trial in logged.values()):
                 raise InputError(error)
             status = "crashed"
+        if status == "crashed" and crashes >= _MOST_CRASHES:
+            raise InputError(
+                f"{crashes + 1} {self._title}s in a row have crashed, so the fault is unlikely to "
+                f"be their protocols'. The same command tries the last again: {error}"
+            )
         seconds = round(time.monotonic() - start, 1)
         trial = Trial(number, *proposal, status, score, seconds, error)
         self._log.add([trial])

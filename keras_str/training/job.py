@@ -15,6 +15,9 @@ STRATEGIES = ("auto", "one_device", "mirrored", "multi_worker_mirrored")
 PRECISIONS = ("float32", "mixed_float16", "mixed_bfloat16")
 STAGES = ("rectifier", "backbone", "context")
 
+SYNTH_FLAGS = ("words", "patterns", "language", "fonts", "backgrounds")
+_SYNTH_OPTIONS = (*SYNTH_FLAGS, "charset", "height", "max_length")
+
 # These say how and where a run goes on, not what it learns, so a resumed run may change them.
 _FREE_TO_CHANGE = (
     "model_dir",
@@ -104,7 +107,8 @@ class Job:
         """What must stay the same for a run to resume, as plain JSON values."""
         fields = dataclasses.asdict(self)
         fields |= fields.pop("protocol")
-        fields |= {f"synth_{name}": value for name, value in fields.pop("synth").items()}
+        synth = dict.fromkeys(_SYNTH_OPTIONS) | fields.pop("synth")
+        fields |= {f"synth_{name}": value or None for name, value in synth.items()}
         for name in ("train_data", "real_data", "val_data"):
             fields[name] = [os.path.normpath(path) for path in fields[name]]
         fields["init_from"] = self.init_from and os.path.normpath(self.init_from)

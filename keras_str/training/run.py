@@ -3,10 +3,8 @@
 import contextlib
 import dataclasses
 import math
-import signal
 import threading
 import time
-from collections.abc import Iterator
 
 import keras
 import numpy as np
@@ -27,6 +25,7 @@ from keras_str.training.learner import Learner
 from keras_str.training.logs import Logs
 from keras_str.training.run_folder import RunFolder, State
 from keras_str.training.start import starting_model
+from keras_str.training.stopping import stop_signals
 
 _LOG_EVERY = 50
 
@@ -42,6 +41,7 @@ class Result:
     Attributes:
         best_step: The step of `best.keras`, whose accuracies these are.
         word_accuracy_before: That of the model that was fine-tuned.
+        last_word_accuracy: At the latest validation.
     """
 
     step: int
@@ -50,6 +50,7 @@ class Result:
     word_accuracy: float | None
     exact_accuracy: float | None
     word_accuracy_before: float | None
+    last_word_accuracy: float | None
 
 
 def train(job: Job) -> Result | None:
@@ -77,14 +78,14 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
             folder.write_settings(settings)
             if flags:
                 files.write_text(folder.path / "train.flags", flags)
-        with _stop_signals() as stop_asked, strategies.plain_errors(strategy):
+        with stop_signals() as stop_asked, strategies.plain_errors(strategy):
             run.train_to(steps, stop_asked)
     if not chief:
         return None
     state = run.state
     word, exact = state.best_score or (None, None)
-    before = state.first_score[0] if state.first_score else None
-    return Result(state.step, state.finished, state.best_step, word, exact, before)
+    before, last = (score[0] if score else None for score in (state.first_score, state.last_score))
+    return Result(state.step, state.finished, state.best_step, word, exact, before, last)
 
 
 class _Run:
@@ -220,6 +221,7 @@ class _Run:
                 f"{scores.unreadable:,} validation samples are unreadable and count as wrong."
             )
         score = [scores.word_accuracy, scores.exact_accuracy]
+        state.last_score = score
         if state.best_score is None or score >= state.best_score:
             self._save(self._folder.best)
             state.best_score, state.best_step = score, state.step
@@ -229,22 +231,3 @@ class _Run:
     def _save(self, target: files.StrPath) -> None:
         with files.atomic(target) as path:
             self._model.save(path)
-
-
-@contextlib.contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    """Turns the first SIGINT or SIGTERM into a request to stop after the step in hand."""
-    asked = threading.Event()
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-
-    def ask(number: int, _: object) -> None:
-        asked.set()
-        signal.signal(number, previous[signal.Signals(number)])
-
-    previous = {number: signal.signal(number, ask) for number in numbers}
-    try:
-        yield asked
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

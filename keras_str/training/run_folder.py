@@ -28,6 +28,7 @@ class State:
     first_score: list[float] | None = None
     best_score: list[float] | None = None
     best_step: int = 0
+    last_score: list[float] | None = None
 
 
 class RunFolder:

@@ -19,6 +19,8 @@ def train_apart(job, environment, stop):
     # Trial 0 ends only once another has begun, which needs a second worker.
     while os.environ.get("PAIRED") and len(Path(os.environ["NOTES"]).read_text().split()) < 4:
         time.sleep(0.02)
+    if int(folder.name) >= int(os.environ.get("BROKEN_FROM", 99)):
+        return workers.Outcome("crashed", error="no GPU")
     if protocol.learning_rate == 2:
         return workers.Outcome("diverged", error="too fast")
     return workers.Outcome("finished", protocol.real_share + 0.1 * (protocol.color == "rgb"))

@@ -11,9 +11,10 @@ import pytest
 from PIL import Image
 from scipy import stats
 
-from keras_str import Job, Protocol
+from keras_str import Job, Protocol, Search
 from keras_str.cli import job_flags, train
 from keras_str.search.flagfile import write_flagfile
+from keras_str.search.workers import Outcome
 
 PROXY = ["--proxy_architecture=tiny", "--proxy_options=scale=0.06,depth=0.1", "--batch_size=8"]
 PINNED = [
@@ -64,6 +65,25 @@ def test_a_mistake_gets_one_line(cli, digits, tmp_path, flag, message):
     assert result.status == 1
     assert message in result.err
     assert result.err.count("\n") == 1
+
+
+def test_every_charset_is_scored_on_the_same_generated_images(tmp_path, monkeypatch):
+    jobs = []
+
+    def train_apart(job, *_):
+        jobs.append(job)
+        return Outcome("finished", len(jobs) / 10)
+
+    monkeypatch.setattr("keras_str.search.process.train_apart", train_apart)
+    monkeypatch.setattr("keras_str.search.jobs._GENERATED_VALIDATION", 5)
+    job = Job(str(tmp_path), "synth", synth={"patterns": "[a-z]{3}"})
+    findings = Search(job, initial=3, generations=0, check_proxy=2).run()
+    assert {job.val_data for job in jobs} == {(str(tmp_path / "validation"),)}
+    assert [(j.architecture, j.protocol.steps) for j in jobs[2:4]] == [
+        ("crnn", 3333),
+        ("crnn", 20000),
+    ]
+    assert (findings.best.number, findings.kendall_tau, findings.job.val_data) == (2, 1, ())
 
 
 def trials(path):

@@ -121,6 +121,13 @@ def test_the_log_alone_resumes_and_extends_a_search(searches, unbroken):
     assert "proxy_steps was 50000 and is now 7" in other.communicate()[1]
 
 
+@slow
+def test_a_broken_machine_does_not_use_up_the_search(searches):
+    assert "3 trials in a row have crashed" in searches.start("a", BROKEN_FROM="1").communicate()[1]
+    searches.finish(searches.start("a", "--architecture=trba"))
+    assert [n for n, _ in searches.started()] == [0, 1, 2, 3, *range(3, TRIALS)]
+
+
 def test_each_gpu_gets_a_worker(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2, 5")
     gpus = [[e["CUDA_VISIBLE_DEVICES"] for e in workers.environments(n)] for n in (None, 3)]

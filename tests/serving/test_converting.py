@@ -137,3 +137,17 @@ def test_quantising(format, crops, tmp_path):
     scores = network(pixels)
     np.testing.assert_allclose(scores[:, 0], model.reader.network(pixels)[:, 0], atol=0.05)
     np.testing.assert_allclose(scores[:1, 0], network(pixels[:1])[:, 0], atol=1e-4)
+
+
+@pytest.mark.slow
+def test_the_spelling_table_survives_conversion_and_quantising(format, slim, crops, tmp_path):
+    model = slim("base", context=None, tps=True)
+    model.head.classifier.kernel.assign(model.head.classifier.kernel * 3)
+    pixels = np.stack([model.preprocessing(load_image(file)) for file in crops])
+    visual, *_, final = np.moveaxis(model.reader.internals.every_decoder(pixels), 1, 0)
+    spelled = np.abs(final - visual).max(-1) > 0.5
+    assert spelled.any()
+    for quantize, share in ((False, 1), (True, 0.6)):
+        model.export(path := tmp_path / f"{quantize}{SUFFIXES[format]}", format, quantize=quantize)
+        errors = np.abs(open_exported(path).network(pixels) - final).max(-1)
+        assert (errors[spelled] < (0.25 if quantize else 0.01)).mean() >= share

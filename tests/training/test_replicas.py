@@ -69,6 +69,18 @@ def test_mirrored_replicas_train_as_one_device(replicas, small, one_device, tmp_
     assert_same_runs(tmp_path, one_device)
 
 
+def test_two_replicas_take_the_default_optimisers_steps(cli, small, tmp_path):
+    flags = [*small, "--steps=3", "--weight_averaging=0.5"]
+    assert cli("train", *flags, f"--model_dir={tmp_path}/one").status == 0
+    work = [[*flags, "--distribution_strategy=mirrored", f"--model_dir={tmp_path}/two"]]
+    subprocess.run([*DRIVER, "train", "2", json.dumps(work)], check=True, timeout=900)
+    one, two = (keras_str.load(tmp_path / name).get_weights() for name in ("one", "two"))
+    # The three steps move a weight by about 1e-3.
+    assert (
+        np.concatenate([np.abs(a - b).ravel() for a, b in zip(one, two, strict=True)]).mean() < 2e-5
+    )
+
+
 def test_plain_fit_and_evaluate_under_a_mirrored_scope(digits):
     command = [*DRIVER, "fit", "2", json.dumps(str(digits))]
     done = subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=900)
