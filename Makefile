@@ -36,6 +36,6 @@ lint: .venv/.tools
 
 .venv-garden/.tools: pyproject.toml
 	$(PYTHON) -m venv .venv-garden
-	.venv-garden/bin/pip install --quiet --editable ".[garden]" "tensorflow==2.20.*" "keras==3.13.*" \
+	.venv-garden/bin/pip install --quiet --editable ".[garden]" "tensorflow==2.20.*" "keras==3.15.*" \
 		hypothesis pytest
 	@touch $@

@@ -8,6 +8,10 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+# Older ones skip nested lists of layers when they save or load, without a word.
+if tuple(map(int, keras.__version__.split(".")[:2])) < (3, 15):
+    raise ImportError(f"keras-str needs Keras 3.15 or newer, not {keras.__version__}.")
+
 Shape = tuple[int | None, ...]
 
 register = keras.saving.register_keras_serializable(package="keras_str")

@@ -141,13 +141,10 @@ def test_quantising(format, crops, tmp_path):
 
 @pytest.mark.slow
 def test_the_spelling_table_survives_conversion_and_quantising(format, slim, crops, tmp_path):
-    model = slim("base", context=None, tps=True)
-    model.head.classifier.kernel.assign(model.head.classifier.kernel * 3)
+    # The table is this model's only weight that is large enough for a quantiser to touch.
+    model = slim("base", "lowercase", context=None, tps=True)
     pixels = np.stack([model.preprocessing(load_image(file)) for file in crops])
     visual, *_, final = np.moveaxis(model.reader.internals.every_decoder(pixels), 1, 0)
-    spelled = np.abs(final - visual).max(-1) > 0.5
-    assert spelled.any()
-    for quantize, share in ((False, 1), (True, 0.6)):
-        model.export(path := tmp_path / f"{quantize}{SUFFIXES[format]}", format, quantize=quantize)
-        errors = np.abs(open_exported(path).network(pixels) - final).max(-1)
-        assert (errors[spelled] < (0.25 if quantize else 0.01)).mean() >= share
+    assert np.abs(final - visual).max() > 0.5
+    model.export(path := tmp_path / f"m{SUFFIXES[format]}", format, quantize=True)
+    np.testing.assert_allclose(open_exported(path).network(pixels), final, atol=0.01)
