@@ -19,22 +19,27 @@ from absl import flags
 from keras_str import console
 from keras_str.cli import app, job_flags
 from keras_str.errors import check_choice
-from keras_str.search.evolution import STRATEGIES
+from keras_str.search.evolution import STRATEGIES, Evolution
 from keras_str.search.space import DOMAINS
 
 FLAGS = app.new_flags()
 flags.DEFINE_enum("strategy", "evolution", STRATEGIES, "random has the same budget.", FLAGS)
 for _name, _default, _help in (
-    ("initial", 16, "Random protocols to begin with."),
-    ("generations", 10, "Generations after those. A finished search can be given more."),
-    ("population", 8, "Trials in a generation: half by crossover, half by mutation."),
-    ("parents", 4, "The best of a generation, which breed the next."),
+    ("initial", Evolution.initial, "Random protocols to begin with."),
+    ("generations", Evolution.generations, "Generations after those. More can be added later."),
+    ("population", Evolution.population, "Trials in a generation: half crossed, half mutated."),
+    ("parents", Evolution.parents, "The best of a generation, which breed the next."),
     ("proxy_steps", None, "A trial's steps. By default a sixth of --steps."),
     ("check_proxy", 0, "Train this many of the first protocols in full, for Kendall's tau."),
     ("workers", None, "Trials at a time on this machine. By default one for each GPU, or one."),
 ):
     flags.DEFINE_integer(_name, _default, _help, flag_values=FLAGS)
-flags.DEFINE_float("mutation_probability", 0.2, "Of drawing each value anew.", flag_values=FLAGS)
+flags.DEFINE_float(
+    "mutation_probability",
+    Evolution.mutation_probability,
+    "Of drawing each value anew.",
+    flag_values=FLAGS,
+)
 flags.DEFINE_float("proxy_fraction", 0.2, "The part of the data in a trial.", flag_values=FLAGS)
 flags.DEFINE_string("proxy_architecture", None, "A trial's network; crnn by default.", FLAGS)
 flags.DEFINE_list("proxy_options", [], "Its options, such as scale=0.5.", FLAGS)

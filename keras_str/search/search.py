@@ -61,12 +61,12 @@ class Search:
     job: Job
     _: dataclasses.KW_ONLY
     space: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-    strategy: str = "evolution"
-    initial: int = 16
-    generations: int = 10
-    population: int = 8
-    parents: int = 4
-    mutation_probability: float = 0.2
+    strategy: str = Evolution.strategy
+    initial: int = Evolution.initial
+    generations: int = Evolution.generations
+    population: int = Evolution.population
+    parents: int = Evolution.parents
+    mutation_probability: float = Evolution.mutation_probability
     proxy_architecture: str | None = None
     proxy_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     proxy_steps: int | None = None
