@@ -20,13 +20,14 @@ declare -A flags=(
   [tps]=--architecture_options=tps=true
   [rgb]=--color=rgb
   [wider]=--width=128
+  [keep_aspect]=--keep_aspect_ratio
   [bfloat16]=--precision=mixed_bfloat16
   [less_real]=--source_weights=7,1
   [no_averaging]=--weight_averaging=0
 )
 variants=("${@:4}")
 [ ${#variants[@]} -gt 0 ] ||
-  variants=(reference ctc attention scatter tps rgb wider bfloat16 less_real no_averaging)
+  variants=(reference ctc attention scatter tps rgb wider keep_aspect bfloat16 less_real no_averaging)
 
 echo "| variant | steps | word accuracy |"
 echo "|---|---|---|"
