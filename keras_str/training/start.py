@@ -94,7 +94,8 @@ def _charset(job: Job, texts: Iterable[str], current: str) -> str:
         seen = "".join(sorted(char for char in found if char.isprintable() or ord(char) > 0x9F))
         if asked == "auto" and not seen:
             raise InputError("--charset=auto needs labels to take its characters from.")
-        added = "".join(c for c in seen if c not in current and other_case(c) not in set(current))
+        known = set(current)
+        added = "".join(c for c in seen if c not in known and other_case(c) not in known)
         characters = seen if asked == "auto" else current + added
         if asked == "extended" and added:
             console.say(f"The labels add {len(added):,} characters to the model's: {added[:100]}")
