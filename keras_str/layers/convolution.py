@@ -7,6 +7,8 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import Block, register
+from keras_str.layers.cpu import tuned_for_cpu
+from keras_str.layers.cpu_convolution import convolve
 
 Pair = int | Sequence[int]
 
@@ -36,11 +38,25 @@ class BatchNorm(keras.layers.BatchNormalization):
             average.assign(self.momentum * average.value + (1 - self.momentum) * value)
         return outputs
 
+    def scale_and_shift(self) -> tuple[tf.Tensor, tf.Tensor]:
+        """All that it does outside training."""
+        scale = self.gamma.value * tf.math.rsqrt(self.moving_variance.value + self.epsilon)
+        return scale, self.beta.value - self.moving_mean.value * scale
+
+
+class Conv2D(keras.layers.Conv2D):
+    """Keras's layer, in whichever form is the fastest on a CPU."""
+
+    def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+        if not tuned_for_cpu(inputs):
+            return super().convolution_op(inputs, kernel)
+        return convolve(inputs, tf.convert_to_tensor(kernel), self.strides, self.padding)
+
 
 def convolution(
     filters: int, kernel: Pair, strides: Pair = 1, padding: str = "same", bias: bool = False
-) -> keras.layers.Conv2D:
-    return keras.layers.Conv2D(
+) -> Conv2D:
+    return Conv2D(
         filters, pair(kernel), pair(strides), padding, use_bias=bias, kernel_initializer="he_normal"
     )
 
@@ -77,10 +93,24 @@ class Conv(Block):
         self.activation = keras.activations.get(activation)
 
     def call(self, inputs: tf.Tensor, training: bool = False) -> tf.Tensor:
-        outputs = self.convolution(pad(inputs, self.padding))
+        inputs = pad(inputs, self.padding)
+        fixed = self.norm is None or (self.norm.built and not training)
+        if fixed and self.convolution.built and tuned_for_cpu(inputs):
+            return self.activation(self._in_one_pass(inputs))
+        outputs = self.convolution(inputs)
         if self.norm is not None:
             outputs = self.norm(outputs, training=training)
         return self.activation(outputs)
+
+    def _in_one_pass(self, inputs: tf.Tensor) -> tf.Tensor:
+        """TensorFlow fuses a convolution with a bias and a ReLU, but not with Keras's own ops."""
+        apply, kernel = self.convolution.convolution_op, self.convolution.kernel.value
+        if self.norm is None:
+            return tf.nn.bias_add(apply(inputs, kernel), self.convolution.bias.value)
+        scale, shift = self.norm.scale_and_shift()
+        if inputs.shape[0] == 1:  # One crop's map is smaller than the kernel.
+            return tf.nn.bias_add(apply(inputs, kernel) * scale, shift)
+        return tf.nn.bias_add(apply(inputs, kernel * scale), shift)
 
 
 def pad(maps: tf.Tensor, padding: tuple[int, int]) -> tf.Tensor:

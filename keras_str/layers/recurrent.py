@@ -7,8 +7,22 @@ import tensorflow as tf
 from keras.src.backend.common import global_state
 
 from keras_str.layers.base import Block, Shape, columns, register
+from keras_str.layers.cpu import tuned_for_cpu
+from keras_str.layers.cpu_lstm import run_lstm
 
 _SHARING = ("shared_objects/id_to_obj_map", "shared_objects/id_to_config_map")
+
+
+class Bidirectional(keras.layers.Bidirectional):
+    """Keras's layer, with a faster pass on a CPU. Saved weights are filed under its name."""
+
+    def call(self, sequences: tf.Tensor, initial_state: Any = None, mask: Any = None) -> tf.Tensor:
+        if initial_state is not None or mask is not None or not tuned_for_cpu(sequences):
+            return super().call(sequences, initial_state, mask)
+        frames = tf.transpose(sequences, [1, 0, 2])
+        sides = (self.forward_layer, self.backward_layer)
+        outputs = [run_lstm(side.cell, frames, side.go_backwards) for side in sides]
+        return tf.transpose(tf.concat(outputs, -1), [1, 0, 2])
 
 
 def _bidirectional(units: int) -> keras.layers.Layer:
@@ -18,7 +32,7 @@ def _bidirectional(units: int) -> keras.layers.Layer:
     try:
         for name in _SHARING:
             global_state.set_global_attribute(name, None)
-        return keras.layers.Bidirectional(keras.layers.LSTM(units, return_sequences=True))
+        return Bidirectional(keras.layers.LSTM(units, return_sequences=True))
     finally:
         for name, value in remembered.items():
             global_state.set_global_attribute(name, value)

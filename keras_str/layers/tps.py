@@ -1,6 +1,5 @@
 """Thin-plate-spline rectification (Shi et al., 2016)."""
 
-import functools
 from typing import Any
 
 import keras
@@ -11,28 +10,7 @@ from keras_str.errors import InputError
 from keras_str.layers.base import Block, register, scaled
 from keras_str.layers.convolution import Conv, max_pool
 from keras_str.layers.sampling import sample_bilinear
-
-
-def base_points(count: int) -> np.ndarray:
-    """(x, y) of the fiducial points on the rectified image: its top edge, then its bottom."""
-    x = np.linspace(-1, 1, count // 2)
-    return np.column_stack([np.tile(x, 2), np.repeat([-1.0, 1.0], count // 2)])
-
-
-@functools.cache
-def spline_matrix(count: int, rows: int, columns: int) -> np.ndarray:
-    """[rows * columns, count]: each output pixel's source is this times the fiducial points."""
-    base = base_points(count)
-
-    def lifted(points: np.ndarray) -> np.ndarray:
-        distance = np.linalg.norm(points[:, None] - base, axis=-1)
-        kernel = distance**2 * np.log(np.maximum(distance, 1e-12))
-        return np.column_stack([np.ones(len(points)), points, kernel])
-
-    constraints = np.column_stack([np.zeros((3, 3)), lifted(base)[:, :3].T])
-    inverse = np.linalg.inv(np.vstack([lifted(base), constraints]))
-    pixels = np.stack(np.meshgrid(np.linspace(-1, 1, columns), np.linspace(-1, 1, rows)), -1)
-    return (lifted(pixels.reshape(-1, 2)) @ inverse[:, :count]).astype(np.float32)
+from keras_str.layers.spline import base_points, spline_matrix
 
 
 @register

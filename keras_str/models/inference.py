@@ -1,7 +1,6 @@
 """A recogniser as NumPy functions, which is how `Reader` sees it."""
 
 import functools
-import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +15,19 @@ from keras_str.reading.internals import Inspection, Stepper
 
 if TYPE_CHECKING:
     from keras_str.models.recognizer import Recognizer
+
+
+class _Graph:
+    """A function of pixels, traced for any batch and, for the ops that suit it, for one crop."""
+
+    def __init__(self, function: Callable[[tf.Tensor], Any], shape: tuple[int, ...]) -> None:
+        self.batched, self._single = (
+            tf.function(function, [tf.TensorSpec([size, *shape], tf.uint8)], autograph=False)
+            for size in (None, 1)
+        )
+
+    def __call__(self, pixels: np.ndarray) -> Any:
+        return (self._single if len(pixels) == 1 else self.batched)(pixels)
 
 
 class Inference:
@@ -33,9 +45,6 @@ class Inference:
         self._inspect = self._graph(self._look_inside)
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
-        if len(pixels) == 1 and os.environ.get("TF_ENABLE_ONEDNN_OPTS") == "1":
-            # With oneDNN switched on, an AVX2 CPU reads two crops 60 times as fast as one.
-            return self._network(np.concatenate([pixels, pixels])).numpy()[:1]
         return self._network(pixels).numpy()
 
     @property
@@ -46,7 +55,7 @@ class Inference:
     def decoders(self) -> int:
         if type(self._model.head).every_decoder is Head.every_decoder:
             return 1
-        return self._every_decoder.get_concrete_function().output_shapes[1]
+        return self._every_decoder.batched.get_concrete_function().output_shapes[1]
 
     def every_decoder(self, pixels: np.ndarray) -> np.ndarray:
         return self._every_decoder(pixels).numpy()
@@ -66,9 +75,8 @@ class Inference:
         parts = self._inspect(pixels)
         return Inspection(*(None if p is None else p.numpy().astype(np.float32) for p in parts))
 
-    def _graph(self, function: Callable[[tf.Tensor], Any]) -> Any:
-        pixels = tf.TensorSpec([None, *self._model.preprocessing.shape], tf.uint8)
-        return tf.function(function, input_signature=[pixels], autograph=False)
+    def _graph(self, function: Callable[[tf.Tensor], Any]) -> _Graph:
+        return _Graph(function, self._model.preprocessing.shape)
 
     def _decoding(self, images: tf.Tensor) -> tuple[AttentionDecoder, tf.Tensor]:
         head = self._model.head
@@ -83,7 +91,7 @@ class Inference:
     @functools.cached_property
     def _step(self) -> Any:
         """One step of every text in one crop's beam."""
-        frames, keys, states = self._begin.get_concrete_function().structured_outputs
+        frames, keys, states = self._begin.batched.get_concrete_function().structured_outputs
         decoder = self._decoder
 
         def step(frames: tf.Tensor, keys: tf.Tensor, states: tf.Tensor, fed: tf.Tensor) -> Any:

@@ -10,7 +10,9 @@ import tensorflow as tf
 
 from keras_str.heads.spelling import NgramTable
 from keras_str.layers.base import children
-from keras_str.layers.tps import TPS, spline_matrix
+from keras_str.layers.cpu import plain_ops
+from keras_str.layers.spline import spline_matrix
+from keras_str.layers.tps import TPS
 from keras_str.models.recognizer import Recognizer
 
 
@@ -23,6 +25,7 @@ def portable(model: Recognizer, litert: bool = False, quantize: bool = False) ->
         quantize: Keep what must stay exact away from the converters' quantisers.
     """
     with contextlib.ExitStack() as undo:
+        undo.enter_context(plain_ops())
 
         def change(layer: keras.Layer, name: str, value: Any) -> None:
             undo.callback(setattr, layer, name, getattr(layer, name))

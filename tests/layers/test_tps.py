@@ -5,7 +5,8 @@ from scipy.interpolate import RBFInterpolator
 from scipy.ndimage import map_coordinates
 
 from keras_str.layers.sampling import sample_bilinear
-from keras_str.layers.tps import TPS, base_points
+from keras_str.layers.spline import base_points
+from keras_str.layers.tps import TPS
 
 
 @pytest.mark.parametrize(("count", "rows", "columns"), [(20, 32, 100), (6, 9, 200)])

@@ -1,0 +1,85 @@
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from keras_str.layers.convolution import Conv
+from keras_str.layers.cpu import plain_ops
+from keras_str.layers.cpu_convolution import convolve
+from keras_str.layers.recurrent import BiLSTM, Bidirectional
+
+
+def assert_same_with_gradients(ours, theirs, sources, traced=False):
+    def run(function):
+        with tf.GradientTape() as tape:
+            tape.watch(sources)
+            outputs = function()
+        pull = tf.random.stateless_normal(outputs.shape, (0, 9))
+        return [outputs, *map(tf.convert_to_tensor, tape.gradient(outputs, sources, pull))]
+
+    for a, b in zip((tf.function(run) if traced else run)(ours), run(theirs), strict=True):
+        np.testing.assert_allclose(a, b, atol=5e-5 * np.abs(b).max())
+
+
+@given(
+    batch=st.integers(1, 2),
+    size=st.tuples(st.integers(1, 9), st.integers(1, 9)),
+    reach=st.sampled_from([1, 2, 3, 5]),
+    strides=st.sampled_from([(1, 1), (2, 1), (2, 2)]),
+    depth=st.just(3),
+)
+@example(batch=2, size=(2, 7), reach=3, strides=(1, 1), depth=3)
+@example(batch=2, size=(4, 26), reach=3, strides=(1, 1), depth=256)
+@example(batch=2, size=(9, 25), reach=3, strides=(1, 1), depth=256)
+def test_each_form_of_convolution_equals_tensorflows(batch, size, reach, strides, depth):
+    maps = tf.random.stateless_normal((batch, *size, depth), (0, 0))
+    kernel = tf.random.stateless_normal((reach, reach, depth, depth + 1), (0, 1))
+    for padding in ("same", "valid")[: 1 + (min(size) >= reach)]:
+        assert_same_with_gradients(
+            lambda padding=padding: convolve(maps, kernel, strides, padding),
+            lambda padding=padding: tf.nn.conv2d(maps, kernel, strides, padding.upper()),
+            [maps, kernel],
+        )
+
+
+@pytest.mark.parametrize("units", [5, 256])
+@pytest.mark.parametrize("traced", [False, True])
+def test_both_forms_of_lstm_equal_keras(units, traced):
+    frames = 3 * tf.random.stateless_normal((2, 6, 7), (0, 0))
+    layer = Bidirectional(keras.layers.LSTM(units, return_sequences=True))
+    layer.build(frames.shape)
+    assert_same_with_gradients(
+        lambda: layer(frames),
+        lambda: keras.layers.Bidirectional.call(layer, frames),
+        [frames, *(weight.value for weight in layer.weights)],
+        traced,
+    )
+
+
+@pytest.mark.parametrize("batch", [1, 2])
+@pytest.mark.parametrize("norm", [False, True])
+def test_a_convolution_with_its_norm_folded_in_equals_the_two_apart(batch, norm):
+    maps, layer = tf.random.stateless_normal((batch, 5, 6, 3), (0, 0)), Conv(4, 3, 2, norm=norm)
+    layer(maps)
+    rng = np.random.default_rng(0)
+    layer.set_weights([rng.uniform(-(w.ndim > 1), 1, w.shape) for w in layer.weights])
+    with plain_ops():
+        expected = layer(maps)
+    assert np.any(expected)
+    np.testing.assert_allclose(layer(maps), expected, atol=1e-5)
+
+
+def test_exports_and_xla_get_the_plain_ops():
+    layer, frames = BiLSTM(4, 1), tf.random.stateless_normal((2, 3, 5), (0, 0))
+    expected = layer(frames)
+
+    def is_fused():
+        graph = tf.function(lambda frames: layer(frames)).get_concrete_function(frames).graph
+        return any(op.type == "BlockLSTMV2" for op in graph.get_operations())
+
+    assert is_fused()
+    with plain_ops():
+        assert not is_fused()
+    np.testing.assert_allclose(tf.function(layer, jit_compile=True)(frames), expected, atol=1e-5)
