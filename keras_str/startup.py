@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import platform
 import sys
@@ -19,12 +20,25 @@ def import_tensorflow() -> None:
         # TensorFlow leaves oneDNN off without AVX-512, though it is the faster there too.
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
     keep_freed_memory()
-    with stderr_closed() if quiet else contextlib.nullcontext():
+    with stderr_closed() if quiet else contextlib.nullcontext(), _never_collected():
         import tensorflow as tf
 
         tf.config.list_physical_devices()
     if quiet:
         tf.get_logger().setLevel("ERROR")
+
+
+@contextlib.contextmanager
+def _never_collected() -> Iterator[None]:
+    """Modules live until the end, and searching them for garbage takes seconds."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if was_enabled:
+            gc.enable()
 
 
 def keep_freed_memory() -> None:
