@@ -3,37 +3,39 @@
     pip install torch && python benchmarks/against_torch.py
 
 Both get the same pixels and labels, train with Adam and clipping, and give log-probabilities.
-Neither is trained, so TRBA's end token is suppressed: both decode all 26 steps.
+Neither is trained, so TRBA's end token is suppressed: both decode all 26 steps. Work is
+counted as direct convolutions, so with Winograd's ours can exceed the matrix rate.
 """
 
 import argparse
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from measuring import Measured, apart, keras_flops, matmul_flops, rate
+from measuring import MATRICES, Entry, keras_flops, race
 
 from keras_str.startup import import_tensorflow
 
 TASKS = ("training", "reading in batches", "one crop")
+READING_BATCH, TRAINING_BATCH = 64, 32
 
 
-def inputs(batch_size: int) -> tuple[np.ndarray, np.ndarray]:
+def inputs() -> tuple[np.ndarray, np.ndarray]:
+    """Pixels to read, and labels for the first of them."""
     rng = np.random.default_rng(0)
-    labels = rng.integers(1, 37, (batch_size, 25), np.int32)
-    labels[np.arange(25) >= rng.integers(2, 12, (batch_size, 1))] = 0
-    return rng.integers(0, 256, (batch_size, 32, 100, 1), np.uint8), labels
+    labels = rng.integers(1, 37, (TRAINING_BATCH, 25), np.int32)
+    labels[np.arange(25) >= rng.integers(2, 12, (TRAINING_BATCH, 1))] = 0
+    return rng.integers(0, 256, (READING_BATCH, 32, 100, 1), np.uint8), labels
 
 
-def rates(
-    train: Callable[[], Any], read: Callable[[Any], Any], pixels: Any, seconds: float
-) -> dict[str, float]:
-    batched = rate(lambda: read(pixels), len(pixels), seconds)
-    alone = rate(lambda: read(pixels[:1]), 1, seconds)
-    return dict(zip(TASKS, (rate(train, len(pixels), seconds), batched, alone), strict=True))
+def entry(train: Callable[[], Any], read: Callable[..., Any], pixels: Any, **facts: float) -> Entry:
+    works = (train, lambda: read(pixels), lambda: read(pixels[:1]))
+    tasks = zip(works, (TRAINING_BATCH, READING_BATCH, 1), strict=True)
+    return Entry(dict(zip(TASKS, tasks, strict=True)), facts)
 
 
-def ours(name: str, batch_size: int, seconds: float) -> Measured:
+def ours(name: str) -> Entry:
     import_tensorflow()
     import keras
 
@@ -43,14 +45,17 @@ def ours(name: str, batch_size: int, seconds: float) -> Measured:
     if name == "trba":
         model.head.decoder.classifier.bias.assign(-30 * np.eye(37)[0])
     model.compile(keras.optimizers.Adam(1e-4, global_clipnorm=5))
-    pixels, labels = inputs(batch_size)
-    network, flops = model.reader.network, keras_flops(model)
-    measured = rates(lambda: model.train_on_batch(pixels, labels), network, pixels, seconds)
-    parameters = sum(int(np.prod(weight.shape)) for weight in model.trainable_weights)
-    return Measured(measured, flops, parameters=parameters)
+    pixels, labels = inputs()
+    return entry(
+        lambda: model.train_on_batch(pixels[:TRAINING_BATCH], labels),
+        model.reader.network,
+        pixels,
+        flops=keras_flops(model),
+        parameters=sum(int(np.prod(weight.shape)) for weight in model.trainable_weights),
+    )
 
 
-def theirs(name: str, batch_size: int, seconds: float) -> Measured:
+def theirs(name: str) -> Entry:
     import torch
     from torch_networks import Network
 
@@ -58,47 +63,52 @@ def theirs(name: str, batch_size: int, seconds: float) -> Measured:
     if name == "trba":
         network.head.classifier.bias.data[0] = -30
     optimizer = torch.optim.Adam(network.parameters(), 1e-4)
-    pixels, labels = map(torch.tensor, inputs(batch_size))
+    pixels, labels = map(torch.tensor, inputs())
 
     def train() -> None:
         optimizer.zero_grad()
-        network.train().loss(pixels, labels.long()).backward()
+        network.train().loss(pixels[:TRAINING_BATCH], labels.long()).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 5)
         optimizer.step()
 
     def read(batch: Any) -> Any:
+        if network.training:
+            network.eval()
         with torch.inference_mode():
             return network(batch)
 
-    network.eval()
     parameters = sum(weight.numel() for weight in network.parameters())
-    return Measured(rates(train, read, pixels, seconds), parameters=parameters)
+    return entry(train, read, pixels, parameters=parameters)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", nargs="+", default=["crnn", "trba"])
-    parser.add_argument("--batch_size", type=int, default=64)
-    parser.add_argument("--seconds", type=float, default=10, help="of each timing")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=1, help="of each turn")
     options = parser.parse_args()
 
-    peak = apart(matmul_flops)
-    print(f"Matrices multiply at {peak / 1e9:.0f} GFLOPS. Pairs are ours, then PyTorch's.\n")
+    print("Pairs are ours, then PyTorch's.\n")
     print("| network | task | speed | crops a second | of the matrix rate | peak memory, MB |")
     print("|---|---|---|---|---|---|")
     for name in options.networks:
-        a, b = (apart(side, name, options.batch_size, options.seconds) for side in (ours, theirs))
-        if abs(a.parameters / b.parameters - 1) > 0.002:  # PyTorch's LSTMs have two biases.
-            raise SystemExit(f"{name} differs: {a.parameters:,} and {b.parameters:,} parameters.")
-        for task in TASKS:
-            x, y = a.rates[task], b.rates[task]
-            share = a.flops * (3 if task == "training" else 1) / peak
-            memory = f"{a.peak_megabytes:,.0f}; {b.peak_megabytes:,.0f}" * (task == "training")
-            print(
-                f"| {name} | {task} | {x / y:.2f}× | {x:.1f}; {y:.1f} "
-                f"| {x * share:.0%}; {y * share:.0%} | {memory} |",
-                flush=True,
-            )
+        sides = {side.__name__: functools.partial(side, name) for side in (ours, theirs)}
+        with race(sides) as results:
+            a, b = (results.facts(side)["parameters"] for side in sides)
+            if abs(a / b - 1) > 0.002:  # PyTorch's LSTMs have two biases.
+                raise SystemExit(f"{name} differs: {a:,} and {b:,} parameters.")
+            for task in reversed(TASKS):  # From the least memory to the most.
+                results.run(task, options.rounds, options.seconds)
+                flops = results.facts("ours")["flops"] * (3 if task == "training" else 1)
+                cells = (
+                    [f"{results.rate(side, task):.1f}" for side in sides],
+                    [f"{flops * results.ratio(side, MATRICES, task):.0%}" for side in sides],
+                    [f"{results.facts(side)['megabytes']:,.0f}" for side in sides],
+                )
+                speed = f"{results.ratio('ours', 'theirs', task):.2f}×"
+                print(f"| {name}", task, speed, *map("; ".join, cells), sep=" | ", end=" |\n")
+            gigaflops = results.rate(MATRICES, "training") / 1e9
+    print(f"\nMatrices multiply at {gigaflops:.0f} GFLOPS.")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """What the speed benchmarks share: a process for each contender, timing, and counting work."""
 
+import contextlib
 import dataclasses
 import math
 import multiprocessing
 import resource
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, TypeVar
 from unittest import mock
@@ -14,50 +15,99 @@ from unittest import mock
 import numpy as np
 
 T = TypeVar("T")
+MATRICES = "matrices"
 
 
 @dataclasses.dataclass
-class Measured:
-    """Rates are in crops a second, by task; `flops` is one crop's forward pass."""
+class Entry:
+    """What a contender makes ready in its own process.
 
-    rates: dict[str, float]
-    flops: float = 0
-    word_accuracy: float | None = None
-    parameters: int = 0
-    peak_megabytes: float = dataclasses.field(
-        default_factory=lambda: max(
-            resource.getrusage(who).ru_maxrss / 1024
-            for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-        )
-    )
+    Attributes:
+        tasks: By name, some work and the number of crops in it.
+        facts: Figures to report beside the rates.
+    """
+
+    tasks: Mapping[str, tuple[Callable[[], Any], float]]
+    facts: dict[str, float] = dataclasses.field(default_factory=dict)
+
+
+_entry = Entry({})
+
+
+class Race:
+    """Contenders take turns, so that a machine whose speed drifts favours none of them."""
+
+    def __init__(self, pools: Mapping[str, ProcessPoolExecutor]) -> None:
+        self._pools = pools
+        self._rates: dict[tuple[str, str], list[float]] = {}
+
+    def run(self, task: str, rounds: int, seconds: float) -> None:
+        for number in range(rounds):
+            for name, pool in self._pools.items():
+                work = MATRICES if name == MATRICES else task
+                timed = pool.submit(_time, work, seconds, not number).result()
+                self._rates.setdefault((name, task), []).append(timed)
+
+    def rate(self, name: str, task: str) -> float:
+        return statistics.median(self._rates[name, task])
+
+    def ratio(self, name: str, other: str, task: str) -> float:
+        """The median over the rounds. Against `MATRICES`, it is crops for each operation."""
+        pairs = zip(self._rates[name, task], self._rates[other, task], strict=True)
+        return statistics.median(ours / theirs for ours, theirs in pairs)
+
+    def facts(self, name: str) -> dict[str, float]:
+        """The contender's own, and its peak memory so far in "megabytes"."""
+        return self._pools[name].submit(_facts).result()
+
+
+@contextlib.contextmanager
+def race(starts: Mapping[str, Callable[[], Entry]]) -> Iterator[Race]:
+    """Gives each contender a process, so that its threads and its peak memory are its own."""
+    with contextlib.ExitStack() as stack:
+        pools = {}
+        for name, start in {**starts, MATRICES: _matrices}.items():
+            pools[name] = stack.enter_context(_process())
+            pools[name].submit(_enter, start).result()
+        yield Race(pools)
 
 
 def apart(function: Callable[..., T], *arguments: Any) -> T:
-    """Calls a function in a new process, so that its threads and its peak memory are its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    """Calls a function in a process of its own."""
+    with _process() as pool:
         return pool.submit(function, *arguments).result()
 
 
-def rate(work: Callable[[], Any], items: int, seconds: float) -> float:
-    """Items a second in the median call, after one to warm up."""
-    work()
-    times: list[float] = []
-    while sum(times) < seconds or len(times) < 3:
-        start = time.perf_counter()
+def _process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
+def _enter(start: Callable[[], Entry]) -> None:
+    global _entry
+    _entry = start()
+
+
+def _time(task: str, seconds: float, warm_up: bool) -> float:
+    work, items = _entry.tasks[task]
+    if warm_up:
         work()
-        times.append(time.perf_counter() - start)
-    return items / statistics.median(times)
+    time.sleep(0.2)  # The last contender's threads spin for a while before they sleep.
+    calls, start = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < seconds or not calls:
+        work()
+        calls += 1
+    return calls * items / elapsed
 
 
-def each(read: Callable[[Sequence[T]], Any], items: Sequence[T]) -> Callable[[], Any]:
-    """Reads the items one at a time."""
-    return lambda: [read([item]) for item in items]
+def _facts() -> dict[str, float]:
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return _entry.facts | {"megabytes": max(usage.ru_maxrss for usage in usages) / 1024}
 
 
-def matmul_flops() -> float:
-    """This machine's rate at multiplying large float32 matrices on all its cores."""
+def _matrices() -> Entry:
+    """Multiplies large float32 matrices on all the cores."""
     matrix = np.ones((2048, 2048), np.float32)
-    return rate(lambda: matrix @ matrix, 2 * 2048**3, 2)
+    return Entry({MATRICES: (lambda: matrix @ matrix, 2 * 2048**3)})
 
 
 def keras_flops(model: Any) -> float:

@@ -17,7 +17,7 @@ from os import cpu_count, environ
 from pathlib import Path
 
 import numpy as np
-from measuring import Measured, apart, each, keras_flops, matmul_flops, rate
+from measuring import MATRICES, Entry, apart, keras_flops, race
 
 from keras_str.data.images import portable_bytes
 from keras_str.data.opening import open_source
@@ -32,7 +32,8 @@ Read = Callable[[Sequence[bytes]], list[str]]
 Start = Callable[[], tuple[Read, float]]
 
 PP_OCR = "PP-OCRv6 small"
-TIMED_IN_BATCHES, TIMED_ALONE = 256, 32
+TASKS = ("batches", "alone")
+TIMED_IN_BATCHES, TIMED_ALONE = 128, 32
 
 
 def in_tensorflow(name: str) -> tuple[Read, float]:
@@ -115,22 +116,23 @@ def tesseract() -> tuple[Read, float]:
     return read, 0
 
 
-def measure(start: Start, data: str, every: int, seconds: float) -> Measured:
+def enter(start: Start, data: str, every: int) -> Entry:
     source = open_source(data)
     scored = range(0, len(source), every)
     timed = np.linspace(0, len(source) - 1, TIMED_IN_BATCHES).astype(int).tolist()
     files, sample = ([portable_bytes(source.image(i)) for i in part] for part in (scored, timed))
     read, flops = start()
-    rates = {
-        "batches": rate(lambda: read(sample), len(sample), seconds),
-        "alone": rate(each(read, sample[:: len(sample) // TIMED_ALONE]), TIMED_ALONE, seconds),
-    }
     texts = [text for i in range(0, len(files), 256) for text in read(files[i : i + 256])]
     outcomes = compare([source.label(i) for i in scored], [Reading(text, 0) for text in texts])
-    return Measured(rates, flops, Scores.of(outcomes).word_accuracy)
+    few = sample[:: len(sample) // TIMED_ALONE]
+    tasks = {
+        "batches": (lambda: read(sample), len(sample)),
+        "alone": (lambda: [read([file]) for file in few], len(few)),
+    }
+    return Entry(tasks, {"flops": flops, "accuracy": Scores.of(outcomes).word_accuracy})
 
 
-def draw(results: dict[str, Measured], target: str) -> None:
+def draw(points: dict[str, tuple[float, float]], target: str) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
@@ -138,15 +140,19 @@ def draw(results: dict[str, Measured], target: str) -> None:
 
     with style():
         axes = Figure(figsize=(6, 3.4), layout="constrained").subplots()
-        for name, result in results.items():
-            if "TensorFlow" not in name:
-                speed = result.rates["batches"] / results[PP_OCR].rates["batches"]
-                point = (speed, result.word_accuracy or 0)
-                axes.plot(*point, "o", color="C0" if "ONNX" in name else "C7")
-                axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center")
+        for name, point in points.items():
+            colour, marker = ("C0", "o") if "ONNX" in name else ("C7", "o")
+            if "TensorFlow" in name:
+                colour, marker = "C1", "s"
+            axes.plot(*point, marker, color=colour)
+            side = (-7, "right") if "TensorFlow" in name else (7, "left")
+            axes.annotate(
+                name, point, (side[0], 0), textcoords="offset points", ha=side[1], va="center"
+            )
         axes.set(xscale="log", xlabel=f"crops a second in batches, as a multiple of {PP_OCR}'s")
         axes.set_ylabel("word accuracy")
-        axes.margins(0.15)
+        axes.margins(0.1)
+        axes.set_xlim(right=2.5 * max(speed for speed, _ in points.values()))
         axes.xaxis.set_major_formatter(ScalarFormatter())
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
         axes.figure.savefig(target, dpi=110)  # type: ignore[union-attr]
@@ -158,33 +164,40 @@ def main() -> None:
     shipped = sorted(path.stem for path in SHIPPED.glob("*.keras"))
     parser.add_argument("--models", nargs="+", default=shipped)
     parser.add_argument("--every", type=int, default=1, help="score only every nth crop")
-    parser.add_argument("--seconds", type=float, default=5, help="of each timing")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=1, help="of each turn")
     parser.add_argument("--plot", help="a picture to write")
     options = parser.parse_args()
 
-    peak = apart(matmul_flops)
-    print(f"Matrices multiply at {peak / 1e9:.0f} GFLOPS.\n")
-    print("| | word accuracy | in batches | one at a time | of the matrix rate | peak memory |")
-    print("|---|---|---|---|---|---|")
-    results: dict[str, Measured] = {}
     with tempfile.TemporaryDirectory() as folder:
         starts: dict[str, Start] = {PP_OCR: pp_ocr, "Tesseract": tesseract}
         for number, name in enumerate(options.models):
             path = Path(folder, f"{number}.onnx")
             starts[f"{name}, TensorFlow"] = functools.partial(in_tensorflow, name)
             starts[f"{name}, ONNX"] = functools.partial(in_onnx, path, apart(export, name, path))
-        for name, start in starts.items():
-            result = apart(measure, start, options.data, options.every, options.seconds)
-            results[name] = result
-            speeds = [
-                f"{speed / results[PP_OCR].rates[task]:.1f}× ({speed:,.0f}/s)"
-                for task, speed in result.rates.items()
-            ]
-            shares = ", ".join(f"{r * result.flops / peak:.0%}" for r in result.rates.values())
-            cells = [name, f"{result.word_accuracy:.1%}", *speeds, shares if result.flops else ""]
-            print(f"| {' | '.join(cells)} | {result.peak_megabytes:,.0f} MB |", flush=True)
+        entries = {
+            name: functools.partial(enter, start, options.data, options.every)
+            for name, start in starts.items()
+        }
+        with race(entries) as results:
+            for task in TASKS:
+                results.run(task, options.rounds, options.seconds)
+            facts = {name: results.facts(name) for name in entries}
+
+    print(f"Matrices multiply at {results.rate(MATRICES, 'batches') / 1e9:.0f} GFLOPS.\n")
+    print("| | word accuracy | in batches | one at a time | of the matrix rate | peak memory |")
+    print("|---|---|---|---|---|---|")
+    for name, own in facts.items():
+        speeds = [
+            f"{results.ratio(name, PP_OCR, task):.1f}× ({results.rate(name, task):,.0f}/s)"
+            for task in TASKS
+        ]
+        shares = [f"{own['flops'] * results.ratio(name, MATRICES, task):.0%}" for task in TASKS]
+        cells = [name, f"{own['accuracy']:.1%}", *speeds, ", ".join(shares) * bool(own["flops"])]
+        print(f"| {' | '.join(cells)} | {own['megabytes']:,.0f} MB |")
     if options.plot:
-        draw(results, options.plot)
+        points = {n: (results.ratio(n, PP_OCR, "batches"), facts[n]["accuracy"]) for n in facts}
+        draw(points, options.plot)
 
 
 if __name__ == "__main__":

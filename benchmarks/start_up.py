@@ -23,7 +23,8 @@ def main() -> None:
     read = ("-m", "keras_str", "read", str(IMAGE), *sys.argv[1:])
     rounds = [(seconds(*read), seconds("-c", "import tensorflow")) for _ in range(ROUNDS)]
     ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-    print(f"read takes {ours:.1f} s and the import {theirs:.1f} s: {ours / theirs:.2f}×")
+    ratio = statistics.median(read / imported for read, imported in rounds)
+    print(f"read takes {ours:.1f} s and the import {theirs:.1f} s: {ratio:.2f}×")
 
 
 if __name__ == "__main__":
