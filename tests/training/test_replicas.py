@@ -49,6 +49,11 @@ def one_device(cli, small, tmp_path_factory):
     return folder
 
 
+def apart(one, other):
+    pairs = zip(one.get_weights(), other.get_weights(), strict=True)
+    return np.sqrt(sum(((a - b) ** 2).sum() for a, b in pairs))
+
+
 def assert_same_runs(ours, theirs):
     for name in HEADS:
         rows = [
@@ -56,10 +61,11 @@ def assert_same_runs(ours, theirs):
         ]
         for column in ("loss", "edit_distance"):
             assert float(rows[0][column]) == pytest.approx(float(rows[1][column]), rel=1e-4), name
-        weights = [keras_str.load(folder / name).get_weights() for folder in (ours, theirs)]
-        apart = np.sqrt(sum(((a - b) ** 2).sum() for a, b in zip(*weights, strict=True)))
-        # Rounding flips the odd ReLU. Clipping each replica's share would be off by 40% or more.
-        assert apart < 0.02 * UPDATE_LENGTH, name
+        models = [keras_str.load(folder / name) for folder in (ours, theirs)]
+        # Rounding flips the odd ReLU, and in so small a batch one flip turns the update of the
+        # layers before it by up to 3%. Clipping each replica's share would be off by 40% or more.
+        assert apart(*models) < 0.1 * UPDATE_LENGTH, name
+        assert apart(*(model.head for model in models)) < 0.01 * UPDATE_LENGTH, name
 
 
 @pytest.mark.parametrize("replicas", [1, 2, 4])
