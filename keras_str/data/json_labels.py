@@ -1,4 +1,4 @@
-"""Labels in JSON: MMOCR's, docTR's, a list of records, or JSON Lines."""
+"""Labels in JSON: MMOCR's, docTR's, Donut's, a list of records, or JSON Lines."""
 
 import json
 import re
@@ -11,6 +11,7 @@ from keras_str.errors import InputError
 from keras_str.text.decoding import numbered_lines
 
 _DETECTION_KEYS = {"polygon", "polygons", "bbox", "points"}
+_DONUT = re.compile(r'\{\s*"gt_parses?"\s*:')
 
 
 def is_json(text: str) -> bool:
@@ -69,6 +70,11 @@ class JsonLabels:
         image, label = (record.get(key) for key in self._find_keys(number, record))
         if isinstance(label, list) and len(label) == 1:
             label = label[0]
+        if isinstance(label, str) and _DONUT.match(label):
+            parsed = self.parse(label, number).get("gt_parse")
+            if not isinstance(parsed, dict) or "text_sequence" not in parsed:
+                raise self._error(number, "these are Donut's fields of a document, not its text")
+            label = parsed["text_sequence"]
         if not isinstance(image, str | None) or not isinstance(label, str | None):
             raise self._error(number, "the image's path and the label must each be a string")
         return Row(number, (image or "").strip(), label and label.strip())

@@ -32,6 +32,10 @@ _SPACE = re.compile(rf'({SUFFIX}"?)[ \xa0]+(?=\S)')
 _OTHER_DELIMITER = re.compile(rf'{SUFFIX}"?[\s,;|]\s*\S')
 # A "#" may also start a file's name, or a label that stands before one.
 _COMMENT = re.compile(rf"#(?!.*{_IMAGE.pattern})|# [^{_DELIMITERS}]*{_IMAGE.pattern}")
+_HIDDEN_AFTER_A_SPACE = {
+    "start with a separator": re.compile(rf'{SUFFIX}"? +(:|=|=>|->|-) +\S'),
+    "end with a score": re.compile(rf'{SUFFIX}"? +\S.* (0\.\d+|1\.0+) *$'),
+}
 _EASYOCR_HEADER = "filename,words"
 _MJSYNTH = re.compile(rf"((?:.*[/\\])?\d+_([^/\\]+)_(\d+){SUFFIX})(?:[\s,;]+\3)?")
 
@@ -92,6 +96,8 @@ class Table:
             rows = (line for line in lines if _IMAGE.search(line[1]) or '"' in line[1])
             self._splitter = quoting.choose(path, rows, self._delimiter, usual, bool(data_format))
         self._choose_columns(header[0], names)
+        if not data_format and self._delimiter == "\t":
+            self._check_spaced(head[len(above) :])
         if len(above) > len(headed[-1:]):
             console.say(
                 f"{path}: the samples start at line {self._start}, below a title or header."
@@ -203,6 +209,15 @@ class Table:
         self._label = others[0]
         if self._label == self._width - 1 and '[{"' in full[0][-1] and '"points"' in full[0][-1]:
             raise InputError(f"{where}: these are labels for detection, not for cropped words.")
+
+    def _check_spaced(self, lines: list[Line]) -> None:
+        """After a space, the rest of the line is the label, and may hide another column."""
+        for hidden, pattern in _HIDDEN_AFTER_A_SPACE.items():
+            if len(lines) > 1 and all("\t" not in x and pattern.search(x) for _, x in lines):
+                raise InputError(
+                    f"{self._path}, line {self._start}: every label seems to {hidden}. Put a tab "
+                    "between the columns, or give --data_format=list if it is part of the label."
+                )
 
     def _check_header(self, where: str, names: list[str], rows: list[list[str]]) -> None:
         """The odd label holds a delimiter. If most seem to, a column may lack its name."""

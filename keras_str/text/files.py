@@ -13,6 +13,7 @@ from keras_str.text.decoding import numbered_lines, read_text
 
 _WORD_HEADERS = ("word", "words", "text", "label", "labels")
 _MOST_TITLE_LINES = 10
+_SAMPLED_LINES = 200
 
 
 def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
@@ -20,6 +21,11 @@ def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
     lines = list(numbered_lines(_read_plain(path, encoding)))
     if Path(path).suffix.lower() in (".csv", ".tsv"):
         lines = _word_column(path, lines)
+    elif _is_frequency_list([line for _, line in lines]):
+        raise InputError(
+            f"{path}, line {lines[0][0]}: each word seems to have a count beside it. Give them "
+            "without, or as a .csv file headed 'word' if the numbers belong to them."
+        )
     for number, line in lines:
         if "\t" in line.strip():
             raise InputError(f"{path}, line {number}: a tab. Give one word or phrase a line.")
@@ -71,6 +77,14 @@ def resolve_charset(value: str, encoding: str | None = None) -> str:
             f"The charset {value!r} is for training. Give characters, a name or a file."
         )
     return Charset(normalize(value)).characters
+
+
+def _is_frequency_list(lines: list[str]) -> bool:
+    """Texts such as "AB 1234" look the same, but do not come by falling number."""
+    counted = [re.fullmatch(r"\S+ (\d{1,18})", line.strip()) for line in lines[:_SAMPLED_LINES]]
+    counts = [int(match[1]) for match in counted if match]
+    falling = len(set(counts)) > 1 and counts == sorted(counts, reverse=True)
+    return falling and len(counts) == len(counted) >= 5
 
 
 def _read_plain(path: StrPath, encoding: str | None) -> str:

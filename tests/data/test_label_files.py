@@ -172,6 +172,9 @@ def test_labels_stay_as_they_are_written(read, text, labels):
         ('{"file": "1.png", "text": "a"}\n{"file": \n', "line 2: not valid JSON"),
         ('{"1.png": "a", "1.png": "b"}', "given twice"),
         ("[" * 20_000, "nested too deeply"),
+        ("1.png : a\n2.png : b\n", "line 1: every label seems to start with a separator"),
+        ("1.png a 0.91\n2.png b c 1.0\n", "line 1: every label seems to end with a score"),
+        ('{"file_name": "1.png", "ground_truth": "{\\"gt_parse\\": {}}"}', "Donut's fields"),
         ("1.png\n2.png\n", "no label"),
         ("path,score\n1.png,0.5\n", "no label"),
         ("Dear reader\n", "not a label file"),
@@ -182,6 +185,16 @@ def test_labels_stay_as_they_are_written(read, text, labels):
 def test_an_ambiguous_file_is_refused_with_its_place(read, text, cause):
     with pytest.raises(InputError, match=f"labels.txt.*{cause}"):
         read(text)
+
+
+def test_what_looks_like_a_score_can_be_a_label(read):
+    assert read("1.png 0.91\n2.png 0.5") == [("1.png", "0.91"), ("2.png", "0.5")]
+    assert read("1.png a 0.91\n2.png b 0.5", "list") == [("1.png", "a 0.91"), ("2.png", "b 0.5")]
+
+
+def test_donuts_nested_text_is_the_label(read):
+    truth = json.dumps({"gt_parse": {"text_sequence": "007"}})
+    assert read(json.dumps({"file_name": "1.png", "ground_truth": truth})) == [("1.png", "007")]
 
 
 def test_a_bad_row_is_a_bad_sample_and_keeps_its_line(tmp_path):

@@ -68,6 +68,7 @@ def test_a_given_encoding_leaves_unicode_files_alone(save):
         (b"PK\x03\x04", None, "workbook"),
         (bytes(range(256)), None, "not a text file"),
         (b"a\nb\t12", None, "line 2: a tab"),
+        (b"the 90\nof 41\nto 40\nand 40\na 7", None, "line 1: each word seems to have a count"),
         (b"a", "klingon", "Unknown encoding"),
         (b"a\n\xff", "ascii", "line 2: the text is not valid ascii"),
     ],
@@ -81,6 +82,11 @@ def test_a_file_over_the_limit_is_refused(save, monkeypatch):
     monkeypatch.setattr(decoding, "MAX_TEXT_BYTES", 3)
     with pytest.raises(InputError, match="limit of 3 bytes"):
         read_words(save("word"))
+
+
+def test_plates_are_not_taken_for_words_and_counts(save):
+    plates = ["AB 12", "CD 90", "EF 34", "GH 11", "JK 50"]
+    assert read_words(save("\n".join(plates))) == plates
 
 
 def test_words_from_a_spreadsheet(save):
