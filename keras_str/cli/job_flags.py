@@ -10,7 +10,7 @@ from absl import flags
 
 from keras_str.cli import app, data_flags, synth_flags
 from keras_str.errors import InputError
-from keras_str.training.job import PRECISIONS, STRATEGIES, Job
+from keras_str.training.job import PRECISIONS, STRATEGIES, Job, usual_protocol
 from keras_str.training.protocol import PROTOCOLS, Protocol
 
 _CONSTANTS = {"true": "True", "false": "False", "none": "None"}
@@ -90,7 +90,7 @@ def job(
     def fields_of(kind: Any) -> dict[str, Any]:
         return {f.name: given[f.name] for f in dataclasses.fields(kind) if f.name in given}
 
-    name = values.protocol or protocol or ("finetune" if values.init_from else "default")
+    name = values.protocol or protocol or usual_protocol(values.init_from)
     given["protocol"] = dataclasses.replace(Protocol.named(name), **fields_of(Protocol))
     given["architecture_options"] = options(values, "architecture_options")
     given["synth"] = synth_flags.options(values, "synth_")

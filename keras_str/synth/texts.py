@@ -8,17 +8,14 @@ import string
 import unicodedata
 from collections.abc import Callable, Sequence
 
-import wordfreq
-
-from keras_str.errors import InputError, check_choice
+from keras_str.errors import InputError
 from keras_str.synth.patterns import Pattern
 from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, Charset, normalize, other_case
+from keras_str.text.languages import VOCABULARY, frequencies, sign_weights
 
 TextMaker = Callable[[random.Random], str]
 
 _PHRASE_LENGTH = 14
-_VOCABULARY = 70_000
-_FREQUENCY_DAMPING = 0.62
 _OWN_SHARE_BESIDE_LANGUAGE = 0.14
 
 # What signs hold besides words. "#" is a digit, "1" one from 1 to 9, "A" a capital, "w" a word,
@@ -40,10 +37,9 @@ _JOINS = (" ",) * 30 + ("-", "-", "-", "", "", "/", " & ", "&", ", ", ": ", ". "
 
 def language_charset(language: str) -> str:
     """ASCII, and the language's own letters: all that make up 1 in 20,000 of its text."""
-    check_choice("language", language, sorted(wordfreq.available_languages()))
     shares: dict[str, float] = collections.defaultdict(float)
-    frequencies = {} if language == "en" else wordfreq.get_frequency_dict(language)
-    for word, frequency in itertools.islice(frequencies.items(), _VOCABULARY):
+    words = {} if language == "en" else frequencies(language)
+    for word, frequency in itertools.islice(words.items(), VOCABULARY):
         for char in word:
             shares[char] += frequency
     least = sum(shares.values()) / 20_000
@@ -89,23 +85,15 @@ class _SignTexts:
     """The mix of texts that street signs and labels carry."""
 
     def __init__(self, charset: Charset, language: str | None) -> None:
-        if language:
-            check_choice("language", language, sorted(wordfreq.available_languages()))
-        frequencies = wordfreq.get_frequency_dict(language or "en")
         known = set(charset.characters.lower())
-        self._words = [
-            word
-            for word in itertools.islice(frequencies, _VOCABULARY)
-            if known.issuperset(word) and word[0].isalpha()
-        ]
-        if language and sum(map(frequencies.__getitem__, self._words)) < 0.3:
+        weights = sign_weights(language or "en")
+        self._words = list(filter(known.issuperset, weights))
+        if language and sum(map(frequencies(language).__getitem__, self._words)) < 0.3:
             raise InputError(
                 f"The charset cannot write most words of the language {language!r}. Give one that "
                 "can; in training, --charset=extended adds its letters."
             )
-        # Damping lifts the nouns and names of signs over the "the" and "of" of running text.
-        weights = (min(frequencies[word], 1e-3) ** _FREQUENCY_DAMPING for word in self._words)
-        self._cumulative = list(itertools.accumulate(weights))
+        self._cumulative = list(itertools.accumulate(map(weights.__getitem__, self._words)))
         self._symbols = charset.characters.replace(" ", "").replace(UNKNOWN, "")
         self._alphanumerics = [char for char in self._symbols if char.isalnum()] or self._symbols
 

@@ -1,15 +1,14 @@
 """A language's spelling as a table of character n-grams, which a network can look up."""
 
 import collections
-import itertools
+import functools
 import math
 import unicodedata
 import zlib
 
 import numpy as np
-import wordfreq
 
-from keras_str.errors import check_choice
+from keras_str.text.languages import sign_weights
 
 ORDER = 6
 BOUNDARY, DIGIT = " ", "0"
@@ -18,8 +17,6 @@ MULTIPLIERS = (16381, 12011, 14867, 10007, 15329, 13513)
 # An entry is a whole number that a float32 holds exactly: a check of its key, and a weight.
 CHECKS, LEVELS, LEVELS_A_NAT = 251, 1024, 32
 
-_VOCABULARY = 70_000
-_FREQUENCY_DAMPING = 0.62
 _WORDS_COUNTED = 200_000
 _NUMBER_SHARE = 0.08
 _SMOOTHING = 8
@@ -44,9 +41,7 @@ def key(gram: str) -> int:
 
 def count_words(language: str) -> dict[str, float]:
     """How often each word, and each length of number, would be met among many signs."""
-    check_choice("language", language, sorted(wordfreq.available_languages()))
-    frequencies = itertools.islice(wordfreq.get_frequency_dict(language).items(), _VOCABULARY)
-    damped = {w: min(f, 1e-3) ** _FREQUENCY_DAMPING for w, f in frequencies if w[0].isalpha()}
+    damped = sign_weights(language)
     scale = _WORDS_COUNTED / sum(damped.values())
     numbers = {
         DIGIT * n: _WORDS_COUNTED * _NUMBER_SHARE * 0.35 * 0.65 ** (n - 1) for n in range(1, 9)
@@ -101,3 +96,8 @@ def pack(weights: dict[str, float], size: int) -> np.ndarray:
     table = np.full(size, LEVELS // 2, np.float32)
     table[slots] = entries[first]
     return table
+
+
+@functools.lru_cache(maxsize=1)
+def language_table(language: str, size: int) -> np.ndarray:
+    return pack(weigh(count_words(language)), size)

@@ -3,9 +3,8 @@
 import math
 
 import regex
-import wordfreq
 
-from keras_str.errors import check_choice
+from keras_str.text.languages import frequencies
 
 # All were chosen on validation data. Frequencies are on the Zipf scale, log10 of the uses in a
 # billion words. The limits bound what an unknown name or code loses to any word.
@@ -21,8 +20,7 @@ class WordPrior:
     """Gives a text a log-probability of 0 if its words are all common, and less for rarer ones."""
 
     def __init__(self, language: str) -> None:
-        check_choice("language", language, sorted(wordfreq.available_languages()))
-        self._frequencies = wordfreq.get_frequency_dict(language)
+        self._frequencies = frequencies(language)
 
     def __call__(self, text: str) -> float:
         words = _WORD.findall(text.casefold()) or [""]

@@ -73,8 +73,7 @@ class Job:
         for name in ("train_data", "real_data", "val_data", "loose_labels", "freeze"):
             object.__setattr__(self, name, files.listed(getattr(self, name)))
         if self.protocol is _UNSET:
-            named = Protocol.named("finetune" if self.init_from else "default")
-            object.__setattr__(self, "protocol", named)
+            object.__setattr__(self, "protocol", Protocol.named(usual_protocol(self.init_from)))
         if "patterns" in self.synth:
             patterns = list(files.listed(self.synth["patterns"]))
             object.__setattr__(self, "synth", {**self.synth, "patterns": patterns})
@@ -118,6 +117,10 @@ class Job:
             del fields["steps"]
         kept = {name: value for name, value in fields.items() if name not in _FREE_TO_CHANGE}
         return json.loads(json.dumps(kept, default=str))
+
+
+def usual_protocol(init_from: str | None) -> str:
+    return "finetune" if init_from else "default"
 
 
 def describe_changes(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
