@@ -104,7 +104,8 @@ class Conv(Block):
 
     def _in_one_pass(self, inputs: tf.Tensor) -> tf.Tensor:
         """TensorFlow fuses a convolution with a bias and a ReLU, but not with Keras's own ops."""
-        apply, kernel = self.convolution.convolution_op, self.convolution.kernel.value
+        apply = self.convolution.convolution_op
+        kernel = tf.convert_to_tensor(self.convolution.kernel)
         if self.norm is None:
             return tf.nn.bias_add(apply(inputs, kernel), self.convolution.bias.value)
         scale, shift = self.norm.scale_and_shift()

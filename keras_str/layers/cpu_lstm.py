@@ -1,7 +1,5 @@
 """An LSTM's pass over a sequence, rewritten for a CPU. It gives Keras's result."""
 
-from typing import Any
-
 import keras
 import tensorflow as tf
 
@@ -13,43 +11,31 @@ def run_lstm(cell: keras.layers.LSTMCell, frames: tf.Tensor, backwards: bool) ->
     """The outputs for `frames` [steps, batch, depth], in the frames' order."""
     if (frames.shape[-1] + cell.units) * 4 * cell.units > _CACHED_WEIGHTS:
         return _looped(cell, frames, backwards)
-    weights = tf.concat([cell.kernel.value, cell.recurrent_kernel.value], 0)
-    bias = tf.identity(cell.bias.value)
     if backwards:
-        return tf.reverse(_fused(tf.reverse(frames, [0]), weights, bias), [0])
-    return _fused(frames, weights, bias)
+        return tf.reverse(_fused(cell, tf.reverse(frames, [0])), [0])
+    return _fused(cell, frames)
 
 
-@tf.custom_gradient
-def _fused(frames: tf.Tensor, weights: tf.Tensor, bias: tf.Tensor) -> tuple[tf.Tensor, Any]:
-    """BlockLSTMV2 takes the gates in Keras's order, but only BlockLSTM's gradient is right."""
-    units = bias.shape[0] // 4
-    start, no_peephole = tf.zeros([tf.shape(frames)[1], units]), tf.zeros([units])
-    given = {
-        "seq_len_max": tf.constant(frames.shape[0], tf.int64),
-        "x": frames,
-        "use_peephole": False,
-        **dict.fromkeys(("cs_prev", "h_prev"), start),
-        **dict.fromkeys(("wci", "wcf", "wco"), no_peephole),
-    }
-    states = tf.raw_ops.BlockLSTMV2(w=weights, b=bias, **given)
-
-    def gradient(upstream: tf.Tensor) -> tuple[tf.Tensor, ...]:
-        gradients = tf.raw_ops.BlockLSTMGrad(
-            w=_swap_middle_gates(weights),
-            b=_swap_middle_gates(bias),
-            cs_grad=tf.zeros_like(states.cs),
-            h_grad=upstream,
-            **states._asdict(),
-            **given,
-        )
-        return gradients.x_grad, *map(_swap_middle_gates, (gradients.w_grad, gradients.b_grad))
-
-    return states.h, gradient
+def _fused(cell: keras.layers.LSTMCell, frames: tf.Tensor) -> tf.Tensor:
+    """BlockLSTMV2 would take the gates in Keras's order, but its gradient is wrong."""
+    start, no_peephole = tf.zeros([tf.shape(frames)[1], cell.units]), tf.zeros([cell.units])
+    return tf.raw_ops.BlockLSTM(
+        seq_len_max=tf.constant(frames.shape[0], tf.int64),
+        x=frames,
+        cs_prev=start,
+        h_prev=start,
+        w=_swap_middle_gates(tf.concat([cell.kernel.value, cell.recurrent_kernel.value], 0)),
+        wci=no_peephole,
+        wcf=no_peephole,
+        wco=no_peephole,
+        b=_swap_middle_gates(cell.bias.value),
+        forget_bias=0.0,
+        cell_clip=-1.0,
+    ).h
 
 
 def _swap_middle_gates(weights: tf.Tensor) -> tf.Tensor:
-    gates = tf.reshape(weights, [-1, 4, weights.shape[-1] // 4])
+    gates = tf.reshape(weights, [-1, 4, weights.shape[-1] // 4])  # Splitting is far slower.
     return tf.reshape(tf.gather(gates, [0, 2, 1, 3], axis=1), weights.shape)
 
 

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import keras
 import numpy as np
 import pytest
@@ -8,7 +12,7 @@ from hypothesis import strategies as st
 from keras_str.layers.convolution import Conv
 from keras_str.layers.cpu import plain_ops
 from keras_str.layers.cpu_convolution import convolve
-from keras_str.layers.recurrent import BiLSTM, Bidirectional
+from keras_str.layers.recurrent import Bidirectional, BiLSTM
 
 
 def assert_same_with_gradients(ours, theirs, sources, traced=False):
@@ -77,9 +81,15 @@ def test_exports_and_xla_get_the_plain_ops():
 
     def is_fused():
         graph = tf.function(lambda frames: layer(frames)).get_concrete_function(frames).graph
-        return any(op.type == "BlockLSTMV2" for op in graph.get_operations())
+        return any(op.type == "BlockLSTM" for op in graph.get_operations())
 
     assert is_fused()
     with plain_ops():
         assert not is_fused()
     np.testing.assert_allclose(tf.function(layer, jit_compile=True)(frames), expected, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_all_of_them_with_onednn_as_the_commands_run():
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", __file__]
+    subprocess.run(command, env={**os.environ, "TF_ENABLE_ONEDNN_OPTS": "1"}, check=True)
