@@ -77,7 +77,7 @@ def variants(reader: Reader) -> dict[str, dict[str, Any]]:
         "`--language=en`": {"language": "en"},
         f"`--lexicon`, the {LEXICON_WORDS:,} commonest English words": {"lexicon": lexicon},
     }
-    if reader.internals and reader.internals.decoders > 1:
+    if reader.internals and reader.internals.decoders > 1 and not reader.internals.decoder_names:
         options["`--vote`"] = {"vote": True}
     return options
 
@@ -87,7 +87,7 @@ def main(arguments: list[str]) -> None:
         raise InputError("Give MODEL DATA.")
     sets = {source.name: source for source in open_sets(arguments[1])}
     reader = readers.open_reader(arguments[0])
-    reader.network(np.zeros((1, *reader.preprocessing.shape), np.uint8))  # Traces the graph.
+    reader.warm_up()
     network = Remembering(reader.network)
     reader = LoadingOnce(network, *(getattr(reader, field.name) for field in fields(reader)[1:]))
     print("| option | word accuracy | gain, points (95% interval) | time | lexicon-free |")
@@ -95,7 +95,7 @@ def main(arguments: list[str]) -> None:
     baseline = None
     for name, options in variants(reader).items():
         variant = reader.using(**options)
-        variant.read(np.zeros((32, 64), np.uint8))
+        variant.warm_up()
         network.saved, start = 0.0, time.process_time()
         read = {key: read_set(variant, source) for key, source in sets.items()}
         result = Result(name, read, time.process_time() - start + network.saved)

@@ -70,7 +70,8 @@ def main() -> None:
     python: list[Reading] = []
     with tempfile.TemporaryDirectory() as folder:
         for title, path, read in forms(options.model, options.formats, Path(folder)):
-            read(files[:BATCH_SIZE])  # The first call builds the graph.
+            for count in (1, BATCH_SIZE):  # The first calls build the graphs.
+                read(files[:count])
             began = time.process_time()
             starts = range(0, len(files), BATCH_SIZE)
             readings = [r for start in starts for r in read(files[start : start + BATCH_SIZE])]

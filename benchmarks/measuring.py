@@ -100,8 +100,7 @@ def _time(task: str, seconds: float, warm_up: bool) -> float:
 
 
 def _facts() -> dict[str, float]:
-    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return _entry.facts | {"megabytes": max(usage.ru_maxrss for usage in usages) / 1024}
+    return _entry.facts | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
 
 
 def _matrices() -> Entry:

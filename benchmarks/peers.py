@@ -193,8 +193,9 @@ def main() -> None:
             for task in TASKS
         ]
         shares = [f"{own['flops'] * results.ratio(name, MATRICES, task):.0%}" for task in TASKS]
-        cells = [name, f"{own['accuracy']:.1%}", *speeds, ", ".join(shares) * bool(own["flops"])]
-        print(f"| {' | '.join(cells)} | {own['megabytes']:,.0f} MB |")
+        # Tesseract works in processes of its own, of which neither is known.
+        costs = [", ".join(shares), f"{own['megabytes']:,.0f} MB"] if own["flops"] else ["", ""]
+        print(f"| {name}", f"{own['accuracy']:.1%}", *speeds, *costs, sep=" | ", end=" |\n")
     if options.plot:
         points = {n: (results.ratio(n, PP_OCR, "batches"), facts[n]["accuracy"]) for n in facts}
         draw(points, options.plot)

@@ -6,8 +6,6 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from PIL import Image
-
 from keras_str.data.skipped import Skipped
 from keras_str.data.source import Source
 from keras_str.evaluation import statistics
@@ -28,7 +26,7 @@ class Result:
         seconds: Spent on loading, resizing, the network and decoding.
         parameters: None for an exported model.
         decoders: For a model with several: whether "decoder 1" and so on, their "vote" and the
-            "oracle" were right, by set and sample.
+            "oracle" were right, by set and sample. Decoders with names of their own stand alone.
     """
 
     name: str
@@ -116,15 +114,17 @@ def evaluate(
     skipped: Skipped | None = None,
     batch_size: int = 64,
 ) -> Result:
-    reader.read(Image.new("L", (64, 32)))  # Tracing the graph is no part of a model's speed.
+    reader.warm_up()
     start = time.perf_counter()
     read = {key: read_set(reader, s, advance, skipped, batch_size) for key, s in sets.items()}
     seconds = time.perf_counter() - start
     decoders: dict[str, dict[str, list[bool]]] = {}
     if reader.internals and has_decoders(reader):
+        names = reader.internals.decoder_names
         for key, source in sets.items():
             voted = read_set(reader.using(vote=True), source, advance, None, batch_size)
-            for decoder, right in score_decoders(voted, reader.internals.decoders).items():
+            scored = score_decoders(voted, reader.internals.decoders)
+            for decoder, right in zip(names or scored, scored.values(), strict=False):
                 decoders.setdefault(decoder, {})[key] = right
     parameters = reader.internals.parameters if reader.internals else None
     return Result(name, read, seconds, parameters, reader.options, decoders)

@@ -70,7 +70,8 @@ def decoder_tables(result: Result) -> list[Table]:
         for decoder, scores in result.decoder_accuracies().items()
     ]
     title = f"{result.name}: word accuracy of each decoder, in %"
-    return [Table(title, ["", *result.sets, "total"], rows, 2)] if rows else []
+    summaries = len(result.decoders.keys() & {"vote", "oracle"})
+    return [Table(title, ["", *result.sets, "total"], rows, summaries)] if rows else []
 
 
 def comparison_tables(results: Sequence[Result]) -> list[Table]:

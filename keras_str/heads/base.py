@@ -28,11 +28,13 @@ class Head(Block):
             character and class 0 the end of the text.
         frames_are_columns: Each CTC frame stands for a stretch of the image, from left to right.
         smoothing: The share of a cross-entropy target that is spread over all classes.
+        decoder_names: For `every_decoder`'s readings, if they are not peers that could vote.
     """
 
     alignment = "sequence"
     smoothing = 0.0
     frames_are_columns = True
+    decoder_names: tuple[str, ...] = ()
 
     def __init__(self, charset: str, max_length: int = 25, **kwargs: Any) -> None:
         super().__init__(**kwargs)

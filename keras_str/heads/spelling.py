@@ -48,6 +48,8 @@ class SpellingHead(CTCHead):
         iterations: Each takes its context from the reading before.
     """
 
+    decoder_names = ("without spelling", "with spelling")
+
     def __init__(
         self,
         charset: str,
@@ -68,16 +70,14 @@ class SpellingHead(CTCHead):
 
     def learn_language(self, language: str) -> None:
         """Fills the table from the language's common words."""
-        weights = ngrams.weigh(ngrams.count_words(language))
-        self.ngrams.table.assign(ngrams.pack(weights, self.ngrams.size))
+        self.ngrams.table.assign(ngrams.language_table(language, self.ngrams.size))
 
     def call(self, features: tf.Tensor) -> tf.Tensor:
         return self.every_decoder(features)[-1]
 
     def every_decoder(self, features: tf.Tensor) -> list[tf.Tensor]:
-        """The logits from the image alone, and then after each iteration."""
         frames = columns(features)
-        readings = [visual := self.classifier(frames)]
+        spelled = visual = self.classifier(frames)
         _, top = tf.math.top_k(visual, self.candidates)
         trust = tf.cast(self.gate(frames), tf.float32)[:, :, None]
         symbols = [ngrams.symbol(char) for char in self.charset.characters]
@@ -85,16 +85,18 @@ class SpellingHead(CTCHead):
         kinds = tf.one_hot(tf.gather([-1, *((*_KINDS, s).index(s) for s in symbols)], top), 3)
         chosen = tf.one_hot(top, self.charset.num_classes)
         for _ in range(self.iterations):
-            best = tf.argmax(readings[-1], -1, output_type=tf.int32)
+            best = tf.argmax(spelled, -1, output_type=tf.int32)
             evidence = self._evidence(best, tf.gather(codes, best), tf.gather(codes, top))
             gains = tf.reduce_sum(trust * tf.concat([evidence, kinds], -1), -1, keepdims=True)
-            readings.append(visual + tf.reduce_sum((gains - gains[:, :, :1]) * chosen, 2))
-        return readings
+            # A class that was not weighed fares as the worst one that was.
+            gains -= tf.reduce_min(gains, 2, keepdims=True)
+            spelled = visual + tf.reduce_sum(gains * chosen, 2)
+        return [visual, spelled]
 
     def score(
         self, features: tf.Tensor, labels: tf.Tensor, training: bool = False
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        visual, *_, final = self.every_decoder(features)
+        visual, final = self.every_decoder(features)
         return (self.ctc_loss(visual, labels) + self.ctc_loss(final, labels)) / 2, final
 
     def _evidence(self, best: tf.Tensor, read: tf.Tensor, tried: tf.Tensor) -> tf.Tensor:

@@ -11,6 +11,7 @@ import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.heads.base import Head
+from keras_str.heads.spelling import NgramTable
 from keras_str.layers.base import Block, children, own_weights
 from keras_str.layers.vocabulary import PerClass
 from keras_str.models.recognizer import STAGES, Recognizer
@@ -53,7 +54,7 @@ def adapt(
     config["preprocessing"] = dataclasses.asdict(dataclasses.replace(model.preprocessing, **size))
     adapted = Recognizer.from_config(config)
 
-    for new, value in _carried(model, adapted):
+    for _, new, value in _carried(model, adapted):
         new.assign(_fitted(value, new))
     return adapted
 
@@ -61,15 +62,19 @@ def adapt(
 def graft(source: Recognizer, target: Recognizer) -> int:
     """Copies to another architecture the weights that have a place in it, and counts them."""
     copied = 0
-    for new, value in _carried(source, target):
+    for layer, new, value in _carried(source, target):
+        if isinstance(layer, NgramTable):  # The target has been told its own language.
+            continue
         with contextlib.suppress(InputError):
             new.assign(_fitted(value, new))
             copied += math.prod(new.shape)
     return copied
 
 
-def _carried(source: Recognizer, target: Recognizer) -> Iterator[tuple[keras.Variable, np.ndarray]]:
-    """The target's weights that the source has too, each with the source's value."""
+def _carried(
+    source: Recognizer, target: Recognizer
+) -> Iterator[tuple[keras.Layer, keras.Variable, np.ndarray]]:
+    """The target's weights that the source has too, each with its layer and the source's value."""
     shared = "".join(char for char in target.charset.characters if char in source.charset)
     old_classes, new_classes = ([0, *m.charset.encode(shared)] for m in (source, target))
     for name in STAGES:
@@ -81,7 +86,7 @@ def _carried(source: Recognizer, target: Recognizer) -> Iterator[tuple[keras.Var
                     start[new_classes] = value[old_classes]
                     value = start
                 value = np.moveaxis(value, 0, layer.class_axis)
-            yield new, value
+            yield layer, new, value
 
 
 def _given(**values: Any) -> dict[str, Any]:

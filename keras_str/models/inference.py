@@ -57,6 +57,10 @@ class Inference:
             return 1
         return self._every_decoder.batched.get_concrete_function().output_shapes[1]
 
+    @property
+    def decoder_names(self) -> tuple[str, ...]:
+        return self._model.head.decoder_names
+
     def every_decoder(self, pixels: np.ndarray) -> np.ndarray:
         return self._every_decoder(pixels).numpy()
 

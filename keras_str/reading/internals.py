@@ -44,6 +44,9 @@ class Internals(Protocol):
     @property
     def decoders(self) -> int: ...
 
+    @property
+    def decoder_names(self) -> tuple[str, ...]: ...
+
     def every_decoder(self, pixels: np.ndarray) -> np.ndarray:
         """Log-probabilities [batch, decoders, steps, classes]."""
 

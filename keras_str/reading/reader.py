@@ -137,6 +137,11 @@ class Reader:
             for item in batch:
                 yield item if isinstance(item, Reading) else self._read_crop(item, outputs)
 
+    def warm_up(self) -> None:
+        """Traces the graphs for one crop and for several, which is no part of a model's speed."""
+        for count in (1, 2):
+            self.read([Image.new("L", (64, 32))] * count)
+
     @property
     def _drives_decoder(self) -> bool:
         return self.alignment == "sequence" and self.stepwise and self.options.steers

@@ -13,6 +13,7 @@ import numpy as np
 from keras_str import console
 from keras_str.data.source import Source
 from keras_str.errors import InputError, SampleError
+from keras_str.heads.spelling import SpellingHead
 from keras_str.models.adapting import adapt, graft
 from keras_str.models.architectures import build
 from keras_str.models.loading import load
@@ -63,6 +64,9 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
     else:
         charset = _charset(job, every, NAMED_CHARSETS["ascii"])
         model = build(job.architecture or "tiny", charset, **options)
+    language = job.synth.get("language")
+    if language and isinstance(model.head, SpellingHead) and "language" not in options:
+        model.head.learn_language(language)
     backwards = (unicodedata.bidirectional(char) in ("R", "AL") for char in set("".join(sample)))
     if model.head.alignment == "ctc" and any(backwards):
         console.say(

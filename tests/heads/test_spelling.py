@@ -65,8 +65,7 @@ def test_each_candidate_gains_what_brute_force_gives():
                 "".join(c for c, _ in side) for side in (runs[:owner], runs[owner + 1 :])
             )
             totals = np.array([total(left + char + right) for char in characters])
-            expected = 0.3 * (totals - total(left + runs[owner][0] + right))
-            np.testing.assert_allclose(frame_gains, expected, atol=0.1)
+            np.testing.assert_allclose(frame_gains, 0.3 * (totals - totals.min()), atol=0.1)
 
 
 @pytest.mark.parametrize(("margin", "text"), [(0.5, "Abba"), (9, "Acba")])
