@@ -95,7 +95,8 @@ class Conv(Block):
     def call(self, inputs: tf.Tensor, training: bool = False) -> tf.Tensor:
         inputs = pad(inputs, self.padding)
         fixed = self.norm is None or (self.norm.built and not training)
-        if fixed and self.convolution.built and tuned_for_cpu(inputs):
+        foldable = fixed and self.convolution.built and inputs.dtype == tf.float32
+        if foldable and tuned_for_cpu(inputs):
             return self.activation(self._in_one_pass(inputs))
         outputs = self.convolution(inputs)
         if self.norm is not None:

@@ -20,10 +20,10 @@ def plain_ops() -> Iterator[None]:
 
 
 def tuned_for_cpu(inputs: tf.Tensor) -> bool:
-    """Whether `inputs` are float32 of a known size, for a CPU to work on without XLA."""
+    """Whether `inputs` are float32 or bfloat16 of a known size, for a CPU without XLA."""
     return (
         not _PLAIN.get()
-        and inputs.dtype == tf.float32
+        and inputs.dtype in (tf.float32, tf.bfloat16)
         and inputs.shape[1:].is_fully_defined()
         and all(device.device_type == "CPU" for device in tf.config.get_visible_devices())
         and tf.__internal__.get_enclosing_xla_context() is None

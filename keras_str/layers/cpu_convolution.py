@@ -33,7 +33,8 @@ def convolve(
         return _rows_as_channels(maps, kernel)
     if too_small:
         return tf.nn.conv2d(_pad(maps, margins), kernel, strides, "VALID")
-    if centred and min(kernel.shape[2:]) >= _WINOGRAD_DEPTH and max(size) <= _WINOGRAD_SIDE:
+    deep = min(kernel.shape[2:]) >= _WINOGRAD_DEPTH and max(size) <= _WINOGRAD_SIDE
+    if centred and deep and maps.dtype == tf.float32:  # Its rounding would drown bfloat16.
         return _winograd(maps, kernel)
     return tf.nn.conv2d(maps, kernel, strides, padding.upper())
 

@@ -9,7 +9,8 @@ _CACHED_WEIGHTS = 250_000
 
 def run_lstm(cell: keras.layers.LSTMCell, frames: tf.Tensor, backwards: bool) -> tf.Tensor:
     """The outputs for `frames` [steps, batch, depth], in the frames' order."""
-    if (frames.shape[-1] + cell.units) * 4 * cell.units > _CACHED_WEIGHTS:
+    large = (frames.shape[-1] + cell.units) * 4 * cell.units > _CACHED_WEIGHTS
+    if large or frames.dtype != tf.float32:
         return _looped(cell, frames, backwards)
     if backwards:
         return tf.reverse(_fused(cell, tf.reverse(frames, [0])), [0])
@@ -42,14 +43,18 @@ def _swap_middle_gates(weights: tf.Tensor) -> tf.Tensor:
 def _looped(cell: keras.layers.LSTMCell, frames: tf.Tensor, backwards: bool) -> tf.Tensor:
     """All the frames meet the kernel in one product, before the loop."""
     steps, _, depth = frames.shape
-    fed = tf.nn.bias_add(tf.reshape(frames, [-1, depth]) @ cell.kernel.value, cell.bias.value)
-    recurrent = tf.identity(cell.recurrent_kernel.value)
+    fed = tf.reshape(frames, [-1, depth]) @ cell.kernel.value
+    # A CPU has bfloat16 instructions for large products only, so the loop is in float32.
+    fed, bias, recurrent = (
+        tf.cast(tf.identity(part), tf.float32)
+        for part in (fed, cell.bias.value, cell.recurrent_kernel.value)
+    )
 
     def step(state: tuple[tf.Tensor, tf.Tensor], fed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         enter, forget, candidate, leave = tf.split(fed + state[0] @ recurrent, 4, 1)
         memory = tf.sigmoid(forget) * state[1] + tf.sigmoid(enter) * tf.tanh(candidate)
         return tf.sigmoid(leave) * tf.tanh(memory), memory
 
-    fed = tf.reshape(fed, [steps, -1, 4 * cell.units])
+    fed = tf.reshape(tf.nn.bias_add(fed, bias), [steps, -1, 4 * cell.units])
     start = tf.zeros_like(fed[0, :, : cell.units])
-    return tf.scan(step, fed, (start, start), reverse=backwards)[0]
+    return tf.cast(tf.scan(step, fed, (start, start), reverse=backwards)[0], frames.dtype)

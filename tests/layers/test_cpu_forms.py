@@ -62,6 +62,22 @@ def test_both_forms_of_lstm_equal_keras(units, traced):
     )
 
 
+def test_bfloat16_stays_near_float32():
+    maps = tf.random.stateless_normal((2, 2, 6, 7), (0, 0))
+    outputs, weights = [], None
+    for policy in ("mixed_bfloat16", "float32"):
+        keras.config.set_dtype_policy(policy)
+        try:
+            model = keras.Sequential([Conv(8), BiLSTM(8, 1)])
+        finally:
+            keras.config.set_dtype_policy("float32")
+        model(maps)
+        model.set_weights(weights := weights or model.get_weights())
+        outputs.append(model(maps))
+    assert [output.dtype for output in outputs] == [tf.bfloat16, tf.float32]
+    np.testing.assert_allclose(tf.cast(outputs[0], tf.float32), outputs[1], atol=0.02)
+
+
 @pytest.mark.parametrize("batch", [1, 2])
 @pytest.mark.parametrize("norm", [False, True])
 def test_a_convolution_with_its_norm_folded_in_equals_the_two_apart(batch, norm):
