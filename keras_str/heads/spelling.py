@@ -82,7 +82,8 @@ class SpellingHead(CTCHead):
         trust = tf.cast(self.gate(frames), tf.float32)[:, :, None]
         symbols = [ngrams.symbol(char) for char in self.charset.characters]
         codes = tf.constant([0, *map(ngrams.code, symbols)])
-        kinds = tf.one_hot(tf.gather([-1, *((*_KINDS, s).index(s) for s in symbols)], top), 3)
+        kind_of = [[0, 0, 0], *np.eye(3)[[(*_KINDS, s).index(s) for s in symbols]]]
+        kinds = tf.gather(np.array(kind_of, np.float32), top)
         chosen = tf.one_hot(top, self.charset.num_classes)
         for _ in range(self.iterations):
             best = tf.argmax(spelled, -1, output_type=tf.int32)
