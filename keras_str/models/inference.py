@@ -21,13 +21,19 @@ class _Graph:
     """A function of pixels, traced for any batch and, for the ops that suit it, for one crop."""
 
     def __init__(self, function: Callable[[tf.Tensor], Any], shape: tuple[int, ...]) -> None:
-        self.batched, self._single = (
-            tf.function(function, [tf.TensorSpec([size, *shape], tf.uint8)], autograph=False)
-            for size in (None, 1)
-        )
+        self._function = tf.function(function, autograph=False)
+        self._shape = shape
+        self._traces: dict[int | None, tf.types.experimental.ConcreteFunction] = {}
+
+    def traced(self, batch: int | None = None) -> tf.types.experimental.ConcreteFunction:
+        """Kept, because `tf.function` takes a millisecond to find it again."""
+        if batch not in self._traces:
+            pixels = tf.TensorSpec([batch, *self._shape], tf.uint8)
+            self._traces[batch] = self._function.get_concrete_function(pixels)
+        return self._traces[batch]
 
     def __call__(self, pixels: np.ndarray) -> Any:
-        return (self._single if len(pixels) == 1 else self.batched)(pixels)
+        return self.traced(1 if len(pixels) == 1 else None)(tf.constant(pixels, tf.uint8))
 
 
 class Inference:
@@ -55,7 +61,7 @@ class Inference:
     def decoders(self) -> int:
         if type(self._model.head).every_decoder is Head.every_decoder:
             return 1
-        return self._every_decoder.batched.get_concrete_function().output_shapes[1]
+        return self._every_decoder.traced().output_shapes[1]
 
     @property
     def decoder_names(self) -> tuple[str, ...]:
@@ -95,7 +101,7 @@ class Inference:
     @functools.cached_property
     def _step(self) -> Any:
         """One step of every text in one crop's beam."""
-        frames, keys, states = self._begin.batched.get_concrete_function().structured_outputs
+        frames, keys, states = self._begin.traced().structured_outputs
         decoder = self._decoder
 
         def step(frames: tf.Tensor, keys: tf.Tensor, states: tf.Tensor, fed: tf.Tensor) -> Any:
