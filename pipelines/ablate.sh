@@ -11,6 +11,10 @@ work=${2:?give a folder to work in}
 seconds=${3:?give the seconds of each run}
 here=$(dirname "$0")
 "$here/fonts.sh" "$work/fonts"
+# Opening every font would take much of a short run, so an eighth of them stand in.
+mkdir -p "$work/few_fonts"
+find "$(realpath "$work/fonts")" -name '*.[ot]tf' | LC_ALL=C sort | awk 'NR % 8 == 0' |
+  xargs -d '\n' ln -sf -t "$work/few_fonts"
 
 declare -A flags=(
   [reference]=--seed=0
@@ -29,20 +33,21 @@ variants=("${@:4}")
 [ ${#variants[@]} -gt 0 ] ||
   variants=(reference ctc attention scatter tps rgb wider keep_aspect bfloat16 less_real no_averaging)
 
-echo "| variant | steps | word accuracy |"
-echo "|---|---|---|"
+models=()
 for name in "${variants[@]}"; do
   run=$work/$name
-  if [ ! -f "$run/scores.json" ]; then
+  if [ ! -f "$run.keras" ]; then
     rm -rf "$run"
-    # SIGTERM makes the run save. timeout then exits with 124.
-    timeout --foreground "$seconds" keras-str train "--flagfile=$here/../flags/base.flags" \
-      "--train_data=synth,$data/train" "--val_data=$data/val" "--model_dir=$run" \
-      "--synth_words=$data/train" "--synth_fonts=$work/fonts" --batch_size=64 \
-      --learning_rate=0.001 --validate_every=20000 "${flags[$name]}" >&2 || [ $? = 124 ]
-    keras-str evaluate "--model=$run/last.keras" "--data=$data/val" "--json=$run/scores.json" >&2
+    # SIGTERM makes the run save. timeout then exits with 124. The scoring comes afterwards, so
+    # the run's own validation is on the smallest set.
+    timeout --foreground "$seconds" keras-str train "--flagfile=$here/../flags/base_en.flags" \
+      "--train_data=synth,$data/train" "--val_data=$data/val/svt" "--model_dir=$run" \
+      "--synth_words=$data/train" "--synth_fonts=$work/few_fonts" --batch_size=64 \
+      --learning_rate=0.0007 --validate_every=20000 "${flags[$name]}" || [ $? = 124 ]
+    cp "$run/last.keras" "$run.keras"
   fi
-  accuracy=$(python -c 'import json, sys
-print(format(json.load(sys.stdin)["total"]["word_accuracy"], ".1%"))' < "$run/scores.json")
-  echo "| $name | $(tail -n 1 "$run/log.csv" | cut -d, -f1) | $accuracy |"
+  echo "$name: $(tail -n 1 "$run/log.csv" | cut -d, -f1) steps"
+  models+=("$run.keras")
 done
+keras-str evaluate "--model=$(IFS=,; echo "${models[*]}")" "--data=$data/val" \
+  "--json=$work/scores.json"

@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Trains the shipped tiny_en again. Run it again to resume.
+# Trains the shipped models again. Run it again to resume.
 #
 #   pipelines/pretrain.sh DATA WORK [FLAG...]
 #
 # DATA holds train/ and val/, each a folder of LMDBs named ic13, ic15, iiit5k, svt and totaltext.
-# WORK receives the fonts, the runs and tiny_en.keras. Flags go to every stage: try --steps=5.
+# WORK receives the fonts, the runs and the models. Flags go to every stage: try --steps=5.
 set -euo pipefail
 data=${1:?give the data folder}
 work=${2:?give a folder to work in}
@@ -13,19 +13,28 @@ here=$(dirname "$0")
 "$here/fonts.sh" "$work/fonts"
 
 # Each stage starts from the last weights of the one before.
-number=0
 start=()
 stage() {
-  number=$((number + 1))
-  keras-str train "--flagfile=$here/../flags/tiny_en.flags" "--seed=$number" "${start[@]}" \
-    "--train_data=synth,$data/train" "--val_data=$data/val" "--model_dir=$work/$number" \
-    "--synth_words=$data/train" "--synth_fonts=$work/fonts" "$@" "${flags[@]}"
-  start=("--init_from=$work/$number/last.keras")
+  local model=$1 seed=$2
+  keras-str train "--flagfile=$here/../flags/$model.flags" "--seed=$seed" "${start[@]}" \
+    "--train_data=synth,$data/train" "--val_data=$data/val" "--model_dir=$work/$seed" \
+    "--synth_words=$data/train" "--synth_fonts=$work/fonts" "${@:3}" "${flags[@]}"
+  start=("--init_from=$work/$seed/last.keras")
+}
+ship() {
+  python "$here/calibrate.py" "$work/$2" "$data/val" "$work/$1.keras"
 }
 
-stage --schedule=constant --learning_rate=0.003 --warmup_steps=200 --weight_averaging=0.99 \
-  --source_weights=3,1
-stage
-stage --steps=160 --learning_rate=0.0004 --warmup_steps=10 --source_weights=1,1 --augmentation=none
-stage --steps=4000 --learning_rate=0.002
-python "$here/calibrate.py" "$work/$number" "$data/val" "$work/tiny_en.keras"
+stage tiny_en 1 --schedule=constant --learning_rate=0.003 --warmup_steps=200 \
+  --weight_averaging=0.99 --source_weights=3,1
+stage tiny_en 2
+stage tiny_en 3 --steps=160 --learning_rate=0.0004 --warmup_steps=10 --source_weights=1,1 \
+  --augmentation=none
+stage tiny_en 4 --steps=4000 --learning_rate=0.002
+ship tiny_en 4
+
+# Without bfloat16 instructions, --precision=float32 is several times as fast.
+long=(--precision=mixed_bfloat16 "--source_weights=5,1")
+stage base_en 11 "${long[@]}" --steps=3000 --validate_every=1000
+stage base_en 12 "${long[@]}" --steps=8500 --validate_every=1700 --schedule=linear
+ship base_en 12

@@ -1,7 +1,7 @@
 """Scores one model, or compares several, on labelled data.
 
 keras-str evaluate --model=runs/plates --data=test/ --json=scores.json --report=report.html
-keras-str evaluate --model=tiny_en,runs/plates --data=test/
+keras-str evaluate --model=base_en,runs/plates --data=test/
 """
 
 import json

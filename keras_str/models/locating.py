@@ -5,7 +5,7 @@ from pathlib import Path
 from keras_str.errors import InputError
 from keras_str.files import StrPath
 
-DEFAULT_MODEL = "tiny_en"
+DEFAULT_MODEL = "base_en"
 SHIPPED = Path(__file__).parent / "weights"
 
 

@@ -70,7 +70,8 @@ def test_an_installed_copy_reads_outside_the_checkout(tmp_path, draw, origin):
         package = f"git+{source.as_uri()}"
     site = tmp_path / "site"
     subprocess.run([*pip, "install", "--no-deps", "--target", site, package], check=True)
-    assert (site / "keras_str/models/weights/tiny_en.keras").is_file()
+    shipped = {path.stem for path in (site / "keras_str/models/weights").glob("*.keras")}
+    assert shipped == {"base_en", "tiny_en"}
     assert list((site / "keras_str/evaluation").glob("*.html"))
 
     draw("Market").save(tmp_path / "word.png")

@@ -163,7 +163,7 @@ def test_calibrating_a_model_brings_its_confidence_to_its_accuracy(cli, draw, tm
         draw(word).resize((96, 32) if n < len(words) else (13, 5)).save(tmp_path / f"{n}.png")
         rows.append(f"{n}.png\t{word if n else 'other'}\n")
     (tmp_path / "val.tsv").write_text("".join(rows))
-    model = keras_str.load()
+    model = keras_str.load("tiny_en")
     model.calibration = Calibration(1.0, -9.0)
     model.save(tmp_path / "timid.keras")
     paths = [str(tmp_path / name) for name in ("timid.keras", "val.tsv", "calibrated.keras")]

@@ -13,6 +13,7 @@ from keras_str.data.source import Source
 from keras_str.errors import InputError
 from keras_str.evaluation.pictures import insights
 from keras_str.evaluation.results import evaluate
+from keras_str.models.locating import SHIPPED
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.reader import CUT_SHORT
 
@@ -31,9 +32,9 @@ def scatter():
     return model
 
 
-@pytest.fixture(scope="module")
-def shipped():
-    return keras_str.load()
+@pytest.fixture(scope="module", params=sorted(path.stem for path in SHIPPED.glob("*.keras")))
+def shipped(request):
+    return keras_str.load(request.param)
 
 
 def test_a_recurrent_decoders_search_agrees_with_teacher_forcing(scatter, draw):
@@ -86,9 +87,19 @@ def test_scatters_decoders_are_scored_and_its_insides_pictured(scatter, draw):
     assert "".join(char for char, _ in insight.attention) == insight.text != ""
 
 
-def test_one_decoder_cannot_vote(shipped, draw):
+def test_the_spelling_head_is_scored_with_and_without_its_table(draw):
+    class One(Source):
+        name = "one"
+        __len__, label, image = lambda _: 1, lambda *_: "Market", lambda *_: draw("Market")
+
+    scores = evaluate("base_en", keras_str.load().reader, {"one": One()}).decoder_accuracies()
+    totals = {name: row["total"] for name, row in scores.items()}
+    assert totals == {"without spelling": 1, "with spelling": 1}
+
+
+def test_one_decoder_cannot_vote(draw):
     with pytest.raises(InputError, match="one decoder"):
-        shipped.read(draw("a"), vote=True)
+        keras_str.load("tiny_en").read(draw("a"), vote=True)
 
 
 def test_a_calibration_is_saved_and_a_file_without_one_opens(draw, tmp_path):
@@ -109,7 +120,7 @@ def test_fitting_drops_the_calibration():
     assert model.calibration == Calibration()
 
 
-def test_no_size_of_image_or_batch_traces_the_network_again():
+def test_the_network_is_traced_once_for_one_crop_and_once_for_any_batch():
     model = keras_str.build("None-VGG-None-CTC", scale=0.06, depth=0.1)
     traces, features = [], model.features
     model.features = lambda *arguments: traces.append(1) or features(*arguments)
@@ -117,7 +128,14 @@ def test_no_size_of_image_or_batch_traces_the_network_again():
     for _ in range(30):
         sizes = rng.integers(8, 200, (rng.integers(1, 5), 2))
         assert len(model.read([Image.new("L", tuple(size)) for size in sizes])) == len(sizes)
-    assert len(traces) == 1
+    model.read(Image.new("L", (60, 30)))
+    assert len(traces) == 2
+
+
+def test_the_shipped_model_keeps_to_its_size_and_charset(shipped):
+    assert shipped.count_params() <= {"tiny": 1.5e6, "base": 5e6}[shipped.name]
+    assert (SHIPPED / f"{shipped.name}_en.keras").stat().st_size <= 15e6
+    assert sorted(shipped.charset.characters) == list(map(chr, range(32, 127)))
 
 
 @pytest.mark.parametrize(
@@ -143,10 +161,10 @@ def test_the_shipped_model_reads_the_regions_of_a_real_scene(shipped, real_data)
     assert sum(right) >= 7
 
 
-def test_the_shipped_model_reads_most_of_the_ten_photos(real_data):
+def test_the_shipped_model_reads_most_of_the_ten_photos(shipped, real_data):
     texts = (
         "Available SHAKESHACK London Greenstead TOAST MERRY underground RONALDO BALLYS UNIVERSITY"
     )
     photos = sorted((real_data / "formats/photos").glob("demo_*"), key=lambda p: (len(p.stem), p))
-    read = [re.sub("[^a-z]", "", r.text.lower()) for r in keras_str.load("tiny_en").read(photos)]
+    read = [re.sub("[^a-z]", "", r.text.lower()) for r in shipped.read(photos)]
     assert sum(a == b for a, b in zip(read, texts.lower().split(), strict=True)) > 5

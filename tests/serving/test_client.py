@@ -114,7 +114,7 @@ def test_the_manuals_curl_command(servers, model, crops, tmp_path, monkeypatch):
     (tmp_path / "sign.jpg").write_bytes(crops[3])
     manual = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
     command, url = re.search(r"\$ (printf .*?)(http\S+)", manual, re.DOTALL).groups()
-    assert url.endswith("/v1/models/tiny_en:predict")
+    assert url.endswith("/v1/models/base_en:predict")
     command += f"{servers['rest']}plates:predict"
     done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, check=True)
     assert json.loads(done.stdout)["predictions"][0]["text"] == model.read(crops[3]).text

@@ -148,3 +148,14 @@ def test_the_spelling_table_survives_conversion_and_quantising(format, slim, cro
     assert np.abs(final - visual).max() > 0.5
     model.export(path := tmp_path / f"m{SUFFIXES[format]}", format, quantize=True)
     np.testing.assert_allclose(open_exported(path).network(pixels), final, atol=0.01)
+
+
+@pytest.mark.slow
+def test_the_default_model_converts_with_the_same_scores(format, crops, tmp_path):
+    import keras_str
+
+    model = keras_str.load()
+    pixels = np.stack([model.preprocessing(load_image(file)) for file in crops])
+    model.export(path := tmp_path / f"m{SUFFIXES[format]}", format)
+    scores = open_exported(path).network(pixels)
+    np.testing.assert_allclose(scores, model.reader.network(pixels), atol=0.01)

@@ -9,6 +9,7 @@ import pytest
 
 import keras_str
 from keras_str.data.pipeline import Feed
+from keras_str.text import ngrams
 from keras_str.training.run_folder import RunFolder
 from keras_str.training.start import starting_model
 
@@ -202,3 +203,18 @@ def test_a_start_takes_in_the_generators_characters_and_thaws(unbroken, tmp_path
     assert model.charset.characters == "01IÄÖıא"
     assert model.backbone.trainable_weights
     assert "from right to left" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"synth": {"language": "de"}},
+        {"architecture": "base", "architecture_options": {"language": "de"}},
+    ],
+)
+def test_fine_tuning_to_another_language_changes_the_spelling(asked):
+    model = starting_model(keras_str.Job("unused", "synth", init_from="base_en", **asked), [])
+    assert np.array_equal(
+        model.head.ngrams.table, ngrams.language_table("de", model.head.ngrams.size)
+    )
