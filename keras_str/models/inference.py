@@ -21,7 +21,7 @@ class _Graph:
     """A function of pixels, traced for any batch and, for the ops that suit it, for one crop."""
 
     def __init__(self, function: Callable[[tf.Tensor], Any], shape: tuple[int, ...]) -> None:
-        self._function = tf.function(function, autograph=False)
+        self._function = function
         self._shape = shape
         self._traces: dict[int | None, tf.types.experimental.ConcreteFunction] = {}
 
@@ -29,7 +29,9 @@ class _Graph:
         """Kept, because `tf.function` takes a millisecond to find it again."""
         if batch not in self._traces:
             pixels = tf.TensorSpec([batch, *self._shape], tf.uint8)
-            self._traces[batch] = self._function.get_concrete_function(pixels)
+            # A shared `tf.function` would answer for one crop with its trace for any batch.
+            function = tf.function(self._function, autograph=False)
+            self._traces[batch] = function.get_concrete_function(pixels)
         return self._traces[batch]
 
     def __call__(self, pixels: np.ndarray) -> Any:
