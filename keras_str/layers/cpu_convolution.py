@@ -16,6 +16,9 @@ def convolve(
     maps: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, int], padding: str
 ) -> tf.Tensor:
     """Picks the fastest form. `padding` is "same" or "valid"."""
+    if kernel.shape[:2] == (1, 1) and tuple(strides) != (1, 1):
+        # With AVX-512 and few channels, oneDNN's gradient of this writes out of bounds.
+        maps, strides = maps[:, :: strides[0], :: strides[1]], (1, 1)
     batch, *size, _ = maps.shape
     margins = [
         _margins(*side) if padding == "same" else (0, 0)
