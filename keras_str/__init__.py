@@ -17,14 +17,17 @@ if TYPE_CHECKING:
     from keras_str.models.architectures import build
     from keras_str.models.loading import load
     from keras_str.models.recognizer import Recognizer
-    from keras_str.reading.reader import Reading
+    from keras_str.reading.result import Reading
     from keras_str.search.search import Search
+    from keras_str.serving.client import Client
+    from keras_str.serving.runtimes import open_exported
     from keras_str.synth.generator import Generator
     from keras_str.training.job import Job
     from keras_str.training.protocol import Protocol
     from keras_str.training.run import train
 
 __all__ = [
+    "Client",
     "Generator",
     "InputError",
     "Job",
@@ -37,22 +40,25 @@ __all__ = [
     "build",
     "dataset",
     "load",
+    "open_exported",
     "train",
 ]
 
 _HOMES = {
+    "Client": "serving.client",
     "Generator": "synth.generator",
     "InputError": "errors",
     "Job": "training.job",
     "Preprocessing": "data.preprocessing",
     "Protocol": "training.protocol",
-    "Reading": "reading.reader",
+    "Reading": "reading.result",
     "Recognizer": "models.recognizer",
     "Search": "search.search",
     "adapt": "models.adapting",
     "build": "models.architectures",
     "dataset": "data.dataset",
     "load": "models.loading",
+    "open_exported": "serving.runtimes",
     "train": "training.run",
 }
 

@@ -22,7 +22,7 @@ stage() {
   start=("--init_from=$work/$seed/last.keras")
 }
 ship() {
-  python "$here/calibrate.py" "$work/$2" "$data/val" "$work/$1.keras"
+  keras-str calibrate "--model=$work/$2" "--data=$data/val" "--output=$work/$1.keras" --overwrite
 }
 
 stage tiny_en 1 --schedule=constant --learning_rate=0.003 --warmup_steps=200 \

@@ -37,11 +37,10 @@ def main(_: list[str]) -> None:
     model = locate(FLAGS.model)
     startup.import_tensorflow()
     from keras_str.models.loading import load
-    from keras_str.serving.exporting import export
 
     recognizer = load(model)
     with startup.stderr_closed():  # The converters log every step, whatever the log level.
-        written = export(recognizer, output, format, quantize=FLAGS.quantize)
+        written = recognizer.export(output, format, quantize=FLAGS.quantize)
     print(written)
 
 

@@ -10,6 +10,7 @@ COMMANDS = {
     "read": "read the text in cropped images",
     "train": "train or fine-tune a model",
     "evaluate": "score models on labelled data",
+    "calibrate": "fit a model's confidence to its accuracy",
     "search": "search for the best training protocol",
     "synth": "generate labelled word images",
     "inspect": "describe a data set, or find the crops that two share",
@@ -25,7 +26,7 @@ def run(arguments: list[str] | None = None) -> int:
     if command == "--version":
         print(keras_str.__version__)
     elif command in ("-h", "--help", "help"):
-        lines = [f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items()]
+        lines = [f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items()]
         print("Usage: keras-str COMMAND [--help]", "", *lines, sep="\n")
     else:
         print(

@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, overload
 
 import keras
@@ -132,7 +133,16 @@ class Recognizer(Fitting):
                 vote: Take the commonest reading among SCATTER's decoders.
                 every_decoder: Put each decoder's reading in `Reading.decoders`.
         """
-        return self.reader.using(**options).read(images, boxes)
+        return self.reader.read(images, boxes=boxes, **options)
+
+    def stream(
+        self, images: Iterable[ImageLike], batch_size: int = 64, **options: Any
+    ) -> Iterator[Reading]:
+        """Yields a reading for each image, in order, and holds one batch in memory at a time.
+
+        An image that cannot be read gets an `error`. The options are those of `read`.
+        """
+        return self.reader.stream(images, batch_size, **options)
 
     def make_train_function(self, force: bool = False) -> Any:
         # Every `fit` begins here, and a calibration does not outlast the weights it was made for.
@@ -179,11 +189,28 @@ class Recognizer(Fitting):
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.head(self.features(images, training), training=training)
 
-    def export(self, filepath: StrPath, format: str = "saved_model", **options: Any) -> None:
-        """Writes the model for deployment. `keras_str.serving.exporting.export` has the options."""
+    def export(
+        self, filepath: StrPath, format: str = "saved_model", *, quantize: bool = False
+    ) -> Path:
+        """Writes the model for deployment, and returns the file or version that it wrote.
+
+        ```python
+        model.export("saved_models/plates")  # saved_models/plates/1, then 2, ...
+        model.export("plates.onnx", "onnx", quantize=True)
+        ```
+
+        Args:
+            filepath: For "saved_model", a model's folder, which gets the next version, or a
+                folder named by a version's number. Else an `.onnx` or `.tflite` file to replace.
+            format: "saved_model", "onnx" or "litert".
+            quantize: Store the weights in 8 bits. Not for "saved_model".
+
+        Raises:
+            InputError: The model cannot be converted, or its export reads otherwise than it does.
+        """
         from keras_str.serving.exporting import export
 
-        export(self, filepath, format, **options)
+        return export(self, filepath, format, quantize=quantize)
 
     def get_config(self) -> dict[str, Any]:
         return {

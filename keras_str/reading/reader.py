@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,12 +12,11 @@ from PIL import Image
 from keras_str.data.images import ImageLike, load_image
 from keras_str.data.preprocessing import Preprocessing
 from keras_str.errors import InputError, SampleError
-from keras_str.reading import tall, wide
+from keras_str.reading import requests, tall, wide
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.decoder import Decoder, Spelled, make_decoder
 from keras_str.reading.internals import Internals, Stepper
 from keras_str.reading.options import Options
-from keras_str.reading.regions import as_regions, read_regions
 from keras_str.reading.result import Reading
 from keras_str.reading.voting import vote
 from keras_str.text.charset import Charset
@@ -107,29 +105,20 @@ class Reader:
     def decoder(self) -> Decoder:
         return make_decoder(self.charset, self.alignment, self.options)
 
-    def read(self, images: Any, boxes: Iterable[Any] | None = None) -> Reading | list[Reading]:
-        """One reading for one image, and a list for several, or for one image's boxes."""
-        is_batch = isinstance(images, np.ndarray) and images.ndim == 4
-        if is_batch or not isinstance(images, str | os.PathLike | bytes | Image.Image | np.ndarray):
-            if boxes is not None:
-                raise InputError("Boxes belong to one image, not to several.")
-            return list(self.stream(images))
-        try:
-            image = load_image(images)
-            if boxes is not None:
-                return list(read_regions(self.stream, image, as_regions(boxes)))
-            reading = next(self.stream([image]))
-            if reading.error:
-                raise SampleError(reading.error)
-            return reading
-        except SampleError as error:
-            name = images if isinstance(images, str | os.PathLike) else "the image"
-            raise InputError(f"Cannot read {name}: {error}.") from error
+    def read(
+        self, images: Any, *, boxes: Iterable[Any] | None = None, **options: Any
+    ) -> Reading | list[Reading]:
+        """As `Recognizer.read`."""
+        return requests.answer(functools.partial(self.stream, **options), images, boxes)
 
-    def stream(self, images: Iterable[ImageLike], batch_size: int = 64) -> Iterator[Reading]:
-        """A reading for each image, in order, holding one batch in memory."""
-        if batch_size < 1:
-            raise InputError(f"The batch size must be 1 or more, not {batch_size}.")
+    def stream(
+        self, images: Iterable[ImageLike], batch_size: int = 64, **options: Any
+    ) -> Iterator[Reading]:
+        """As `Recognizer.stream`."""
+        requests.check_stream(images, batch_size)
+        return (self.using(**options) if options else self)._stream(images, batch_size)
+
+    def _stream(self, images: Iterable[ImageLike], batch_size: int) -> Iterator[Reading]:
         remaining = map(self._prepare, images)
         while batch := list(itertools.islice(remaining, batch_size)):
             views = [view for item in batch if isinstance(item, list) for view in item]

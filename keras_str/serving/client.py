@@ -1,9 +1,11 @@
 """Reads images through a TF Serving that holds an exported model."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from keras_str.data.images import ImageLike, portable_bytes
 from keras_str.errors import InputError, SampleError
+from keras_str.reading import requests
 from keras_str.reading.result import Reading
 from keras_str.serving.transports import Address, Grpc, Rest
 
@@ -15,8 +17,7 @@ class Client:
     """A connection to one model on a server.
 
     ```python
-    client = Client("http://localhost:8501/v1/models/plates")
-    texts = [reading.text for reading in client.stream(["a.jpg", "b.jpg"])]
+    keras_str.Client("http://localhost:8501/v1/models/plates").read("car.jpg").text
     ```
 
     Args:
@@ -32,14 +33,17 @@ class Client:
         transport = Grpc if self._address.scheme.startswith("grpc") else Rest
         self._predict = transport(self._address, timeout)
 
+    def read(self, images: Any, *, boxes: Iterable[Any] | None = None) -> Reading | list[Reading]:
+        """As `Recognizer.read`, but a server takes no decoding options."""
+        return requests.answer(self.stream, images, boxes)
+
     def stream(self, images: Iterable[ImageLike], batch_size: int = 64) -> Iterator[Reading]:
         """A reading for each image, in order. One that cannot be read gets an `error`.
 
         Raises:
             InputError: The server cannot be reached, is too slow, or refuses a request.
         """
-        if batch_size < 1:
-            raise InputError(f"The batch size must be 1 or more, not {batch_size}.")
+        requests.check_stream(images, batch_size)
         batch: list[bytes | Reading] = []
         size = 0
         for item in map(_file, images):

@@ -13,22 +13,7 @@ from keras_str.serving.saved_model import open_saved_model, write_saved_model
 def export(
     model: Recognizer, filepath: StrPath, format: str = "saved_model", *, quantize: bool = False
 ) -> Path:
-    """Exports `model`, and returns the path of the file or version that was written.
-
-    ```python
-    model.export("saved_models/plates")  # saved_models/plates/1, then 2, ...
-    model.export("plates.onnx", "onnx", quantize=True)
-    ```
-
-    Args:
-        filepath: For "saved_model", a model's folder, which gets the next version, or a folder
-            named by a version's number. Else an `.onnx` or `.tflite` file, which is replaced.
-        format: "saved_model", "onnx" or "litert".
-        quantize: Store the weights in 8 bits. Not for "saved_model".
-
-    Raises:
-        InputError: The model cannot be converted, or its export reads otherwise than it does.
-    """
+    """Does the work of `Recognizer.export`."""
     path = Path(filepath)
     formats.check(format, path, quantize)
     samples = checking.samples(model.charset.characters)

@@ -16,10 +16,12 @@ _Opened = tuple[Callable[[np.ndarray], np.ndarray], str | None]
 
 
 def open_exported(path: StrPath) -> Reader:
-    """Opens an `.onnx` or `.tflite` file that `export` wrote.
+    """Opens an `.onnx` or `.tflite` file that `export` wrote, without importing TensorFlow.
+
+    The result has a recogniser's `read` and `stream`. Its other members are internal.
 
     ```python
-    open_exported("plates.onnx").read("car.jpg").text
+    keras_str.open_exported("plates.onnx").read("car.jpg").text
     ```
     """
     path = Path(path)

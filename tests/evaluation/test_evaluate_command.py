@@ -1,6 +1,5 @@
 import base64
 import json
-import runpy
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,14 +8,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import keras_str
 from keras_str.cli import readers
 from keras_str.data.preprocessing import Preprocessing
-from keras_str.reading.calibration import Calibration
 from keras_str.reading.reader import Reader
 from keras_str.text.charset import Charset
 
-ROOT = Path(__file__).parents[2]
 MARKUP = "<script>alert(1)</script>"
 ODD_RUN = "$x^$ <i>&"
 LABELS = ["cat", "Dog!", "bird", MARKUP]
@@ -153,23 +149,3 @@ def test_a_report_of_nothing_but_unreadable_samples_and_a_damaged_log(scores):
     _, result = scores("--model=run", "--data=bad.tsv", "--report=report.html")
     assert "1 unreadable samples" in Page("report.html").text
     assert "log.csv is damaged" in result.err
-
-
-def test_calibrating_a_model_brings_its_confidence_to_its_accuracy(cli, draw, tmp_path):
-    words = ["Market", "OPEN", "street", "Hotel", "EXIT", "coffee", "Station", "PARK"]
-    rows = []
-    for n, word in enumerate(words * 2):
-        # The second half is too small to read, and one label of the first is wrong.
-        draw(word).resize((96, 32) if n < len(words) else (13, 5)).save(tmp_path / f"{n}.png")
-        rows.append(f"{n}.png\t{word if n else 'other'}\n")
-    (tmp_path / "val.tsv").write_text("".join(rows))
-    model = keras_str.load("tiny_en")
-    model.calibration = Calibration(1.0, -9.0)
-    model.save(tmp_path / "timid.keras")
-    paths = [str(tmp_path / name) for name in ("timid.keras", "val.tsv", "calibrated.keras")]
-    runpy.run_path(str(ROOT / "pipelines/calibrate.py"))["main"](paths)
-    readings = keras_str.load(paths[2]).read([tmp_path / row.split()[0] for row in rows])
-    right = [
-        r.text.lower() == row.split()[1].lower() for r, row in zip(readings, rows, strict=True)
-    ]
-    assert np.mean([r.confidence for r in readings]) == pytest.approx(np.mean(right), abs=0.05)

@@ -40,6 +40,14 @@ def test_a_bad_image_raises_alone_and_is_marked_in_a_list(bar_reader, bars, tmp_
     assert good.text == "12"
 
 
+def test_a_stream_takes_options_and_refuses_one_image(bar_reader, bars):
+    (reading,) = bar_reader.stream(iter([bars("120X")]), allowlist="012")
+    assert reading == bar_reader.read(bars("120X"), allowlist="012")
+    assert reading.text.startswith("120") and "X" not in reading.text
+    with pytest.raises(InputError, match="takes several images"):
+        bar_reader.stream("sign.jpg")
+
+
 def test_an_empty_reading_has_no_confidence(bar_reader):
     reading = bar_reader.read(Image.new("L", (1, 1)))
     assert (reading.text, reading.confidence, reading.error) == ("", 0, None)

@@ -19,8 +19,8 @@ def photo(bars):
 
 def test_boxes_and_quadrilaterals_are_read_in_order(bar_reader, photo):
     boxes = [CORNERS + np.array([150, 120]), (20, 30, 116, 62)]
-    assert [reading.text for reading in bar_reader.read(photo, boxes)] == ["X-21", "120X"]
-    assert bar_reader.read(photo, []) == []
+    assert [reading.text for reading in bar_reader.read(photo, boxes=boxes)] == ["X-21", "120X"]
+    assert bar_reader.read(photo, boxes=[]) == []
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 0, 1, 2], [0, 3, 2, 1], [0, 1, 3, 2]])
@@ -38,7 +38,7 @@ def test_an_upright_quadrilateral_has_the_pixels_of_its_box(photo):
 
 def test_a_bad_box_fails_alone(bar_reader, photo):
     bad = [(400, 0, 500, 30), (150, 120, 96, 32), (0.1, 0.1, 0.4, 0.3), [9] * 8, (0, 0, 1e12, 9)]
-    *failed, good = bar_reader.read(photo, [*bad, (-5, 30, 116, 62)])
+    *failed, good = bar_reader.read(photo, boxes=[*bad, (-5, 30, 116, 62)])
     assert all("box" in reading.error for reading in failed)
     assert good.text == "120X"
 

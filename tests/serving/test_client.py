@@ -102,6 +102,15 @@ def test_it_reads_as_python_does(servers, protocol, model, crops, draw, encode, 
         assert_same(Client(servers[protocol] + name).stream(images, 4), model.read(images))
 
 
+def test_it_reads_one_image_or_its_boxes(servers, protocol, model, draw, assert_same):
+    client, image = Client(servers[protocol] + "plates"), draw("Harbour")
+    assert_same([client.read(image)], [model.read(image)])
+    boxes = [(0, 0, 60, 42), (900, 0, 990, 42), (50, 0, 120, 42)]
+    assert_same(client.read(image, boxes=boxes), model.read(image, boxes=boxes))
+    with pytest.raises(InputError, match=r"Cannot read missing\.png"):
+        client.read("missing.png")
+
+
 def test_the_read_command(cli, servers, protocol, model, draw, tmp_path):
     draw("Harbour").save(path := tmp_path / "a.png")
     result = cli("read", f"--server={servers[protocol]}plates", path)
