@@ -28,7 +28,8 @@ def follow(log_probabilities: np.ndarray, path: np.ndarray, alignment: str) -> D
     if alignment == "sequence":
         length = int(np.argmax(np.append(path, 0) == 0))
         return Decoded(path[:length], chosen[:length], float(chosen[: length + 1].prod()))
-    starts = np.flatnonzero(np.diff(path, prepend=-1))
+    (starts,) = np.concatenate([[True], path[1:] != path[:-1]]).nonzero()
     peaks = np.maximum.reduceat(chosen, starts)
-    is_character = path[starts] != 0
-    return Decoded(path[starts][is_character], peaks[is_character], float(peaks.prod()))
+    runs = path[starts]
+    is_character = runs != 0
+    return Decoded(runs[is_character], peaks[is_character], float(peaks.prod()))

@@ -121,10 +121,10 @@ class Reader:
     def _stream(self, images: Iterable[ImageLike], batch_size: int) -> Iterator[Reading]:
         remaining = map(self._prepare, images)
         while batch := list(itertools.islice(remaining, batch_size)):
-            views = [view for item in batch if isinstance(item, list) for view in item]
-            outputs = self._run([pixels for view in views for pixels in view.inputs], batch_size)
+            crops = [item for item in batch if isinstance(item, list)]
+            readings = self._read_crops(crops, batch_size)
             for item in batch:
-                yield item if isinstance(item, Reading) else self._read_crop(item, outputs)
+                yield item if isinstance(item, Reading) else next(readings)
 
     def warm_up(self) -> None:
         """Traces the graphs for one crop and for several, which is no part of a model's speed."""
@@ -156,11 +156,25 @@ class Reader:
             else:
                 yield from ([table] for table in self.network(pixels))
 
-    def _read_crop(self, views: list[_View], outputs: Iterator[_Output]) -> Reading:
-        turns = []
+    def _read_crops(self, crops: list[list[_View]], batch_size: int) -> Iterator[Reading]:
+        """Reads every crop upright, and then the other turns that could still win."""
+        uprights = list(self._read_views([views[0] for views in crops], batch_size))
+        others = [
+            [] if all(tall.unbeatable(reading.confidence) for reading in upright) else views[1:]
+            for views, upright in zip(crops, uprights, strict=True)
+        ]
+        turned = self._read_views([view for views in others for view in views], batch_size)
+        for upright, views in zip(uprights, others, strict=True):
+            yield self._choose([upright, *itertools.islice(turned, len(views))])
+
+    def _read_views(self, views: list[_View], batch_size: int) -> Iterator[list[Reading]]:
+        """For each view, each decoder's reading."""
+        outputs = self._run([pixels for view in views for pixels in view.inputs], batch_size)
         for view in views:
             by_decoder = zip(*itertools.islice(outputs, len(view.inputs)), strict=True)
-            turns.append([self._read_view(view, *output) for output in by_decoder])
+            yield [self._read_view(view, *output) for output in by_decoder]
+
+    def _choose(self, turns: list[list[Reading]]) -> Reading:
         readings = [self._best_turn(readings) for readings in zip(*turns, strict=True)]
         if not self.options.all_decoders:
             return readings[0]

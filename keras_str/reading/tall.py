@@ -17,6 +17,11 @@ def turns(image: Image.Image) -> list[Image.Image]:
     return [image, *(image.transpose(side) for side in sides)]
 
 
+def unbeatable(upright_confidence: float) -> bool:
+    """No turned reading could win, so none need be made."""
+    return TURN_MARGIN * upright_confidence >= 1
+
+
 def best_turn(confidences: Sequence[float]) -> int:
     """Which of `turns` to believe, by uncalibrated confidence (0 for an empty text)."""
     scores = [TURN_MARGIN * confidences[0], *confidences[1:]]

@@ -117,6 +117,23 @@ def test_an_upright_reading_stays_unless_a_turn_is_far_surer():
     assert tall.best_turn([0.2, 0.1, 0.9]) == 2
 
 
+def test_a_tall_crop_is_turned_only_if_a_turn_could_win(bar_reader, bars):
+    batches = []
+
+    def network(pixels):
+        batches.append(len(pixels))
+        return bar_reader.network(pixels)
+
+    crops = [bars("1", pitch=24), bars("120", pitch=24).rotate(90, expand=True)]
+    readings = dataclasses.replace(bar_reader, network=network).read(crops)
+    assert ([reading.text for reading in readings], batches) == (["1", "120"], [2, 2])
+
+
+@given(st.floats(0, 1))
+def test_no_turn_beats_an_unbeatable_reading(upright):
+    assert tall.unbeatable(upright) == (tall.best_turn([upright, 1.0, 1.0]) == 0)
+
+
 def test_the_calibration_is_applied_and_travels_in_the_config(bar_reader, bars):
     raw = bar_reader.read(bars("120")).confidence
     calibrated = dataclasses.replace(bar_reader, calibration=Calibration(0.5, -1.0))
