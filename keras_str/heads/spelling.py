@@ -10,7 +10,8 @@ from keras_str.heads.ctc import CTCHead
 from keras_str.layers.base import Block, columns, register
 from keras_str.text import ngrams
 
-_REACH = ngrams.ORDER - 1
+_ORDER = ngrams.ORDER
+_REACH = _ORDER - 1
 _KINDS = (ngrams.BOUNDARY, ngrams.DIGIT)
 _FIRST_TRUST = 0.3
 
@@ -63,9 +64,9 @@ class SpellingHead(CTCHead):
         self.candidates = min(candidates, self.charset.num_classes)
         self.iterations = iterations
         self.ngrams = NgramTable(table_size)
-        start = keras.initializers.Constant([_FIRST_TRUST] * ngrams.ORDER + [0.0] * 3)
+        start = keras.initializers.Constant([_FIRST_TRUST] * _ORDER + [0.0] * 3)
         self.gate = keras.layers.Dense(
-            ngrams.ORDER + 3, kernel_initializer="zeros", bias_initializer=start, name="gate"
+            _ORDER + 3, kernel_initializer="zeros", bias_initializer=start, name="gate"
         )
 
     def learn_language(self, language: str) -> None:
@@ -79,12 +80,13 @@ class SpellingHead(CTCHead):
         frames = columns(features)
         spelled = visual = self.classifier(frames)
         _, top = tf.math.top_k(visual, self.candidates)
-        trust = tf.cast(self.gate(frames), tf.float32)[:, :, None]
+        trust = tf.expand_dims(tf.cast(self.gate(frames), tf.float32), 2)
         symbols = [ngrams.symbol(char) for char in self.charset.characters]
         codes = tf.constant([0, *map(ngrams.code, symbols)])
         kind_of = [[0, 0, 0], *np.eye(3)[[(*_KINDS, s).index(s) for s in symbols]]]
         kinds = tf.gather(np.array(kind_of, np.float32), top)
-        chosen = tf.one_hot(top, self.charset.num_classes)
+        classes = np.arange(self.charset.num_classes, dtype=np.int32)
+        chosen = tf.cast(_column(top) == classes, tf.float32)  # ONNX Runtime's OneHot is slow.
         for _ in range(self.iterations):
             best = tf.argmax(spelled, -1, output_type=tf.int32)
             evidence = self._evidence(best, tf.gather(codes, best), tf.gather(codes, top))
@@ -106,17 +108,24 @@ class SpellingHead(CTCHead):
         For the blank, they are those that join the characters on its two sides.
         """
         left, right = (tf.stack([side] * self.candidates, 2) for side in _around(best, read))
-        is_character = tf.cast(tried > 0, tf.int32)[..., None]
-        inserted = tf.concat([tried[..., None], right[..., :-1]], -1)
+        is_character = _column(tf.cast(tried > 0, tf.int32))
+        inserted = tf.concat([_column(tried), right[:, :, :, :-1]], -1)
         window = tf.concat([left, right + is_character * (inserted - right)], -1)
         # An n-gram starts at the candidate or up to five places before it.
-        terms = [window[..., n : n + ngrams.ORDER] * m for n, m in enumerate(ngrams.MULTIPLIERS)]
-        weights = self.ngrams(tf.cumsum(tf.stack(terms, 3), 3))
-        last, start = np.ogrid[: ngrams.ORDER, : ngrams.ORDER]
+        terms = tf.concat([window[:, :, :, n : n + _ORDER] for n in range(_ORDER)], -1)
+        terms = tf.reshape(terms, [-1, *tried.shape[1:], _ORDER, _ORDER])
+        multipliers = np.array(ngrams.MULTIPLIERS, np.int32)[:, None]
+        weights = self.ngrams(tf.cumsum(terms * multipliers, 3))
+        last, start = np.ogrid[:_ORDER, :_ORDER]
         covers = (start + last >= _REACH).astype(np.float32)
         begins_here = (start == _REACH).astype(np.float32)
-        counted = covers - begins_here * tf.cast(1 - is_character, tf.float32)[..., None]
+        counted = tf.gather(np.stack([covers - begins_here, covers]), tf.cast(tried > 0, tf.int32))
         return tf.reduce_sum(weights * counted, -1)
+
+
+def _column(values: tf.Tensor) -> tf.Tensor:
+    """`values[..., None]`, which would be two ops in ONNX."""
+    return tf.expand_dims(values, -1)
 
 
 def _around(best: tf.Tensor, read: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -125,14 +134,13 @@ def _around(best: tf.Tensor, read: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     inked = tf.cast(best > 0, tf.int32)
     starts = inked * tf.cast(best != tf.pad(best, [[0, 0], [1, 0]])[:, :-1], tf.int32)
     count = tf.cumsum(starts, 1)
-    places = tf.cast(count[:, None] == np.arange(1, frames + 1, dtype=np.int32)[:, None], tf.int32)
+    numbers = np.arange(1, frames + 1, dtype=np.int32)[:, None]
+    places = tf.cast(tf.expand_dims(count, 1) == numbers, tf.int32)
     boundary = ngrams.code(ngrams.BOUNDARY)
-    text = tf.reduce_sum(places * (starts * (read - boundary))[:, None], 2)
-    text = tf.reshape(tf.pad(text, [[0, 0], [_REACH, ngrams.ORDER]]) + boundary, [-1])
-    after = count + tf.range(tf.shape(best)[0])[:, None] * (frames + _REACH + ngrams.ORDER)
+    text = tf.reduce_sum(places * tf.expand_dims(starts * (read - boundary), 1), 2)
+    text = tf.reshape(tf.pad(text, [[0, 0], [_REACH, _ORDER]]) + boundary, [-1])
+    after = count + _column(tf.range(tf.shape(best)[0])) * (frames + _REACH + _ORDER)
     return (
-        tf.gather(text, (after - inked)[..., None] + np.arange(_REACH, dtype=np.int32)),
-        tf.gather(
-            text, after[..., None] + np.arange(_REACH, _REACH + ngrams.ORDER, dtype=np.int32)
-        ),
+        tf.gather(text, _column(after - inked) + np.arange(_REACH, dtype=np.int32)),
+        tf.gather(text, _column(after) + np.arange(_REACH, _REACH + _ORDER, dtype=np.int32)),
     )

@@ -20,7 +20,7 @@ def to_onnx(model: Recognizer, quantize: bool) -> bytes:
     from keras_str.serving.onnx_weights import quantize_weights
 
     pixels = network(model).input_signature
-    with portable(model, quantize=quantize):
+    with portable(model, "onnx", quantize):
         scores = network(model).python_function
         named = tf.function(lambda pixels: {"log_probabilities": scores(pixels)})
         try:
@@ -42,7 +42,7 @@ def to_litert(model: Recognizer, quantize: bool) -> bytes:
     from ai_edge_litert import schema_py_generated as schema
     from ai_edge_litert.tools import flatbuffer_utils
 
-    with portable(model, litert=True, quantize=quantize):
+    with portable(model, "litert", quantize):
         function = network(model, batch=1).get_concrete_function()
     converter = tf.lite.TFLiteConverter.from_concrete_functions([function])
     converter.optimizations = [tf.lite.Optimize.DEFAULT] if quantize else []

@@ -17,11 +17,13 @@ from keras_str.models.recognizer import Recognizer
 
 
 @contextlib.contextmanager
-def portable(model: Recognizer, litert: bool = False, quantize: bool = False) -> Iterator[None]:
+def portable(
+    model: Recognizer, format: str = "saved_model", quantize: bool = False
+) -> Iterator[None]:
     """In float32 and without cuDNN, whatever the model was trained on.
 
     Args:
-        litert: Do without the tensor lists of Keras's recurrent layers, which LiteRT lacks.
+        format: For "litert", do without the tensor lists of Keras's recurrent layers.
         quantize: Keep what must stay exact away from the converters' quantisers.
     """
     with contextlib.ExitStack() as undo:
@@ -40,10 +42,12 @@ def portable(model: Recognizer, litert: bool = False, quantize: bool = False) ->
                 change(layer, "dtype_policy", "float32")
             if isinstance(layer, keras.layers.LSTM | keras.layers.GRU):
                 change(layer, "use_cudnn", False)
-            if litert and isinstance(layer, keras.layers.RNN):
+            if format == "litert" and isinstance(layer, keras.layers.RNN):
                 change(layer, "unroll", True)
-            if litert and type(layer) is keras.layers.LSTM:
+            if format == "litert" and type(layer) is keras.layers.LSTM:
                 override(layer, "inner_loop", _lstm_loop)
+            if format == "onnx" and type(layer) is keras.layers.LayerNormalization:
+                override(layer, "call", _fusable_norm)
             if quantize and isinstance(layer, TPS):
                 override(layer, "grid", _grid_without_matmul)
             if quantize and isinstance(layer, NgramTable):
@@ -96,6 +100,19 @@ def _lstm_loop(
         lambda step, *_: step < steps, body, (0, *initial_state, empty)
     )
     return hidden, outputs, [hidden, memory]
+
+
+def _fusable_norm(norm: keras.layers.LayerNormalization, inputs: tf.Tensor) -> tf.Tensor:
+    """The form that ONNX Runtime turns into one op. Above two axes, a mean would become a pool."""
+    on_last_axis = norm.axis in ([-1], [inputs.shape.rank - 1])
+    if not (on_last_axis and norm.center and norm.scale) or norm.rms_scaling:
+        return keras.layers.LayerNormalization.call(norm, inputs)
+    rows = tf.reshape(inputs, [-1, inputs.shape[-1]])
+    centred = rows - tf.reduce_mean(rows, -1, keepdims=True)
+    deviation = tf.sqrt(tf.reduce_mean(centred**2, -1, keepdims=True) + norm.epsilon)
+    outputs = centred / deviation * norm.gamma.value + norm.beta.value
+    known = inputs.shape[1:].is_fully_defined()
+    return tf.reshape(outputs, [-1, *inputs.shape[1:]] if known else tf.shape(inputs))
 
 
 def _grid_without_matmul(tps: TPS, points: tf.Tensor, rows: int, columns: int) -> tf.Tensor:
