@@ -60,8 +60,15 @@ class Design:
     initialize: Callable[[], Any] = lambda: None
 
 
-def tiny(common: Common) -> Design:
-    return _compact(common, (0, 1, 2, 0), 2)
+def tiny(
+    common: Common, *, prediction: str = "ctc", language: str = "en", lstms: int = 2
+) -> Design:
+    check_choice("prediction", prediction, ("ctc", "spelling"))
+    design = _compact(common, (0, 1, 2, 0), lstms)
+    if prediction == "spelling":
+        design.head = head = SpellingHead(*common.text, table_size=650_011, iterations=1)
+        design.initialize = lambda: head.learn_language(language)
+    return design
 
 
 def base(
