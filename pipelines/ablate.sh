@@ -1,14 +1,16 @@
 #!/usr/bin/env bash
 # Trains variants of the base architecture for the same wall time, and scores them on validation.
 #
-#   pipelines/ablate.sh DATA WORK SECONDS [VARIANT...]
+#   pipelines/ablate.sh DATA START WORK SECONDS [VARIANT...]
 #
-# DATA is as for pretrain.sh. Each variant starts from tiny_en, and differs from the first in one
-# thing. The rate is constant, so a run can stop at any step. Finished variants are not run again.
+# DATA is as for pretrain.sh, and START is the model that each variant starts from, such as that
+# script's WORK/4. A variant differs from the first in one thing. The rate is constant, so a run can
+# stop at any step. Finished variants are not run again.
 set -euo pipefail
 data=${1:?give the data folder}
-work=${2:?give a folder to work in}
-seconds=${3:?give the seconds of each run}
+start=${2:?give the model to start from}
+work=${3:?give a folder to work in}
+seconds=${4:?give the seconds of each run}
 here=$(dirname "$0")
 "$here/fonts.sh" "$work/fonts"
 # Opening every font would take much of a short run, so an eighth of them stand in.
@@ -29,7 +31,7 @@ declare -A flags=(
   [less_real]=--source_weights=7,1
   [no_averaging]=--weight_averaging=0
 )
-variants=("${@:4}")
+variants=("${@:5}")
 [ ${#variants[@]} -gt 0 ] ||
   variants=(reference ctc attention scatter tps rgb wider keep_aspect bfloat16 less_real no_averaging)
 
@@ -42,8 +44,8 @@ for name in "${variants[@]}"; do
     # the run's own validation is on the smallest set.
     timeout --foreground "$seconds" keras-str train "--flagfile=$here/../flags/base_en.flags" \
       "--train_data=synth,$data/train" "--val_data=$data/val/svt" "--model_dir=$run" \
-      "--synth_words=$data/train" "--synth_fonts=$work/few_fonts" --batch_size=64 \
-      --learning_rate=0.0007 --validate_every=20000 "${flags[$name]}" || [ $? = 124 ]
+      "--init_from=$start" "--synth_words=$data/train" "--synth_fonts=$work/few_fonts" \
+      --batch_size=64 --learning_rate=0.0007 --validate_every=20000 "${flags[$name]}" || [ $? = 124 ]
     cp "$run/last.keras" "$run.keras"
   fi
   echo "$name: $(tail -n 1 "$run/log.csv" | cut -d, -f1) steps"

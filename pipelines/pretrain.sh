@@ -25,16 +25,18 @@ ship() {
   keras-str calibrate "--model=$work/$2" "--data=$data/val" "--output=$work/$1.keras" --overwrite
 }
 
-stage tiny_en 1 --schedule=constant --learning_rate=0.003 --warmup_steps=200 \
+stage starter 1 --schedule=constant --learning_rate=0.003 --warmup_steps=200 \
   --weight_averaging=0.99 --source_weights=3,1
-stage tiny_en 2
-stage tiny_en 3 --steps=160 --learning_rate=0.0004 --warmup_steps=10 --source_weights=1,1 \
+stage starter 2
+stage starter 3 --steps=160 --learning_rate=0.0004 --warmup_steps=10 --source_weights=1,1 \
   --augmentation=none
-stage tiny_en 4 --steps=4000 --learning_rate=0.002
-ship tiny_en 4
+stage starter 4 --steps=4000 --learning_rate=0.002
 
 # Without bfloat16 instructions, --precision=float32 is several times as fast.
 long=(--precision=mixed_bfloat16 "--source_weights=5,1")
 stage base_en 11 "${long[@]}" --steps=3000 --validate_every=1000
 stage base_en 12 "${long[@]}" --steps=8500 --validate_every=1700 --schedule=linear
 ship base_en 12
+
+stage tiny_en 21
+ship tiny_en 21

@@ -42,6 +42,22 @@ def cli():
 
 
 @pytest.fixture(scope="session")
+def precision():
+    """`with precision(POLICY):` makes layers under that dtype policy."""
+    import keras
+
+    @contextlib.contextmanager
+    def under(policy):
+        keras.config.set_dtype_policy(policy)
+        try:
+            yield
+        finally:
+            keras.config.set_dtype_policy("float32")
+
+    return under
+
+
+@pytest.fixture(scope="session")
 def draw():
     """Plain black text on white, in Pillow's built-in font."""
     from PIL import Image, ImageDraw, ImageFont

@@ -62,15 +62,12 @@ def test_both_forms_of_lstm_equal_keras(units, traced):
     )
 
 
-def test_bfloat16_stays_near_float32():
+def test_bfloat16_stays_near_float32(precision):
     maps = tf.random.stateless_normal((2, 2, 6, 7), (0, 0))
     outputs, weights = [], None
     for policy in ("mixed_bfloat16", "float32"):
-        keras.config.set_dtype_policy(policy)
-        try:
+        with precision(policy):
             model = keras.Sequential([Conv(8), BiLSTM(8, 1)])
-        finally:
-            keras.config.set_dtype_policy("float32")
         model(maps)
         model.set_weights(weights := weights or model.get_weights())
         outputs.append(model(maps))

@@ -76,7 +76,7 @@ def texts(model, logits):
 @pytest.mark.parametrize(
     "case", [pytest.param(case, marks=() if case in QUICK else pytest.mark.slow) for case in CASES]
 )
-def test_contract(case, draw, read_elsewhere, tmp_path):
+def test_contract(case, draw, read_elsewhere, tmp_path, precision):
     keras.utils.set_random_seed(0)
     model = slim(case)
     pixels = np.stack([model.preprocessing(draw(word)) for word in WORDS])
@@ -106,11 +106,8 @@ def test_contract(case, draw, read_elsewhere, tmp_path):
     np.testing.assert_allclose(read_elsewhere(tmp_path), logits, atol=2e-3)
 
     # It reads, and trains at a batch size of 1, in mixed precision.
-    keras.config.set_dtype_policy("mixed_bfloat16")
-    try:
+    with precision("mixed_bfloat16"):
         mixed = keras_str.adapt(model)
-    finally:
-        keras.config.set_dtype_policy("float32")
     assert all(map(np.array_equal, mixed.get_weights(), model.get_weights()))
     assert mixed.features(pixels[:1]).dtype == tf.bfloat16
     assert mixed.rectify(pixels[:1]).dtype == tf.float32

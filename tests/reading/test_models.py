@@ -99,7 +99,7 @@ def test_the_spelling_head_is_scored_with_and_without_its_table(draw):
 
 def test_one_decoder_cannot_vote(draw):
     with pytest.raises(InputError, match="one decoder"):
-        keras_str.load("tiny_en").read(draw("a"), vote=True)
+        keras_str.build("tiny", scale=0.06, depth=0.1).read(draw("a"), vote=True)
 
 
 def test_a_calibration_is_saved_and_a_file_without_one_opens(draw, tmp_path):

@@ -7,7 +7,7 @@ from keras_str.training.muon import Muon
 
 @pytest.mark.parametrize("shape", [(40, 16), (16, 40), (3, 3, 4, 16)])
 @pytest.mark.parametrize(("policy", "tolerance"), [("float32", 1e-4), ("mixed_bfloat16", 0.1)])
-def test_muon_steps_as_keras_does_on_the_kernel_as_a_matrix(shape, policy, tolerance):
+def test_muon_steps_as_keras_does_on_the_kernel_as_a_matrix(shape, policy, tolerance, precision):
     gradients = np.random.default_rng(0).normal(size=(2, *shape)).astype(np.float32)
 
     def moved(optimizer, shape):
@@ -17,9 +17,6 @@ def test_muon_steps_as_keras_does_on_the_kernel_as_a_matrix(shape, policy, toler
         return weight.numpy().ravel()
 
     expected = moved(keras.optimizers.Muon(0.1), (np.prod(shape[:-1]), shape[-1]))
-    keras.config.set_dtype_policy(policy)
-    try:
+    with precision(policy):
         ours = moved(Muon(0.1), shape)
-    finally:
-        keras.config.set_dtype_policy("float32")
     assert np.linalg.norm(ours - expected) < tolerance * np.linalg.norm(expected)
