@@ -8,6 +8,8 @@ import tensorflow as tf
 
 # Narrower, or on a larger map, the transforms cost more than they save.
 _WINOGRAD_DEPTH, _WINOGRAD_SIDE = 128, 64
+# From this depth, three products of one crop are faster than one.
+_ROWS_DEPTH = 256
 # Where Winograd's polynomials are evaluated, in the order that keeps rounding low.
 _POINTS = (0, 1, -1, 0.5, -2, 2)
 
@@ -31,6 +33,8 @@ def convolve(
     # With AVX2, oneDNN takes a hundred times as long over a batch of one, or over the gradient
     # on a map that is smaller than the kernel.
     if batch == 1:
+        if centred and size[0] > 1 and kernel.shape[2] >= _ROWS_DEPTH and maps.dtype == tf.float32:
+            return _by_kernel_rows(maps, kernel)
         return _by_patches(_pad(maps, margins), kernel, strides)
     if centred and size[0] == 2 and size[1] >= 3:
         return _rows_as_channels(maps, kernel)
@@ -51,16 +55,35 @@ def _pad(maps: tf.Tensor, margins: list[tuple[int, int]]) -> tf.Tensor:
     return tf.pad(maps, [(0, 0), *margins, (0, 0)]) if np.any(margins) else maps
 
 
-def _by_patches(maps: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, int]) -> tf.Tensor:
-    """One image's patches times the kernel, which needs no new layout for it."""
+def _patches(maps: tf.Tensor, reach: tuple[int, int], strides: tuple[int, int]) -> tf.Tensor:
+    """Of one image: [rows, columns, the values that a kernel meets there]."""
     _, rows, columns, depth = maps.shape
     places = np.arange(rows * columns, dtype=np.int32).reshape(rows, columns)
-    patches = np.lib.stride_tricks.sliding_window_view(places, kernel.shape[:2])
-    patches = patches[:: strides[0], :: strides[1]]
+    places = np.lib.stride_tricks.sliding_window_view(places, reach)[:: strides[0], :: strides[1]]
+    return tf.reshape(tf.gather(tf.reshape(maps, [-1, depth]), places), [*places.shape[:2], -1])
+
+
+def _by_patches(maps: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, int]) -> tf.Tensor:
+    """One image's patches times the kernel, which needs no new layout for it."""
+    patches = _patches(maps, kernel.shape[:2], strides)
     weights = tf.reshape(kernel, [-1, kernel.shape[-1]])
-    gathered = tf.gather(tf.reshape(maps, [-1, depth]), patches)
-    products = tf.reshape(gathered, [-1, weights.shape[0]]) @ weights
+    products = tf.reshape(patches, [-1, weights.shape[0]]) @ weights
     return tf.reshape(products, [1, *patches.shape[:2], -1])
+
+
+def _by_kernel_rows(maps: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+    """A product for each row of a 3x3 kernel, with only the rows of one image that it meets."""
+    _, rows, columns, depth = maps.shape
+    patches = tf.reshape(_patches(_pad(maps, [(0, 0), (1, 1)]), (1, 3), (1, 1)), [-1, 3 * depth])
+    met = (patches[:-columns], patches, patches[columns:])
+    taps = tf.split(tf.reshape(kernel, [9 * depth, -1]), 3)
+    # oneDNN leaves this op to Eigen, whose products can run side by side.
+    above, level, below = (
+        tf.raw_ops.BatchMatMulV3(x=inputs, y=weights, Tout=tf.float32)
+        for inputs, weights in zip(met, taps, strict=True)
+    )
+    shifted = [tf.pad(above, [(columns, 0), (0, 0)]), level, tf.pad(below, [(0, columns), (0, 0)])]
+    return tf.reshape(tf.add_n(shifted), [1, rows, columns, -1])
 
 
 def _rows_as_channels(maps: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:

@@ -10,7 +10,8 @@ _CACHED_WEIGHTS = 250_000
 def run_lstm(cell: keras.layers.LSTMCell, frames: tf.Tensor, backwards: bool) -> tf.Tensor:
     """The outputs for `frames` [steps, batch, depth], in the frames' order."""
     large = (frames.shape[-1] + cell.units) * 4 * cell.units > _CACHED_WEIGHTS
-    if large or frames.dtype != tf.float32:
+    alone = frames.shape[1] == 1  # Then the loop's own cost is the greater.
+    if (large and not alone) or frames.dtype != tf.float32:
         return _looped(cell, frames, backwards)
     if backwards:
         return tf.reverse(_fused(cell, tf.reverse(frames, [0])), [0])

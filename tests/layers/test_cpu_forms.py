@@ -35,6 +35,8 @@ def assert_same_with_gradients(ours, theirs, sources, traced=False):
     depth=st.just(3),
 )
 @example(batch=2, size=(2, 7), reach=3, strides=(1, 1), depth=3)
+@example(batch=1, size=(2, 1), reach=3, strides=(1, 1), depth=256)
+@example(batch=1, size=(4, 26), reach=3, strides=(1, 1), depth=256)
 @example(batch=2, size=(4, 26), reach=3, strides=(1, 1), depth=256)
 @example(batch=2, size=(9, 25), reach=3, strides=(1, 1), depth=256)
 def test_each_form_of_convolution_equals_tensorflows(batch, size, reach, strides, depth):
@@ -48,10 +50,10 @@ def test_each_form_of_convolution_equals_tensorflows(batch, size, reach, strides
         )
 
 
-@pytest.mark.parametrize("units", [5, 256])
+@pytest.mark.parametrize(("units", "batch"), [(5, 2), (256, 2), (256, 1)])
 @pytest.mark.parametrize("traced", [False, True])
-def test_both_forms_of_lstm_equal_keras(units, traced):
-    frames = 3 * tf.random.stateless_normal((2, 6, 7), (0, 0))
+def test_both_forms_of_lstm_equal_keras(units, batch, traced):
+    frames = 3 * tf.random.stateless_normal((batch, 6, 7), (0, 0))
     layer = Bidirectional(keras.layers.LSTM(units, return_sequences=True))
     layer.build(frames.shape)
     assert_same_with_gradients(
