@@ -6,9 +6,11 @@ import signal
 import subprocess
 import sys
 import time
+import uuid
 from pathlib import Path
 
 import pytest
+import sqlalchemy
 
 from keras_str import InputError
 from keras_str.search import workers
@@ -65,6 +67,24 @@ def searches(tmp_path, digits):
         child.communicate()
 
 
+@pytest.fixture
+def storage(request, tmp_path):
+    """The flags for an empty database of the kind asked for, if any."""
+    if request.param != "postgresql":
+        yield [f"--storage=sqlite:///{tmp_path}/shared.db"] if request.param else []
+        return
+    if "KERAS_STR_POSTGRESQL" not in os.environ:
+        pytest.skip("KERAS_STR_POSTGRESQL names no server")
+    url = sqlalchemy.make_url(os.environ["KERAS_STR_POSTGRESQL"])
+    engine = sqlalchemy.create_engine(url, isolation_level="AUTOCOMMIT")
+    name = f"search_{uuid.uuid4().hex}"
+    with engine.connect() as server:
+        server.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield [f"--storage={url.set(database=name).render_as_string(hide_password=False)}"]
+        server.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    engine.dispose()
+
+
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory, digits):
     made = Searches(tmp_path_factory.mktemp("unbroken"), digits)
@@ -88,11 +108,10 @@ def test_a_stopped_search_resumes_without_repeating_a_finished_trial(searches, u
 
 
 @slow
-@pytest.mark.parametrize("apart", [False, True], ids=["one folder", "one storage"])
-def test_two_processes_share_the_trials(searches, unbroken, apart):
-    flags = [f"--storage=sqlite:///{searches.folder}/shared.db"] * apart
-    names = ["a", "b" if apart else "a"]
-    children = [searches.start(name, *flags, PAIRED="1") for name in names]
+@pytest.mark.parametrize("storage", [None, "sqlite", "postgresql"], indirect=True)
+def test_two_processes_share_the_trials(searches, unbroken, storage):
+    names = ["a", "b" if storage else "a"]
+    children = [searches.start(name, *storage, PAIRED="1") for name in names]
     for child, name in zip(children, names, strict=True):
         searches.finish(child)
         assert searches.results(name) == unbroken
@@ -101,12 +120,12 @@ def test_two_processes_share_the_trials(searches, unbroken, apart):
 
 
 @slow
-def test_a_lost_machines_trial_is_taken_over(searches, unbroken):
-    storage = f"--storage=sqlite:///{searches.folder}/shared.db"
-    lost = searches.start("a", storage, HANG="1")
+@pytest.mark.parametrize("storage", ["sqlite", "postgresql"], indirect=True)
+def test_a_lost_machines_trial_is_taken_over(searches, unbroken, storage):
+    lost = searches.start("a", *storage, HANG="1")
     searches.wait_for(1, lost)
     lost.kill()
-    searches.finish(searches.start("b", storage, SILENCE="1"))
+    searches.finish(searches.start("b", *storage, SILENCE="1"))
     assert searches.results("b") == unbroken
 
 
