@@ -33,7 +33,8 @@ Start = Callable[[], tuple[Read, float]]
 
 PP_OCR = "PP-OCRv6 small"
 TASKS = ("batches", "alone")
-TIMED_IN_BATCHES, TIMED_ALONE = 128, 32
+# Fewer would misjudge the share of tall and wide crops, which take several passes.
+TIMED_CROPS = 128
 
 
 def in_tensorflow(name: str) -> tuple[Read, float]:
@@ -119,15 +120,14 @@ def tesseract() -> tuple[Read, float]:
 def enter(start: Start, data: str, every: int) -> Entry:
     source = open_source(data)
     scored = range(0, len(source), every)
-    timed = np.linspace(0, len(source) - 1, TIMED_IN_BATCHES).astype(int).tolist()
+    timed = np.linspace(0, len(source) - 1, TIMED_CROPS).astype(int).tolist()
     files, sample = ([portable_bytes(source.image(i)) for i in part] for part in (scored, timed))
     read, flops = start()
     texts = [text for i in range(0, len(files), 256) for text in read(files[i : i + 256])]
     outcomes = compare([source.label(i) for i in scored], [Reading(text, 0) for text in texts])
-    few = sample[:: len(sample) // TIMED_ALONE]
     tasks = {
         "batches": (lambda: read(sample), len(sample)),
-        "alone": (lambda: [read([file]) for file in few], len(few)),
+        "alone": (lambda: [read([file]) for file in sample], len(sample)),
     }
     return Entry(tasks, {"flops": flops, "accuracy": Scores.of(outcomes).word_accuracy})
 
