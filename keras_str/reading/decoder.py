@@ -134,7 +134,7 @@ class Decoder:
         return self._spell(follow(original, path, self._alignment))
 
     def _spell(self, decoded: Decoded) -> Spelled:
-        spaced = self._charset.decode(decoded.ids)
+        spaced = self._charset.decode(decoded.ids.tolist())
         text = spaced.strip(" ")
         start = len(spaced) - len(spaced.lstrip(" "))
         probabilities = tuple(decoded.probabilities[start : start + len(text)].tolist())

@@ -17,6 +17,7 @@ def to_onnx(model: Recognizer, quantize: bool) -> bytes:
     import onnx
     import tf2onnx
 
+    from keras_str.serving.onnx_lookups import speed_up_lookups
     from keras_str.serving.onnx_weights import quantize_weights
 
     pixels = network(model).input_signature
@@ -28,6 +29,7 @@ def to_onnx(model: Recognizer, quantize: bool) -> bytes:
             onnx.checker.check_model(converted)  # tf2onnx leaves in the ops that it does not know.
         except Exception as error:
             raise _refusal(model, "ONNX", r"No Op registered for (\w+)", error) from error
+    speed_up_lookups(converted)
     if quantize:
         quantize_weights(converted)
     (source,), (result,) = converted.graph.input, converted.graph.output
