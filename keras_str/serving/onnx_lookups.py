@@ -14,7 +14,7 @@ _MIN_SIZE = 10_000
 def speed_up_lookups(model: onnx.ModelProto) -> None:
     graph = model.graph
     tables = {t.name for t in graph.initializer if len(t.dims) == 1 and t.dims[0] >= _MIN_SIZE}
-    nodes = []
+    nodes: list[onnx.NodeProto] = []
     for node in graph.node:
         is_lookup = node.op_type == "Gather" and node.input[0] in tables
         nodes += _flat_lookup(*node.input, *node.output) if is_lookup else [copy.copy(node)]
