@@ -120,7 +120,7 @@ def test_sources_share_a_batch_as_the_protocol_says(digits):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(FLAGS.glob("*.flags")), ids=lambda path: path.stem)
 def test_every_flagfile_runs(path, cli, digits, tmp_path):
-    sources = 3 if path.stem == "scatter" else 2 if path.stem.endswith("_en") else 1
+    sources = 3 if path.stem == "scatter" else 2 if "--source_weights" in path.read_text() else 1
     options = "scale=0.06,depth=0.1" + (",blocks=1" if path.stem == "scatter" else "")
     result = cli(
         "train",
