@@ -12,7 +12,7 @@ flags=("${@:3}")
 here=$(dirname "$0")
 "$here/fonts.sh" "$work/fonts"
 
-# Each stage starts from the last weights of the one before.
+# Unless told otherwise, a stage starts from the last weights of the one before.
 start=()
 stage() {
   local model=$1 seed=$2
@@ -36,7 +36,11 @@ stage starter 4 --steps=4000 --learning_rate=0.002
 long=(--precision=mixed_bfloat16 "--source_weights=5,1")
 stage base_en 11 "${long[@]}" --steps=3000 --validate_every=1000
 stage base_en 12 "${long[@]}" --steps=8500 --validate_every=1700 --schedule=linear
-ship base_en 12
 
 stage tiny_en 21
 ship tiny_en 21
+
+start=("--init_from=$work/12/last.keras")
+stage base_en 13 --source_weights=5,1 --steps=5400 --validate_every=900 --schedule=linear \
+  --learning_rate=0.001
+ship base_en 13
