@@ -4,7 +4,8 @@
 #   pipelines/pretrain.sh DATA WORK [FLAG...]
 #
 # DATA holds train/ and val/, each a folder of LMDBs named ic13, ic15, iiit5k, svt and totaltext.
-# WORK receives the fonts, the runs and the models. Flags go to every stage: try --steps=5.
+# WORK receives the fonts, the runs and the models. Flags go to every stage, but a model that has
+# taken too few steps to read anything cannot be calibrated.
 set -euo pipefail
 data=${1:?give the data folder}
 work=${2:?give a folder to work in}
