@@ -1,11 +1,15 @@
 """Messages and progress bars. They go to stderr, which leaves stdout to results."""
 
 import contextlib
+import datetime
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from rich import progress as bars
 from rich.console import Console
+
+_SECONDS_BETWEEN_LINES = 60
 
 
 def say(message: str) -> None:
@@ -14,8 +18,14 @@ def say(message: str) -> None:
 
 @contextlib.contextmanager
 def progress(title: str, total: int | None, done: int = 0) -> Iterator[Callable[[], None]]:
-    """Shows a bar on a terminal, and yields the function that moves it on by one."""
+    """Yields the function that counts one more as done.
+
+    A terminal shows a bar. A log file gets a line a minute, if the total is known.
+    """
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _counting_in_lines(title, total, done) if total else lambda: None
+        return
     with bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -24,7 +34,20 @@ def progress(title: str, total: int | None, done: int = 0) -> Iterator[Callable[
         console=console,
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
-        disable=not console.is_terminal,
     ) as display:
         task = display.add_task(title, total=total, completed=done)
         yield lambda: display.advance(task)
+
+
+def _counting_in_lines(title: str, total: int, done: int) -> Callable[[], None]:
+    said_done, said_at = done, time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, said_done, said_at
+        done, now = done + 1, time.monotonic()
+        if now - said_at >= _SECONDS_BETWEEN_LINES and done < total:
+            left = round((total - done) * (now - said_at) / (done - said_done))
+            say(f"{title}: {done:,} of {total:,}, about {datetime.timedelta(seconds=left)} left")
+            said_done, said_at = done, now
+
+    return advance

@@ -78,8 +78,8 @@ class Workers:
         with ThreadPoolExecutor(len(places)) as pool:
             futures = [pool.submit(self._work, total, place) for place in places]
             try:
-                with console.progress(f"{self._title}s", total) as advance:
-                    shown = 0
+                shown = len(self._log.read())
+                with console.progress(f"{self._title}s", total, shown) as advance:
                     while not self._stop.wait(POLL_SECONDS):
                         for _ in range(shown, shown := len(self._log.read())):
                             advance()
