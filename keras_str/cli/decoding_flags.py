@@ -17,7 +17,7 @@ def define(values: flags.FlagValues) -> None:
     flags.DEFINE_integer(
         "beam_width",
         None,
-        "Texts kept at each step. By default 1, or 16 with --lexicon, --pattern or --language.",
+        "Texts kept at each step. By default 1, or 32 with --lexicon, --pattern or --language.",
         flag_values=values,
     )
     flags.DEFINE_string("lexicon", None, "A word list. Its likeliest word is the reading.", values)

@@ -123,7 +123,7 @@ class Recognizer(Fitting):
         Args:
             boxes: Regions of one photo to read: left, top, right, bottom, or four (x, y) corners.
             **options:
-                beam_width: Texts kept at each step. By default 1, or 16 under a lexicon, pattern
+                beam_width: Texts kept at each step. By default 1, or 32 under a lexicon, pattern
                     or language.
                 lexicon: Words, or a file of them. The likeliest one is the reading.
                 allowlist: The characters that may be read, or a charset's name.

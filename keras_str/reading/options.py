@@ -8,7 +8,7 @@ from typing import Any
 from keras_str.errors import InputError, check_choice
 from keras_str.text.files import read_words
 
-SEARCH_WIDTH = 16
+SEARCH_WIDTH = 32  # wider beams read no more validation crops with a word prior
 MAX_BEAM_WIDTH = 1024
 
 
