@@ -44,4 +44,8 @@ ship tiny_en 21
 start=("--init_from=$work/12/last.keras")
 stage base_en 13 --source_weights=5,1 --steps=5400 --validate_every=900 --schedule=linear \
   --learning_rate=0.001
-ship base_en 13
+
+start=("--init_from=$work/13/best.keras")
+stage base_en 14 --source_weights=5,1 --steps=4200 --validate_every=700 --schedule=linear \
+  --learning_rate=0.0005
+ship base_en 14
