@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
-EXTRAS := dev,imagenet,onnx,litert
+EXTRAS := dev,imagenet,onnx,litert,parquet
 
 .PHONY: demo test test-slow test-garden lint
 
 demo: .venv/.package
-	@$(BIN)/keras-str read docs/samples
+	@$(BIN)/keras-str scan docs/images/shop.jpg
 	@echo
-	@echo "Read your own crops with: $(BIN)/keras-str read word.jpg folder/"
+	@echo "That is the text of docs/images/shop.jpg. Try your own photos and cropped words:"
+	@echo "  $(BIN)/keras-str scan --draw=marked/ photo.jpg folder/"
+	@echo "  $(BIN)/keras-str read docs/samples"
 
 test: .venv/.tools
 	$(BIN)/pytest -n 2 -m "not slow"
@@ -18,11 +20,13 @@ test-slow: .venv/.tools
 # The Model Garden pins TensorFlow 2.20, so it gets an environment of its own, at our lower bounds.
 test-garden: .venv-garden/.tools
 	.venv-garden/bin/pytest tests/garden tests/models/test_recognizer.py \
+		tests/models/test_keras_ways.py::test_callbacks_need_no_mode_and_a_checkpoint_goes_on_training \
 		tests/training/test_run.py::test_a_stopped_run_resumes_to_the_same_end
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 .venv/.package: pyproject.toml

@@ -19,8 +19,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from keras_str.data.lmdb_set import write_lmdb
-from keras_str.data.opening import open_source
+from keras_str.sources.formats.lmdb_set import write_lmdb
+from keras_str.sources.opening import open_source
 from keras_str.startup import import_tensorflow
 
 

@@ -11,13 +11,13 @@ import time
 from pathlib import Path
 
 from keras_str.data.batches import Loader, Mixture
-from keras_str.data.conversion import WRITERS, convert
-from keras_str.data.opening import open_source
-from keras_str.data.preprocessing import Preprocessing
-from keras_str.data.skipped import Skipped
-from keras_str.data.targets import Targets
+from keras_str.images.preprocessing import Preprocessing
+from keras_str.sources.conversion import WRITERS, convert
+from keras_str.sources.opening import open_source
+from keras_str.sources.skipped import Skipped
 from keras_str.startup import import_tensorflow
 from keras_str.text.charset import Charset
+from keras_str.text.targets import Targets
 
 BATCH_SIZE = 64
 WARM_UP_BATCHES = 20

@@ -16,12 +16,13 @@ import numpy as np
 import wordfreq
 
 from keras_str.cli import app, readers
-from keras_str.data.images import ImageLike
-from keras_str.data.opening import open_sets
 from keras_str.errors import InputError
-from keras_str.evaluation.results import Difference, Result
+from keras_str.evaluation.results import Difference, Evaluation
 from keras_str.evaluation.scoring import read_set
+from keras_str.images.loading import ImageLike
 from keras_str.reading.reader import Reader
+from keras_str.reading.views import Viewing
+from keras_str.sources.opening import open_sets
 
 LEXICON_WORDS = 88_000
 
@@ -49,13 +50,13 @@ class Remembering:
 class LoadingOnce(Reader):
     """A reader that does the same for loading and resizing a file's bytes."""
 
-    known: ClassVar[dict[tuple[int, bool], tuple[Any, float]]] = {}
+    known: ClassVar[dict[tuple[int, Viewing], tuple[Any, float]]] = {}
     network: Remembering
 
     def _prepare(self, image: ImageLike) -> Any:
         if not isinstance(image, bytes):
             return super()._prepare(image)
-        key = hash(image), self.options.rotate
+        key = hash(image), self.viewing
         if key in self.known:
             self.network.saved += self.known[key][1]
         else:
@@ -71,6 +72,7 @@ def variants(reader: Reader) -> dict[str, dict[str, Any]]:
     options: dict[str, dict[str, Any]] = {
         "default": {},
         "`--norotate`": {"rotate": False},
+        "`--plain`": {"plain": True},
         "`--beam_width=8`": {"beam_width": 8},
         "`--allowlist=cased`": {"allowlist": "cased"},
         "`--pattern='[A-Za-z]+\\|[0-9]+'`": {"pattern": "[A-Za-z]+|[0-9]+"},
@@ -98,7 +100,7 @@ def main(arguments: list[str]) -> None:
         variant.warm_up()
         network.saved, start = 0.0, time.process_time()
         read = {key: read_set(variant, source) for key, source in sets.items()}
-        result = Result(name, read, time.process_time() - start + network.saved)
+        result = Evaluation(name, read, time.process_time() - start + network.saved)
         baseline = baseline or result
         gain = Difference.of(result, baseline)
         low, high = (100 * bound for bound in gain.interval)

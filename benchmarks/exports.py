@@ -10,14 +10,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from keras_str.data.images import portable_bytes
-from keras_str.data.opening import open_source
 from keras_str.evaluation.scoring import Scores, compare
+from keras_str.images.loading import portable_bytes
 from keras_str.models.locating import DEFAULT_MODEL, locate
 from keras_str.reading.reader import Reader
 from keras_str.reading.result import Reading
 from keras_str.serving.formats import SUFFIXES
 from keras_str.serving.runtimes import open_exported
+from keras_str.sources.opening import open_source
 from keras_str.startup import import_tensorflow
 
 BATCH_SIZE = 64
@@ -27,9 +27,9 @@ Read = Callable[[Sequence[bytes]], list[Reading]]
 def forms(name: str, formats: list[str], folder: Path) -> Iterator[tuple[str, Path, Read]]:
     """The Python model, then each export of it."""
     import_tensorflow()
+    from keras_str.export.exporting import export
+    from keras_str.export.saved_model import open_saved_model
     from keras_str.models.loading import load
-    from keras_str.serving.exporting import export
-    from keras_str.serving.saved_model import open_saved_model
 
     def read(reader: Reader, files: Sequence[bytes]) -> list[Reading]:
         return list(reader.stream(files))

@@ -110,7 +110,7 @@ def _matrices() -> Entry:
 
 
 def keras_flops(model: Any) -> float:
-    """Twice the multiplications in a recogniser's convolutions and matrix products, for a crop."""
+    """Twice the multiplications in a recogniser's convolutions and matrix products, for a word."""
     import keras
 
     from keras_str.layers.convolution import Conv

@@ -1,7 +1,7 @@
 """The shipped models against PP-OCR and Tesseract, from files' bytes to text, in one run.
 
     pip install ".[onnx]" rapidocr && apt-get install tesseract-ocr
-    python benchmarks/peers.py data/test --plot=docs/images/peers.png
+    python benchmarks/peers.py data/test --with_marks=data/domains/test --plot=peers.png
 
 Accuracy is on every crop. Speed is on an even sample of them, with all the cores.
 """
@@ -19,12 +19,12 @@ from pathlib import Path
 import numpy as np
 from measuring import MATRICES, Entry, apart, keras_flops, race
 
-from keras_str.data.images import portable_bytes
-from keras_str.data.opening import open_source
 from keras_str.evaluation.scoring import Scores, compare
-from keras_str.models.locating import SHIPPED
+from keras_str.images.loading import portable_bytes
 from keras_str.reading.result import Reading
 from keras_str.serving.runtimes import open_exported
+from keras_str.sources.opening import open_sets, open_source
+from keras_str.sources.source import Source
 from keras_str.startup import import_tensorflow
 
 Read = Callable[[Sequence[bytes]], list[str]]
@@ -45,12 +45,13 @@ def in_tensorflow(name: str) -> tuple[Read, float]:
     return lambda files: [reading.text for reading in model.read(files)], keras_flops(model)
 
 
-def export(name: str, path: Path) -> float:
+def export(name: str, path: Path, quantized: Path) -> float:
     import_tensorflow()
     from keras_str.models.loading import load
 
     model = load(name)
     model.export(path, "onnx")
+    model.export(quantized, "onnx", quantize=True)
     return keras_flops(model)
 
 
@@ -59,19 +60,23 @@ def in_onnx(path: Path, flops: float) -> tuple[Read, float]:
     return lambda files: [reading.text for reading in reader.stream(files)], flops
 
 
-def pp_ocr() -> tuple[Read, float]:
-    """The recogniser alone, with the package's own preprocessing and batching."""
+def pp_ocr(least_width: int = 320) -> tuple[Read, float]:
+    """The recogniser alone, with the package's own preprocessing and batching.
+
+    It sorts the crops by shape, and pads each batch to its widest crop or to `least_width`.
+    """
     import cv2
     import rapidocr
 
     path = Path(rapidocr.__file__).parent / "models" / "PP-OCRv6_rec_small.onnx"
-    engine = rapidocr.RapidOCR(params={"Global.log_level": "error", "Rec.model_path": str(path)})
+    settings = {"Rec.model_path": str(path), "Rec.rec_img_shape": [3, 48, least_width]}
+    engine = rapidocr.RapidOCR(params={"Global.log_level": "error", **settings})
 
     def read(files: Sequence[bytes]) -> list[str]:
         images = [cv2.imdecode(np.frombuffer(file, np.uint8), cv2.IMREAD_COLOR) for file in files]
         return list(engine.recognize_txt(images).txts)
 
-    return read, apart(onnx_flops, path, (1, 3, 48, 320))
+    return read, apart(onnx_flops, path, (1, 3, 48, 320)) if least_width == 320 else 0
 
 
 def onnx_flops(path: Path, shape: tuple[int, ...]) -> float:
@@ -117,19 +122,29 @@ def tesseract() -> tuple[Read, float]:
     return read, 0
 
 
-def enter(start: Start, data: str, every: int) -> Entry:
-    source = open_source(data)
+def score(read: Read, source: Source, every: int) -> Scores:
     scored = range(0, len(source), every)
-    timed = np.linspace(0, len(source) - 1, TIMED_CROPS).astype(int).tolist()
-    files, sample = ([portable_bytes(source.image(i)) for i in part] for part in (scored, timed))
-    read, flops = start()
+    files = [portable_bytes(source.image(i)) for i in scored]
     texts = [text for i in range(0, len(files), 256) for text in read(files[i : i + 256])]
-    outcomes = compare([source.label(i) for i in scored], [Reading(text, 0) for text in texts])
+    labels = [source.label(i) for i in scored]
+    return Scores.of(compare(labels, [Reading(text, 0) for text in texts]))
+
+
+def enter(start: Start, data: str, with_marks: str | None, every: int) -> Entry:
+    source = open_source(data)
+    timed = np.linspace(0, len(source) - 1, TIMED_CROPS).astype(int).tolist()
+    sample = [portable_bytes(source.image(i)) for i in timed]
+    read, flops = start()
+    facts = {"flops": flops, "accuracy": score(read, source, every).word_accuracy}
+    for other in open_sets(with_marks) if with_marks else ():
+        scores = score(read, other, every)
+        facts[f"{other.name}, with marks"] = scores.accuracy_with_marks
+        facts[f"{other.name}, word"] = scores.word_accuracy
     tasks = {
         "batches": (lambda: read(sample), len(sample)),
         "alone": (lambda: [read([file]) for file in sample], len(sample)),
     }
-    return Entry(tasks, {"flops": flops, "accuracy": Scores.of(outcomes).word_accuracy})
+    return Entry(tasks, facts)
 
 
 def draw(points: dict[str, tuple[float, float]], target: str) -> None:
@@ -161,8 +176,8 @@ def draw(points: dict[str, tuple[float, float]], target: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", help="a labelled set, or a folder of them")
-    shipped = sorted(path.stem for path in SHIPPED.glob("*.keras"))
-    parser.add_argument("--models", nargs="+", default=shipped)
+    parser.add_argument("--with_marks", help="a folder of sets to score one by one, with marks")
+    parser.add_argument("--models", nargs="+", default=["base_en", "tiny_en"])
     parser.add_argument("--every", type=int, default=1, help="score only every nth crop")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=1, help="of each turn")
@@ -170,13 +185,19 @@ def main() -> None:
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
-        starts: dict[str, Start] = {PP_OCR: pp_ocr, "Tesseract": tesseract}
+        starts: dict[str, Start] = {
+            PP_OCR: pp_ocr,
+            f"{PP_OCR}, own widths": functools.partial(pp_ocr, 48),
+            "Tesseract": tesseract,
+        }
         for number, name in enumerate(options.models):
-            path = Path(folder, f"{number}.onnx")
+            path, quantized = Path(folder, f"{number}.onnx"), Path(folder, f"{number}-8.onnx")
+            flops = apart(export, name, path, quantized)
             starts[f"{name}, TensorFlow"] = functools.partial(in_tensorflow, name)
-            starts[f"{name}, ONNX"] = functools.partial(in_onnx, path, apart(export, name, path))
+            starts[f"{name}, ONNX"] = functools.partial(in_onnx, path, flops)
+            starts[f"{name}, ONNX 8-bit"] = functools.partial(in_onnx, quantized, 0)
         entries = {
-            name: functools.partial(enter, start, options.data, options.every)
+            name: functools.partial(enter, start, options.data, options.with_marks, options.every)
             for name, start in starts.items()
         }
         with race(entries) as results:
@@ -185,7 +206,8 @@ def main() -> None:
             facts = {name: results.facts(name) for name in entries}
 
     print(f"Matrices multiply at {results.rate(MATRICES, 'batches') / 1e9:.0f} GFLOPS.\n")
-    print("| | word accuracy | in batches | one at a time | of the matrix rate | peak memory |")
+    header = ["word accuracy", "in batches", "one at a time", "share of peak matmul speed"]
+    print("|", *header, "peak memory", sep=" | ", end=" |\n")
     print("|---|---|---|---|---|---|")
     for name, own in facts.items():
         speeds = [
@@ -193,9 +215,14 @@ def main() -> None:
             for task in TASKS
         ]
         shares = [f"{own['flops'] * results.ratio(name, MATRICES, task):.0%}" for task in TASKS]
-        # Tesseract works in processes of its own, of which neither is known.
-        costs = [", ".join(shares), f"{own['megabytes']:,.0f} MB"] if own["flops"] else ["", ""]
+        # Tesseract works in processes of its own, whose memory is not known.
+        memory = "" if name == "Tesseract" else f"{own['megabytes']:,.0f} MB"
+        costs = [", ".join(shares) if own["flops"] else "", memory]
         print(f"| {name}", f"{own['accuracy']:.1%}", *speeds, *costs, sep=" | ", end=" |\n")
+    if sets := [key for key in facts[PP_OCR] if ", " in key]:
+        print("\n|", *sets, sep=" | ", end=" |\n" + "|---" * (len(sets) + 1) + "|\n")
+        for name, own in facts.items():
+            print(f"| {name}", *(f"{100 * own[key]:.1f}" for key in sets), sep=" | ", end=" |\n")
     if options.plot:
         points = {n: (results.ratio(n, PP_OCR, "batches"), facts[n]["accuracy"]) for n in facts}
         draw(points, options.plot)

@@ -17,7 +17,7 @@ def conv(
     return nn.Sequential(*layers, *[nn.BatchNorm2d(outputs)] * norm, nn.ReLU(True))
 
 
-class Residual(nn.Module):
+class TorchResidual(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         self.branch = nn.Sequential(conv(inputs, outputs), conv(outputs, outputs)[:2])
@@ -39,7 +39,7 @@ def vgg() -> nn.Module:
 
 def resnet() -> nn.Module:
     def stage(inputs: int, outputs: int, count: int) -> list[nn.Module]:
-        return [Residual(outputs if n else inputs, outputs) for n in range(count)]
+        return [TorchResidual(outputs if n else inputs, outputs) for n in range(count)]
 
     return nn.Sequential(
         *(conv(1, 32), conv(32, 64), nn.MaxPool2d(2)),
@@ -50,7 +50,7 @@ def resnet() -> nn.Module:
     )
 
 
-class TPS(nn.Module):
+class TorchTPS(nn.Module):
     def __init__(self, points: int = 20) -> None:
         super().__init__()
         self.locate = nn.Sequential(
@@ -108,7 +108,7 @@ class Network(nn.Module):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.ctc = name == "crnn"
-        self.backbone = vgg() if self.ctc else nn.Sequential(TPS(), resnet())
+        self.backbone = vgg() if self.ctc else nn.Sequential(TorchTPS(), resnet())
         self.context = nn.Sequential(Context(512), Context(UNITS))
         self.head = nn.Linear(UNITS, CLASSES) if self.ctc else Attention()
 

@@ -7,16 +7,19 @@ when it is first used, so that `import keras_str` does not wait for TensorFlow.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from keras_str.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from keras_str import stages as stages
     from keras_str.data.dataset import dataset
-    from keras_str.data.preprocessing import Preprocessing
+    from keras_str.detection.page import Page
     from keras_str.errors import InputError
+    from keras_str.images.preprocessing import Preprocessing
     from keras_str.models.adapting import adapt
     from keras_str.models.architectures import build
     from keras_str.models.loading import load
     from keras_str.models.recognizer import Recognizer
+    from keras_str.models.scanner import Scanner
     from keras_str.reading.result import Reading
     from keras_str.search.search import Search
     from keras_str.serving.client import Client
@@ -31,10 +34,12 @@ __all__ = [
     "Generator",
     "InputError",
     "Job",
+    "Page",
     "Preprocessing",
     "Protocol",
     "Reading",
     "Recognizer",
+    "Scanner",
     "Search",
     "adapt",
     "build",
@@ -49,10 +54,12 @@ _HOMES = {
     "Generator": "synth.generator",
     "InputError": "errors",
     "Job": "training.job",
-    "Preprocessing": "data.preprocessing",
+    "Page": "detection.page",
+    "Preprocessing": "images.preprocessing",
     "Protocol": "training.protocol",
     "Reading": "reading.result",
     "Recognizer": "models.recognizer",
+    "Scanner": "models.scanner",
     "Search": "search.search",
     "adapt": "models.adapting",
     "build": "models.architectures",
@@ -64,10 +71,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "stages":
+        return importlib.import_module("keras_str.stages")
     if name not in _HOMES:
         raise AttributeError(f"module 'keras_str' has no attribute {name!r}")
     return getattr(importlib.import_module(f"keras_str.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "stages"]

@@ -5,7 +5,17 @@ from collections.abc import Collection
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used; the message names the cause."""
+    """Raised when a file, an argument or a setting cannot be used. It is a `ValueError`.
+
+    The message is one line that names the cause, so it can be shown to a user as it is.
+
+    ```python
+    try:
+        keras_str.load("missing.keras")
+    except keras_str.InputError as error:
+        print(error)  # There is no model 'missing.keras'. ...
+    ```
+    """
 
 
 class SampleError(InputError):

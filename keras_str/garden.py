@@ -1,4 +1,7 @@
-"""A TensorFlow Model Garden task, and the experiment "keras_str". Needs the `garden` extra."""
+"""A task for the TensorFlow Model Garden. It needs the `garden` extra.
+
+Importing `keras_str.garden` registers the task, and an experiment named "keras_str".
+"""
 
 import dataclasses
 from typing import Any
@@ -9,14 +12,30 @@ from official.core import base_task, config_definitions, exp_factory, task_facto
 from official.modeling import optimization
 
 import keras_str
-from keras_str.models.metrics import edit_distances
+from keras_str.models.fitting import ScoredBatch
 
 __all__ = ["RecognitionConfig", "RecognitionTask"]
 
 
 @dataclasses.dataclass
 class RecognitionConfig(config_definitions.TaskConfig):
-    """`init_from` is a keras-str model to fine-tune; without it, `architecture` is built."""
+    """The task's settings. The Garden's own `train_data` and `validation_data` name the data.
+
+    ```python
+    # Needs the garden extra.
+    config = keras_str.garden.RecognitionConfig(init_from="tiny_en")
+    config.train_data.input_path = "labels.csv"
+    ```
+
+    Attributes:
+        architecture: The network to build, if there is no `init_from`.
+        scale: Multiplies the width of every layer of that network.
+        depth: Multiplies the number of blocks in every stage of that network.
+        init_from: A keras-str model to fine-tune, by a name or path that `keras_str.load` takes.
+        charset: The characters to read, or a charset's name. If it is empty, `init_from` keeps its
+            charset and a new network gets "ascii".
+        augmentation: "none", "standard", "abinet", "cstr" or "scatter".
+    """
 
     architecture: str = "tiny"
     scale: float = 1.0
@@ -27,7 +46,7 @@ class RecognitionConfig(config_definitions.TaskConfig):
 
 
 class _Model(tf.Module):
-    """The trainer speaks Keras 2, so it gets the variables and is kept from the model itself."""
+    """The Garden's trainer is written for Keras 2, so it sees the variables but not the model."""
 
     def __init__(self, recognizer: keras_str.Recognizer) -> None:
         super().__init__()
@@ -37,7 +56,22 @@ class _Model(tf.Module):
 
 @task_factory.register_task_cls(RecognitionConfig)
 class RecognitionTask(base_task.Task):
-    """Trains a recogniser. The trained model's `recognizer` is the one to save."""
+    """Trains a recogniser with the Garden's trainer.
+
+    Its one argument is a `RecognitionConfig`. The model that the trainer returns is a wrapper, and
+    its attribute `recognizer` is the model to save.
+
+    ```python
+    # Needs the garden extra.
+    from official.core import exp_factory, train_lib
+
+    params = exp_factory.get_exp_config("keras_str")
+    params.override({"task": {"init_from": "tiny_en", "train_data": {"input_path": "labels.csv"}}})
+    task = keras_str.garden.RecognitionTask(params.task)
+    model, _ = train_lib.run_experiment(tf.distribute.get_strategy(), task, "train", params, "run")
+    model.recognizer.save("mine.keras")
+    ```
+    """
 
     def build_model(self) -> _Model:
         config = self.task_config
@@ -66,27 +100,22 @@ class RecognitionTask(base_task.Task):
         return [tf_keras.metrics.Mean("word_accuracy"), tf_keras.metrics.Mean("edit_distance")]
 
     def train_step(self, inputs: Any, model: Any, optimizer: Any, metrics: Any = None) -> dict:
-        (images, labels), recognizer = inputs, model.recognizer
-        variables = [weight.value for weight in recognizer.trainable_weights]
+        variables = [weight.value for weight in model.recognizer.trainable_weights]
         with tf.GradientTape() as tape:
-            losses, logits = recognizer.head.score(recognizer.features(images, True), labels, True)
-            loss = tf.reduce_mean(losses)
-            share = loss / tf.distribute.get_strategy().num_replicas_in_sync
-        optimizer.apply_gradients(zip(tape.gradient(share, variables), variables, strict=True))
-        self._track(metrics, logits, labels)
-        return {self.loss: loss}
+            scored = model.recognizer.score_batch(inputs, training=True)
+        gradients = tape.gradient(scored.loss_share, variables)
+        optimizer.apply_gradients(zip(gradients, variables, strict=True))
+        return self._track(scored, metrics)
 
     def validation_step(self, inputs: Any, model: Any, metrics: Any = None) -> dict:
-        (images, labels), recognizer = inputs, model.recognizer
-        features = recognizer.features(images)
-        self._track(metrics, recognizer.head(features), labels)
-        return {self.loss: tf.reduce_mean(recognizer.head.score(features, labels)[0])}
+        return self._track(model.recognizer.score_batch(inputs), metrics)
 
-    def _track(self, metrics: Any, logits: tf.Tensor, labels: tf.Tensor) -> None:
-        head = self._recognizer.head
-        distances = edit_distances(head.decode(logits).ids, labels, head.charset)
+    def _track(self, scored: ScoredBatch, metrics: Any) -> dict:
+        distances = scored.distances
         for metric, values in zip(metrics or [], (distances == 0, distances), strict=False):
-            metric.update_state(tf.cast(values, tf.float32))
+            metric.update_state(tf.cast(values, tf.float32), scored.weights)
+        # The trainer averages what the replicas return.
+        return {self.loss: scored.loss_share * tf.distribute.get_strategy().num_replicas_in_sync}
 
 
 @exp_factory.register_config_factory("keras_str")

@@ -1,4 +1,13 @@
-"""The layers that a `Recognizer` is put together from."""
+"""The Keras layers from which a `Recognizer` is built: rectifiers, backbones, contexts and heads.
+
+Pass a layer to `keras_str.build` to replace one stage of a named architecture, or pass several to
+`keras_str.Recognizer`. Every layer also takes Keras's usual arguments, such as `name`.
+
+```python
+backbone = keras_str.stages.CompactCNN(filters=(8, 16, 24, 32), units=32)
+model = keras_str.build("crnn", backbone=backbone, context=None)
+```
+"""
 
 from keras_str.backbones.compact import CompactCNN
 from keras_str.backbones.cpnet import CPNet
@@ -14,8 +23,10 @@ from keras_str.heads.scatter import ScatterHead
 from keras_str.heads.spelling import SpellingHead
 from keras_str.heads.srn import SRNHead
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
+from keras_str.layers.straightener import Straightener
 from keras_str.layers.tps import TPS
 from keras_str.layers.transformer import TransformerContext
+from keras_str.layers.vocabulary import Classifier
 
 __all__ = [
     "RCNN",
@@ -27,6 +38,7 @@ __all__ = [
     "CPNet",
     "CTCHead",
     "ClassificationHead",
+    "Classifier",
     "CompactCNN",
     "GTCHead",
     "Head",
@@ -38,5 +50,6 @@ __all__ = [
     "SRNHead",
     "ScatterHead",
     "SpellingHead",
+    "Straightener",
     "TransformerContext",
 ]

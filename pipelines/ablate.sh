@@ -4,7 +4,7 @@
 #   pipelines/ablate.sh DATA START WORK SECONDS [VARIANT...]
 #
 # DATA is as for pretrain.sh, and START is the model that each variant starts from, such as that
-# script's WORK/4. A variant differs from the first in one thing. The rate is constant, so a run can
+# script's WORK/starter. A variant differs from the first in one thing. The rate is constant, so a run can
 # stop at any step. Finished variants are not run again.
 set -euo pipefail
 data=${1:?give the data folder}
@@ -42,10 +42,11 @@ for name in "${variants[@]}"; do
     rm -rf "$run"
     # SIGTERM makes the run save. timeout then exits with 124. The scoring comes afterwards, so
     # the run's own validation is on the smallest set.
-    timeout --foreground "$seconds" keras-str train "--flagfile=$here/../flags/base_en.flags" \
+    timeout --foreground "$seconds" keras-str train "--flagfile=$here/../flags/words.flags" \
       "--train_data=synth,$data/train" "--val_data=$data/val/svt" "--model_dir=$run" \
       "--init_from=$start" "--synth_words=$data/train" "--synth_fonts=$work/few_fonts" \
-      --batch_size=64 --learning_rate=0.0007 --validate_every=20000 "${flags[$name]}" || [ $? = 124 ]
+      --batch_size=64 --source_weights=3,1 --schedule=constant --learning_rate=0.0007 \
+      --validate_every=20000 "${flags[$name]}" || [ $? = 124 ]
     cp "$run/last.keras" "$run.keras"
   fi
   echo "$name: $(tail -n 1 "$run/log.csv" | cut -d, -f1) steps"

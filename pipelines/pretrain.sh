@@ -1,11 +1,14 @@
 #!/usr/bin/env bash
-# Trains the shipped models again. Run it again to resume.
+# Trains the shipped recognisers from nothing. Run it again to resume.
 #
 #   pipelines/pretrain.sh DATA WORK [FLAG...]
 #
-# DATA holds train/ and val/, each a folder of LMDBs named ic13, ic15, iiit5k, svt and totaltext.
-# WORK receives the fonts, the runs and the models. Flags go to every stage, but a model that has
-# taken too few steps to read anything cannot be calibrated.
+# DATA holds these folders of LMDBs:
+#   train/, val/                 ic13, ic15, iiit5k, svt and totaltext
+#   domains/train/, domains/val/ receipts, web graphics and meters; forms and plates in val/ only
+#   model_labelled/              shop fronts, products and covers
+# WORK receives the fonts, the runs and the models. The flags go to every training run. Pass
+# --precision=mixed_bfloat16 on a processor that has bfloat16 instructions.
 set -euo pipefail
 data=${1:?give the data folder}
 work=${2:?give a folder to work in}
@@ -13,39 +16,34 @@ flags=("${@:3}")
 here=$(dirname "$0")
 "$here/fonts.sh" "$work/fonts"
 
-# Unless told otherwise, a stage starts from the last weights of the one before.
-start=()
-stage() {
-  local model=$1 seed=$2
-  keras-str train "--flagfile=$here/../flags/$model.flags" "--seed=$seed" "${start[@]}" \
-    "--train_data=synth,$data/train" "--val_data=$data/val" "--model_dir=$work/$seed" \
-    "--synth_words=$data/train" "--synth_fonts=$work/fonts" "${@:3}" "${flags[@]}"
-  start=("--init_from=$work/$seed/last.keras")
+train() {
+  keras-str train "--flagfile=$here/../flags/$1.flags" "--model_dir=$work/$1" \
+    "--synth_words=$data/train" "--synth_fonts=$work/fonts" "${@:2}" "${flags[@]}"
 }
-ship() {
-  keras-str calibrate "--model=$work/$2" "--data=$data/val" "--output=$work/$1.keras" --overwrite
-}
+words=("--train_data=synth,$data/train" "--val_data=$data/val")
+loose=totaltext,ic15:case,sroie:case,wildreceipt:spaces
+validation=$data/val,$data/domains/val
 
-stage starter 1 --schedule=constant --learning_rate=0.003 --warmup_steps=200 \
-  --weight_averaging=0.99 --source_weights=3,1
-stage starter 2
-stage starter 3 --steps=160 --learning_rate=0.0004 --warmup_steps=10 --source_weights=1,1 \
-  --augmentation=none
-stage starter 4 --steps=4000 --learning_rate=0.002
+# 1. Learn English words at a fixed size. A small network learns the basics fastest, and a deeper
+#    one then starts from its weights.
+train starter "${words[@]}" --seed=1
+train words "${words[@]}" --seed=2 "--init_from=$work/starter/last.keras"
 
-# Without bfloat16 instructions, --precision=float32 is several times as fast.
-long=(--precision=mixed_bfloat16 "--source_weights=5,1")
-stage base_en 11 "${long[@]}" --steps=3000 --validate_every=1000
-stage base_en 12 "${long[@]}" --steps=8500 --validate_every=1700 --schedule=linear
+# 2. tiny_en is the first layers of that network, trained to read without the rest.
+train tiny_en "${words[@]}" --seed=3 "--init_from=$work/words/last.keras"
 
-stage tiny_en 21
-ship tiny_en 21
+# 3. base_en is that network made wider, with a straightener and Europe's accented letters.
+if [ ! -f "$work/widened.keras" ]; then
+  python "$here/start_lines.py" "--init_from=$work/words/last.keras" --architecture=base_lines \
+    "--fonts=$work/fonts" "--output=$work/widened.keras"
+fi
+# The meters are few, so they are also a source of their own.
+train base_en --seed=4 "--init_from=$work/widened.keras" "--loose_labels=$loose" \
+  "--train_data=synth,$data/train,$data/model_labelled,$data/domains/train,$data/domains/train/meters" \
+  --source_weights=56,11,21,11.5,0.5 "--val_data=$validation"
 
-start=("--init_from=$work/12/last.keras")
-stage base_en 13 --source_weights=5,1 --steps=5400 --validate_every=900 --schedule=linear \
-  --learning_rate=0.001
-
-start=("--init_from=$work/13/best.keras")
-stage base_en 14 --source_weights=5,1 --steps=4200 --validate_every=700 --schedule=linear \
-  --learning_rate=0.0005
-ship base_en 14
+# 4. Fit each model's confidence to its accuracy. The plates' labels have no separators.
+for model in base_en tiny_en; do
+  keras-str calibrate "--model=$work/$model" "--data=$validation" --overwrite \
+    "--loose_labels=$loose,plates" "--output=$work/$model.keras"
+done

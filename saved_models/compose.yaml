@@ -1,6 +1,7 @@
 services:
   serving:
     build: .
+    platform: linux/amd64 # The only one that tensorflow/serving is built for.
     # TF Serving checks no credentials, so the ports are open to this machine only.
     ports:
       - "127.0.0.1:8500:8500" # gRPC

@@ -6,6 +6,15 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+from PIL import Image, ImageDraw, ImageFont
+
+from keras_str.data.batches import Loader
+from keras_str.images.preprocessing import Preprocessing
+from keras_str.sources.formats.lmdb_set import write_lmdb
+from keras_str.sources.skipped import Skipped
+from keras_str.text.charset import Charset
+from keras_str.text.looseness import parse_loose
+from keras_str.text.targets import Targets
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
@@ -60,8 +69,6 @@ def precision():
 @pytest.fixture(scope="session")
 def draw():
     """Plain black text on white, in Pillow's built-in font."""
-    from PIL import Image, ImageDraw, ImageFont
-
     font = ImageFont.load_default(32)
 
     def image(text, margin=6):
@@ -82,3 +89,45 @@ def digits(tmp_path_factory, draw):
     lines = (f"{number}.png\t{label}\n" for number, label in enumerate(labels))
     (folder / "labels.tsv").write_text("".join(lines))
     return folder / "labels.tsv"
+
+
+@pytest.fixture(scope="session")
+def encode():
+    def file_bytes(image, format="PNG", **options):
+        file = io.BytesIO()
+        image.save(file, format, **options)
+        return file.getvalue()
+
+    return file_bytes
+
+
+@pytest.fixture(scope="session")
+def numbered(encode):
+    """Samples whose label is a number, and whose grey level is that number's last byte."""
+    images = [encode(Image.new("L", (12, 8), level)) for level in range(256)]
+    return lambda numbers: [(images[number % 256], str(number)) for number in numbers]
+
+
+@pytest.fixture
+def lmdb_of(tmp_path):
+    def write(samples, name="set"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        write_lmdb(tmp_path / name, samples)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def digit_loader():
+    def loader(strict=False, loose=()):
+        targets = Targets(Charset("digits"), 5)
+        return Loader(Preprocessing(8, 8), targets, Skipped(strict), parse_loose(loose, loose))
+
+    return loader
+
+
+@pytest.fixture(scope="session")
+def numbers_in():
+    """The numbers that a batch of `digit_loader`'s labels spells."""
+    return lambda labels: [int(Charset("digits").decode(abs(row))) for row in labels]

@@ -14,12 +14,21 @@ _STRIDES = ((2, 2), (2, 2), (2, 1), (2, 1))
 
 @register
 class CompactCNN(Block):
-    """Four strided stages that leave a frame for every four columns. Sized for a CPU.
+    """The backbone of the shipped models: four strided stages, small enough to be fast on a CPU.
+
+    ```python
+    backbone = keras_str.stages.CompactCNN(filters=(8, 16, 24, 32), units=64)
+    assert backbone(np.zeros((1, 32, 96, 1))).shape == (1, 1, 24, 64)
+    ```
 
     Args:
-        filters: Each stage's width.
-        blocks: The residual convolutions that follow each stage's strided one.
-        units: The depth of a frame, which is a linear map of its upper and lower halves.
+        filters: The width of each of the four stages.
+        blocks: For each stage, the number of residual convolutions after its strided one.
+        units: The depth of the output. Each frame is a linear projection of the upper and lower
+            halves of its column.
+
+    Returns:
+        When called on images of any height, a map [batch, 1, width / 4, units].
     """
 
     def __init__(
@@ -47,7 +56,7 @@ class CompactCNN(Block):
             for residual in residuals:
                 maps += residual(maps, training=training)
         rows = tf.unstack(maps, axis=1)
-        # Any height comes down to two rows, so that the weights do not depend on it.
+        # The rows are averaged into an upper and a lower half, so the weights fit any input height.
         half = (len(rows) + 1) // 2
         upper, lower = (tf.add_n(part) / len(part) for part in (rows[:half], rows[-half:]))
         return self.projection(tf.concat([upper, lower], -1))[:, None]

@@ -12,13 +12,24 @@ from keras_str.layers.residual import Residual
 
 @register
 class CPNet(Block):
-    """48x192 gives a map of 12x48, or of 2x24 without the FPN.
+    """The backbone of CSTR: an enlarged ResNet with attention and a feature pyramid.
+
+    ```python
+    backbone = keras_str.stages.CPNet(scale=0.125, depth=0.1)
+    assert backbone(np.zeros((1, 48, 192, 1))).shape == (1, 12, 48, 64)
+    ```
 
     Args:
-        enlarged: Half as wide again as FAN's ResNet, and deeper.
-        cbam: Attention in every residual block.
-        sadm: A non-local unit before each downsampling, and after the FPN.
-        fpn: Merge the last three stages.
+        scale: Multiplies every layer's width.
+        depth: Multiplies the number of residual blocks in each stage.
+        enlarged: Make the network 1.5 times as wide as `ResNet`, and deeper.
+        cbam: Add channel and spatial attention (CBAM) to every residual block.
+        sadm: Add a non-local unit before each downsampling, and after the feature pyramid.
+        fpn: Merge the last three stages with a feature pyramid.
+
+    Returns:
+        When called on images, a map [batch, rows, columns, depth]. 48x192 gives 12x48, or 2x24
+        without the feature pyramid.
     """
 
     def __init__(

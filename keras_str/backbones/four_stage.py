@@ -11,21 +11,39 @@ from keras_str.layers.residual import Residual
 
 
 def _halve_rows(maps: tf.Tensor) -> tf.Tensor:
-    """Halves the rows and adds a column."""
+    """Pooling that halves the number of rows. Its padding adds one column."""
     return max_pool(maps, 2, (2, 1), padding=(0, 1))
+
+
+def _width(published: int, scale: float, filters: int | None) -> int:
+    """A layer's width. `filters` is divided without rounding, as in the authors' code."""
+    return scaled(published, scale) if filters is None else max(1, filters * published // 512)
 
 
 @register
 class VGG(Block):
-    """CRNN's seven convolutions: 32x100 gives 24 frames. `scale` multiplies their widths."""
+    """The backbone of CRNN: seven convolutions in the style of VGG.
 
-    def __init__(self, scale: float = 1.0, **kwargs: Any) -> None:
+    ```python
+    backbone = keras_str.stages.VGG(scale=0.125)
+    assert backbone(np.zeros((1, 32, 100, 1))).shape == (1, 1, 24, 64)
+    ```
+
+    Args:
+        scale: Multiplies every layer's width.
+        filters: The exact width of the last layer, in place of `scale`. The paper has 512.
+
+    Returns:
+        When called on images, a map [batch, rows, columns, depth]. 32x100 gives 1x24.
+    """
+
+    def __init__(self, scale: float = 1.0, filters: int | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.stages = [
-            [Conv(scaled(width, scale), norm=width == 512) for _ in range(count)]
+            [Conv(_width(width, scale, filters), norm=width == 512) for _ in range(count)]
             for width, count in ((64, 1), (128, 1), (256, 2), (512, 2))
         ]
-        self.last = Conv(scaled(512, scale), 2, norm=False)
+        self.last = Conv(_width(512, scale, filters), 2, norm=False)
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         maps = images
@@ -36,13 +54,31 @@ class VGG(Block):
 
 @register
 class RCNN(Block):
-    """Three GRCLs: 32x100 gives 26 frames. `depth` multiplies their five iterations."""
+    """The backbone of GRCNN: three gated recurrent convolution layers.
 
-    def __init__(self, scale: float = 1.0, depth: float = 1.0, **kwargs: Any) -> None:
+    ```python
+    backbone = keras_str.stages.RCNN(scale=0.125, depth=0.4)
+    assert backbone(np.zeros((1, 32, 100, 1))).shape == (1, 1, 26, 64)
+    ```
+
+    Args:
+        scale: Multiplies every layer's width.
+        depth: Multiplies each layer's five iterations.
+        filters: The exact width of the last layer, in place of `scale`. The paper has 512.
+
+    Returns:
+        When called on images, a map [batch, rows, columns, depth]. 32x100 gives 1x26.
+    """
+
+    def __init__(
+        self, scale: float = 1.0, depth: float = 1.0, filters: int | None = None, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
-        self.first = Conv(scaled(64, scale), norm=False)
-        self.stages = [GRCL(scaled(width, scale), repeats(5, depth)) for width in (64, 128, 256)]
-        self.last = Conv(scaled(512, scale), 2)
+        self.first = Conv(_width(64, scale, filters), norm=False)
+        self.stages = [
+            GRCL(_width(width, scale, filters), repeats(5, depth)) for width in (64, 128, 256)
+        ]
+        self.last = Conv(_width(512, scale, filters), 2)
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         maps = max_pool(self.first(images))
@@ -53,16 +89,32 @@ class RCNN(Block):
 
 @register
 class ResNet(Block):
-    """FAN's 29 layers: 32x100 gives 26 frames. `depth` multiplies each stage's blocks."""
+    """The backbone of TRBA and SCATTER: the 29-layer ResNet of Cheng et al. (2017).
 
-    def __init__(self, scale: float = 1.0, depth: float = 1.0, **kwargs: Any) -> None:
+    ```python
+    backbone = keras_str.stages.ResNet(scale=0.125, depth=0.2)
+    assert backbone(np.zeros((1, 32, 100, 1))).shape == (1, 1, 26, 64)
+    ```
+
+    Args:
+        scale: Multiplies every layer's width.
+        depth: Multiplies the number of residual blocks in each stage.
+        filters: The exact width of the last layer, in place of `scale`. The paper has 512.
+
+    Returns:
+        When called on images, a map [batch, rows, columns, depth]. 32x100 gives 1x26.
+    """
+
+    def __init__(
+        self, scale: float = 1.0, depth: float = 1.0, filters: int | None = None, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
 
         def blocks(width: int, count: int) -> list[Block]:
-            return [Residual(scaled(width, scale)) for _ in range(repeats(count, depth))]
+            return [Residual(_width(width, scale, filters)) for _ in range(repeats(count, depth))]
 
         def conv(width: int, *spec: Any) -> Conv:
-            return Conv(scaled(width, scale), *spec)
+            return Conv(_width(width, scale, filters), *spec)
 
         self.stages = [
             [conv(32), conv(64)],

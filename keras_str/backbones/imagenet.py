@@ -6,6 +6,7 @@ import numpy as np
 
 from keras_str.backbones.resnets import ResNet18
 from keras_str.errors import InputError
+from keras_str.extras import install_hint
 from keras_str.layers.convolution import Conv
 
 REPOSITORY = "timm/resnet18.a1_in1k"
@@ -16,7 +17,9 @@ def download() -> Mapping[str, np.ndarray]:
         from huggingface_hub import hf_hub_download
         from safetensors.numpy import load_file
     except ImportError as error:
-        raise InputError('ImageNet weights need an extra: pip install ".[imagenet]".') from error
+        raise InputError(
+            f"ImageNet weights need more packages. {install_hint('imagenet')}"
+        ) from error
     return load_file(hf_hub_download(REPOSITORY, "model.safetensors"))
 
 

@@ -29,10 +29,20 @@ def _stages(
 
 @register
 class ResNet18(Block):
-    """ImageNet's ResNet18 and ResBiL's 4x4 bridge: 224x224 gives 16 frames.
+    """The backbone of ResBiL: ImageNet's ResNet18, followed by a 4x4 "bridge" convolution.
+
+    ```python
+    backbone = keras_str.stages.ResNet18(scale=0.125, depth=0.5)
+    assert backbone(np.zeros((1, 224, 224, 3))).shape == (1, 16, 64)
+    ```
 
     Args:
-        frozen: Train only the bridge.
+        scale: Multiplies every layer's width.
+        depth: Multiplies the number of residual blocks in each stage.
+        frozen: Train only the bridge convolution.
+
+    Returns:
+        When called on images, a sequence [batch, frames, depth]. 224x224 gives 16 frames.
     """
 
     def __init__(
@@ -48,7 +58,7 @@ class ResNet18(Block):
             layer.trainable = not frozen
 
     def trunk(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
-        """The part that ImageNet weights fit, for images from -1 to 1."""
+        """Runs the layers that take ImageNet weights, on images scaled from -1 to 1."""
         if images.shape[-1] == 3:
             images = ((images + 1) / 2 - _IMAGENET_MEAN) / _IMAGENET_DEVIATION
         maps = max_pool(self.stem(images, training=training), 3, 2, padding=1)
@@ -60,7 +70,20 @@ class ResNet18(Block):
 
 @register
 class ResNet45(Block):
-    """ABINet's backbone: 32x128 gives a map of 8x32."""
+    """The backbone of ABINet: a 45-layer ResNet that keeps a two-dimensional map.
+
+    ```python
+    backbone = keras_str.stages.ResNet45(scale=0.125, depth=0.2)
+    assert backbone(np.zeros((1, 32, 128, 3))).shape == (1, 8, 32, 64)
+    ```
+
+    Args:
+        scale: Multiplies every layer's width.
+        depth: Multiplies the number of residual blocks in each stage.
+
+    Returns:
+        When called on images, a map [batch, height / 4, width / 4, depth].
+    """
 
     def __init__(self, scale: float = 1.0, depth: float = 1.0, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -74,7 +97,20 @@ class ResNet45(Block):
 
 @register
 class ResNet50FPN(Block):
-    """SRN's backbone: 64x256 gives a map of 8x32."""
+    """The backbone of SRN: a ResNet50 whose last three stages are merged by a feature pyramid.
+
+    ```python
+    backbone = keras_str.stages.ResNet50FPN(scale=0.125, depth=0.2)
+    assert backbone(np.zeros((1, 64, 256, 3))).shape == (1, 8, 32, 64)
+    ```
+
+    Args:
+        scale: Multiplies every layer's width.
+        depth: Multiplies the number of residual blocks in each stage.
+
+    Returns:
+        When called on images, a map [batch, height / 8, width / 8, depth].
+    """
 
     def __init__(self, scale: float = 1.0, depth: float = 1.0, **kwargs: Any) -> None:
         super().__init__(**kwargs)

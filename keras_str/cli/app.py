@@ -1,5 +1,6 @@
 """What every binary does around its `main`: flags, help and one-line errors."""
 
+import contextlib
 import io
 import os
 import sys
@@ -8,10 +9,15 @@ from collections.abc import Callable, Sequence
 
 from absl import flags
 
+from keras_str import files
 from keras_str.errors import InputError
+from keras_str.text import flagfiles
 
 USAGE_ERROR = 2
 INTERRUPTED = 130
+
+# absl would keep only the last of a repeated flag, and so leave data out without a word.
+_DATA_FLAGS = ("data", "train_data", "real_data", "val_data")
 
 
 def new_flags() -> flags.FlagValues:
@@ -27,20 +33,36 @@ def run(
     usage: str | None,
     arguments: Sequence[str] | None = None,
     takes_paths: bool = False,
+    outputs: Sequence[str] = (),
 ) -> int:
-    """Parses `arguments` (by default the process's), calls `main` and returns the exit status."""
+    """Parses the command line, calls `main` and returns the exit status.
+
+    Args:
+        main: The command. It receives the arguments that are not flags.
+        values: The command's flags.
+        usage: The text that `--help` prints above them.
+        arguments: The command line, by default the process's.
+        takes_paths: Whether arguments that are not flags are allowed.
+        outputs: The flags that name a file to write. If one of them is /dev/stdout, what the
+            command prints goes to stderr, so that the file arrives alone.
+    """
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    if {"-h", "--help", "--helpshort", "--helpfull"} & set(arguments):
-        print(f"{(usage or '').strip()}\n\nFlags:\n{_describe(values)}")
-        return 0
     if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a pipe has a legacy code page.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
+        if {"-h", "--help", "--helpshort", "--helpfull"} & set(arguments):
+            print(f"{(usage or '').strip()}\n\nFlags:\n{_describe(values)}", flush=True)
+            return 0
         values.unparse_flags()
-        paths = values(["keras-str", *arguments])[1:]
+        adding = [
+            n for n in _DATA_FLAGS if n in values and not isinstance(values[n], flags.MultiFlag)
+        ]
+        paths = values(["keras-str", *flagfiles.expand(arguments, adding)])[1:]
         if paths and not takes_paths:
             raise InputError(f"Unexpected argument {paths[0]!r}. Flags are written --name=value.")
-        return main(paths) or 0
+        piped = any(files.is_stdout(path) for name in outputs if (path := values[name].value))
+        with contextlib.redirect_stdout(sys.stderr) if piped else contextlib.nullcontext():
+            return main(paths) or 0
     except flags.Error as error:
         return _fail(f"{error} (see --help)", USAGE_ERROR)
     except InputError as error:
@@ -69,8 +91,9 @@ def _describe(values: flags.FlagValues) -> str:
         text = " ".join(flag.help.split()).replace(
             "; repeat this option to specify a list of values", ""
         )
-        lines.append(f"  --{name}\n" + textwrap.indent(textwrap.fill(text + default, 90), " " * 6))
-    lines.append("  --flagfile\n      A file of flags, one a line. A flag given after it wins.")
+        names = f"--{name}, --no{name}" if flag.default is True else f"--{name}"
+        lines.append(f"  {names}\n" + textwrap.indent(textwrap.fill(text + default, 90), " " * 6))
+    lines.append("  --flagfile\n      A file with one flag on each line. Later flags override it.")
     return "\n".join(lines)
 
 

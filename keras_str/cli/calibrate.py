@@ -1,9 +1,12 @@
-"""Fits a model's confidence to its accuracy, on labelled data that it was not trained on.
+"""Calibrates a model, so that its confidence is the probability that a reading is right.
 
 keras-str calibrate --model=runs/plates --data=val/ --output=plates.keras
+
+Use labelled data that the model was not trained on.
 """
 
 import sys
+import zipfile
 from pathlib import Path
 
 from absl import flags
@@ -14,28 +17,63 @@ from keras_str.errors import InputError
 from keras_str.models.locating import locate
 
 FLAGS = app.new_flags()
-flags.DEFINE_string("model", None, "A shipped model, .keras file or run folder.", FLAGS)
-flags.DEFINE_string("data", None, "A data set, or a folder of them, which count equally.", FLAGS)
+flags.DEFINE_string(
+    "model",
+    None,
+    "The model to calibrate: a shipped model's name, a .keras file or a run folder.",
+    FLAGS,
+)
+flags.DEFINE_string(
+    "data",
+    None,
+    "Labelled data sets, or folders of them, separated by commas. Each set counts equally.",
+    FLAGS,
+)
 data_flags.define(FLAGS)
+flags.DEFINE_list(
+    "loose_labels",
+    [],
+    "Data sets whose labels have unreliable spaces or punctuation, as SET:PART+PART, such as "
+    "receipts:spaces. A reading that differs only in those parts counts as right.",
+    FLAGS,
+)
 flags.DEFINE_string("output", None, "The .keras file to write.", FLAGS)
-flags.DEFINE_bool("overwrite", False, "Replace the output if it exists.", FLAGS)
+flags.DEFINE_bool(
+    "overwrite", False, "Replace a keras-str model at --output, which may be --model itself.", FLAGS
+)
 
 # A set that is smaller than this is noisy, and counts less than the others.
 _SMALL_SET = 100
+
+
+def _is_recognizer(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return b'"keras_str>Recognizer"' in archive.read("config.json")
+    except (zipfile.BadZipFile, KeyError):
+        return False
+
+
+_RECOGNIZER = files.Kind("a recogniser", _is_recognizer)
 
 
 def main(_: list[str]) -> None:
     app.require(FLAGS, "model", "data", "output")
     if not FLAGS.output.endswith(".keras") or Path(FLAGS.output).is_dir():
         raise InputError(f"--output must name a .keras file, not {FLAGS.output}.")
-    from keras_str.data.opening import open_sets
-    from keras_str.data.skipped import Skipped
+    files.check_output(FLAGS.output, _RECOGNIZER, FLAGS.overwrite)
     from keras_str.evaluation.scoring import read_set
     from keras_str.evaluation.statistics import calibration_error, fit_calibration
     from keras_str.reading.calibration import Calibration
+    from keras_str.sources.opening import open_sets
+    from keras_str.sources.skipped import Skipped
+    from keras_str.text.looseness import Loose, parse_loose
 
-    path, sets = locate(FLAGS.model), open_sets(FLAGS.data, FLAGS.data_format, FLAGS.encoding)
-    with files.atomic(FLAGS.output, overwrite=FLAGS.overwrite) as staged:
+    path = locate(FLAGS.model)
+    paths = [FLAGS.data] if Path(FLAGS.data).exists() else FLAGS.data.split(",")
+    sets = [source for data in paths for source in open_sets(data, *data_flags.options(FLAGS))]
+    loose = parse_loose(FLAGS.loose_labels, [source.name for source in sets])
+    with files.atomic(FLAGS.output, _RECOGNIZER, overwrite=FLAGS.overwrite) as staged:
         startup.import_tensorflow()
         from keras_str.models.loading import load
 
@@ -44,10 +82,11 @@ def main(_: list[str]) -> None:
         raw, correct, weights = [], [], []
         with console.progress(FLAGS.model, sum(map(len, sets))) as advance:
             for source in sets:
+                forgiven = Loose.CASE | loose.get(source.name, Loose.NOTHING)
                 for outcome in read_set(model.reader, source, advance, skipped):
                     if outcome.reading.text:  # An empty one has no confidence to calibrate.
                         raw.append(outcome.reading.confidence)
-                        correct.append(outcome.correct)
+                        correct.append(outcome.matches(forgiven))
                         weights.append(1 / max(len(source), _SMALL_SET))
         if skipped:
             console.say(f"Unreadable samples are left out: {skipped}")
@@ -59,7 +98,7 @@ def main(_: list[str]) -> None:
 
 
 def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments)
+    return app.run(main, FLAGS, __doc__, arguments, outputs=["output"])
 
 
 if __name__ == "__main__":

@@ -13,24 +13,34 @@ from keras_str import console, startup
 from keras_str.cli import app, data_flags
 
 FLAGS = app.new_flags()
-flags.DEFINE_list("data", [], "Data sets, or folders of them, to write end to end.", FLAGS)
+flags.DEFINE_list(
+    "data",
+    [],
+    "Data sets, or folders of them, separated by commas. They are joined in the order given.",
+    FLAGS,
+)
 data_flags.define(FLAGS)
-flags.DEFINE_string("output", None, "The folder to make.", FLAGS)
-flags.DEFINE_enum("output_format", "lmdb", ["lmdb", "tfrecord"], "What to write.", FLAGS)
-flags.DEFINE_bool("overwrite", False, "Replace a set that is already at --output.", FLAGS)
-flags.DEFINE_bool("strict", False, "Stop at the first unusable sample.", FLAGS)
+flags.DEFINE_string("output", None, "The folder to create.", FLAGS)
+flags.DEFINE_enum("output_format", "lmdb", ["lmdb", "tfrecord"], "The format to write.", FLAGS)
+flags.DEFINE_bool("overwrite", False, "Replace a data set that keras-str wrote at --output.", FLAGS)
+flags.DEFINE_bool(
+    "strict",
+    False,
+    "Stop at the first unusable sample. By default it is skipped and counted.",
+    FLAGS,
+)
 
 
 def main(_: list[str]) -> None:
-    from keras_str.data.conversion import check_output, convert
-    from keras_str.data.opening import open_source
-    from keras_str.data.skipped import Skipped
-    from keras_str.data.source import Union
+    from keras_str.sources.conversion import check_output, convert
+    from keras_str.sources.opening import open_source
+    from keras_str.sources.skipped import Skipped
+    from keras_str.sources.source import Union
 
     app.require(FLAGS, "data", "output")
     output = Path(FLAGS.output)
-    check_output(output, FLAGS.overwrite)
-    sources = [open_source(path, FLAGS.data_format, FLAGS.encoding) for path in FLAGS.data]
+    check_output(output, FLAGS.data, FLAGS.overwrite)
+    sources = [open_source(path, *data_flags.options(FLAGS)) for path in FLAGS.data]
     if FLAGS.output_format == "tfrecord":
         startup.import_tensorflow()
     skipped = Skipped(FLAGS.strict)

@@ -10,28 +10,60 @@ from keras_str.cli import app
 if TYPE_CHECKING:
     from keras_str.reading.reader import Reader
 
-_NAMES = ("beam_width", "lexicon", "allowlist", "pattern", "language", "rotate", "vote")
+_NAMES = ("beam_width", "lexicon", "allowlist", "pattern", "language", "rotate", "plain", "vote")
 
 
 def define(values: flags.FlagValues) -> None:
     flags.DEFINE_integer(
         "beam_width",
         None,
-        "Texts kept at each step. By default 1, or 32 with --lexicon, --pattern or --language.",
+        "How many candidate texts the beam search keeps. By default 1, which is greedy decoding, "
+        "or 32 with --lexicon, --pattern or --language.",
         flag_values=values,
     )
-    flags.DEFINE_string("lexicon", None, "A word list. Its likeliest word is the reading.", values)
     flags.DEFINE_string(
-        "allowlist", None, "The characters that may be read, or a charset's name.", values
+        "lexicon",
+        None,
+        "A file with one word on each line. Each crop is read as the likeliest of these words.",
+        values,
     )
-    flags.DEFINE_string("pattern", None, "A regular expression that the text must match.", values)
     flags.DEFINE_string(
-        "language", None, "A language, such as en, whose common words are preferred.", values
+        "allowlist",
+        None,
+        "Read only these characters. Give the characters themselves, or a charset's name such as "
+        "digits.",
+        values,
+    )
+    flags.DEFINE_string(
+        "pattern", None, "A regular expression that the whole text must match.", values
+    )
+    flags.DEFINE_string(
+        "language",
+        None,
+        "A language code, such as en. Its common words are preferred, but others can still be "
+        "read.",
+        values,
     )
     flags.DEFINE_bool(
-        "rotate", True, "Read a tall crop turned both ways too. --norotate does not.", values
+        "rotate",
+        True,
+        "Also try a tall crop rotated by 90 degrees each way. A model with second looks, such as "
+        "base_en, also tries a doubtful crop upside down.",
+        values,
     )
-    flags.DEFINE_bool("vote", False, "Take the commonest reading of SCATTER's decoders.", values)
+    flags.DEFINE_bool(
+        "plain",
+        False,
+        "Read each crop exactly once, as the papers do. It is not rotated, cut into windows or "
+        "read again when in doubt.",
+        values,
+    )
+    flags.DEFINE_bool(
+        "vote",
+        False,
+        "For a SCATTER model: take the reading that most of its decoders agree on.",
+        values,
+    )
 
 
 def options(values: flags.FlagValues) -> dict[str, Any]:
@@ -47,11 +79,13 @@ def options(values: flags.FlagValues) -> dict[str, Any]:
     return changed
 
 
-def open_reader(model: str, changed: dict[str, Any]) -> "Reader":
+def open_reader(
+    model: str, changed: dict[str, Any], checkpoint_charset: str | None = None
+) -> "Reader":
     """The model under these options. Words of the lexicon that it can never read are reported."""
     from keras_str.cli import readers
 
-    reader = readers.open_reader(model).using(**changed)
+    reader = readers.open_reader(model, checkpoint_charset).using(**changed)
     lexicon = reader.decoder.lexicon
     if lexicon and lexicon.left_out:
         console.say(

@@ -2,64 +2,89 @@
 
 keras-str evaluate --model=runs/plates --data=test/ --json=scores.json --report=report.html
 keras-str evaluate --model=base_en,runs/plates --data=test/
+keras-str evaluate --scanner --data=photos/Label.txt --report=report.html
 """
 
 import json
 import os
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from absl import flags
 
 from keras_str import console, files
-from keras_str.cli import app, data_flags, decoding_flags
-from keras_str.errors import InputError
-from keras_str.models.locating import DEFAULT_MODEL, locate
+from keras_str.cli import app, checkpoint_flags, data_flags, decoding_flags, scanner_flags
+from keras_str.models.locating import DEFAULT_MODEL, is_checkpoint, locate
 
 if TYPE_CHECKING:
-    from keras_str.data.source import Source
+    from keras_str.sources.source import Source
 
 FLAGS = app.new_flags()
 flags.DEFINE_multi_string(
     "model",
     DEFAULT_MODEL,
-    "Shipped models, run folders or model files, separated by commas. The others are tested "
-    "against the first.",
+    "Shipped models' names, run folders or model files, separated by commas. Each further model "
+    "is compared with the first, with a test of significance.",
     FLAGS,
 )
-flags.DEFINE_multi_string("data", [], "Data sets, or folders of them, separated by commas.", FLAGS)
+checkpoint_flags.define(FLAGS)
+flags.DEFINE_multi_string(
+    "data",
+    [],
+    "Labelled data sets, or folders of them, separated by commas. Each set gets a row of scores.",
+    FLAGS,
+)
 data_flags.define(FLAGS)
 flags.DEFINE_enum(
     "subset",
     None,
     ["alphanumeric", "alphanumeric_3"],
-    "Score only the labels of 0-9, a-z and A-Z, or those of them with 3 or more characters.",
+    "Score only some samples, as some papers do. alphanumeric keeps the labels that consist of "
+    "0-9, a-z and A-Z. alphanumeric_3 also requires 3 characters or more.",
     FLAGS,
 )
-flags.DEFINE_bool("strict", False, "Stop at an unreadable sample, not count it as wrong.", FLAGS)
-flags.DEFINE_string("json", None, "A file to write the scores to.", FLAGS)
-flags.DEFINE_string("report", None, "An HTML file to write, which shows where models fail.", FLAGS)
+flags.DEFINE_bool(
+    "strict", False, "Stop at the first unreadable sample. By default it counts as wrong.", FLAGS
+)
+flags.DEFINE_string("json", None, "Write the scores to this JSON file.", FLAGS)
+flags.DEFINE_string(
+    "report", None, "Write an HTML report, which shows where the models fail, to this file.", FLAGS
+)
 decoding_flags.define(FLAGS)
-flags.DEFINE_integer("batch_size", 64, "Images read at a time.", 1, flag_values=FLAGS)
+scanner_flags.define(FLAGS, "Score finding and reading the words of labelled whole photos.")
+flags.DEFINE_integer("batch_size", 64, "How many images are read at a time.", 1, flag_values=FLAGS)
 
 
 def main(_: list[str]) -> None:
-    from keras_str.data.skipped import Skipped
+    if scanner_flags.wants_scanner(FLAGS, _paths("model")):
+        from keras_str.cli.evaluate_scanner import evaluate_scanner
+
+        evaluate_scanner(FLAGS, _paths("model"), _paths("data"))
+    else:
+        _evaluate_recognizers()
+
+
+def _evaluate_recognizers() -> None:
     from keras_str.evaluation import tables
-    from keras_str.evaluation.results import Result, evaluate, has_decoders, record
+    from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
+    from keras_str.sources.skipped import Skipped
 
+    outputs = [(FLAGS.json, SCORES)]
     if FLAGS.report:
-        from keras_str.evaluation.report import Section, write_report
+        from keras_str.evaluation.report import REPORT, Section, write_report
 
+        outputs.append((FLAGS.report, REPORT))
     models = {name: locate(name) for name in _paths("model")}
+    if FLAGS.checkpoint_charset is not None and not any(map(is_checkpoint, models.values())):
+        raise flags.Error("--checkpoint_charset is for a .pth model")
+    files.check_outputs(outputs, [*_paths("data"), *models.values(), FLAGS.lexicon])
     sets, options = _open_sets(), decoding_flags.options(FLAGS)
-    _check_outputs()
-    results: list[Result] = []
+    results: list[Evaluation] = []
     sections = []
     for name, path in models.items():
-        reader, skipped = decoding_flags.open_reader(name, options), Skipped(FLAGS.strict)
-        crops = sum(map(len, sets.values())) * (2 if has_decoders(reader) else 1)
+        charset = FLAGS.checkpoint_charset if is_checkpoint(path) else None
+        reader, skipped = decoding_flags.open_reader(name, options, charset), Skipped(FLAGS.strict)
+        crops = sum(map(len, sets.values())) * count_passes(reader)
         with console.progress(name, crops) as advance:
             result = evaluate(name, reader, sets, advance, skipped, FLAGS.batch_size)
         if skipped:
@@ -74,7 +99,8 @@ def main(_: list[str]) -> None:
     for table in tables.comparison_tables(results):
         print(f"\n{table}")
     if FLAGS.json:
-        files.write_text(FLAGS.json, json.dumps(record(results, FLAGS.subset), indent=2) + "\n")
+        text = json.dumps(record(results, FLAGS.subset), indent=2)
+        files.write_text(FLAGS.json, f"{text}\n", SCORES)
     if FLAGS.report:
         write_report(FLAGS.report, sections, FLAGS.subset)
 
@@ -89,13 +115,13 @@ def _paths(flag: str) -> list[str]:
 
 
 def _open_sets() -> "dict[str, Source]":
-    from keras_str.data.opening import open_sets
     from keras_str.evaluation.benchmarks import subset
+    from keras_str.sources.opening import open_sets
 
     opened = [
         (path, source)
         for path in _paths("data")
-        for source in open_sets(path, FLAGS.data_format, FLAGS.encoding)
+        for source in open_sets(path, *data_flags.options(FLAGS))
     ]
     names = [source.name for _, source in opened]
     sets = {}
@@ -106,21 +132,8 @@ def _open_sets() -> "dict[str, Source]":
     return sets
 
 
-def _check_outputs() -> None:
-    """Finds a bad path now, and not after a long evaluation."""
-    outputs = [Path(path).resolve() for path in (FLAGS.json, FLAGS.report) if path]
-    taken = {Path(path).resolve() for path in (*_paths("data"), *_paths("model"))}
-    for path in outputs:
-        folder = next(parent for parent in (*path.parents, path) if parent.exists())
-        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"Cannot write a file at {path}.")
-        if path in taken:
-            raise InputError(f"Writing {path} would replace an input or the other output.")
-        taken.add(path)
-
-
 def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments)
+    return app.run(main, FLAGS, __doc__, arguments, outputs=["json", "report"])
 
 
 if __name__ == "__main__":

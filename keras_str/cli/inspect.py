@@ -21,35 +21,64 @@ from keras_str.errors import InputError, SampleError
 if TYPE_CHECKING:
     from PIL import Image
 
-    from keras_str.data.source import Source
-    from keras_str.data.targets import Targets
+    from keras_str.sources.source import Source
+    from keras_str.text.targets import Targets
 
 FLAGS = app.new_flags()
-flags.DEFINE_list("data", [], "Data sets. A folder of them counts as one.", FLAGS)
-data_flags.define(FLAGS)
-flags.DEFINE_string("model", None, "Show what this trained model would drop.", FLAGS)
-flags.DEFINE_string("architecture", None, "Show what this untrained network would drop.", FLAGS)
-flags.DEFINE_string("charset", None, "A name, a file or characters, in place of theirs.", FLAGS)
-flags.DEFINE_string("contact_sheet", None, "A .png or .jpg file to draw some samples in.", FLAGS)
-flags.DEFINE_integer(
-    "max_samples", None, "Look at only so many of each, chosen at random.", 1, flag_values=FLAGS
+flags.DEFINE_list(
+    "data",
+    [],
+    "Labelled data sets, separated by commas. A folder of sets counts as one set.",
+    FLAGS,
 )
-flags.DEFINE_bool("strict", False, "Stop at the first unreadable sample.", FLAGS)
+data_flags.define(FLAGS)
+flags.DEFINE_string(
+    "model", None, "Count the samples that this trained model could not learn, and say why.", FLAGS
+)
+flags.DEFINE_string(
+    "architecture",
+    None,
+    "Count the samples that a new network of this architecture could not learn, and say why.",
+    FLAGS,
+)
+flags.DEFINE_string(
+    "charset",
+    None,
+    "Check the labels against this charset instead of the model's. Give the characters "
+    "themselves, a charset's name, or a file.",
+    FLAGS,
+)
+flags.DEFINE_string(
+    "contact_sheet", None, "Draw some samples, with their labels, in this .png or .jpg file.", FLAGS
+)
+flags.DEFINE_integer(
+    "max_samples",
+    None,
+    "Look at no more than this many samples of each set, chosen at random.",
+    1,
+    flag_values=FLAGS,
+)
+flags.DEFINE_bool(
+    "strict", False, "Stop at the first unreadable sample. By default it is counted.", FLAGS
+)
 
 _SHEET_SAMPLES = 120
 
 
 def main(_: list[str]) -> None:
-    from keras_str.data.opening import open_source
-    from keras_str.data.shuffling import Subset
+    from keras_str.images.contact_sheet import CONTACT_SHEET
+    from keras_str.sources.opening import open_source
+    from keras_str.sources.shuffling import Subset
 
     app.require(FLAGS, "data")
     if FLAGS.model and FLAGS.architecture:
         raise flags.Error("give --model or --architecture, not both")
     sheet = FLAGS.contact_sheet
-    if sheet and Path(sheet).suffix.lower() not in (".png", ".jpg", ".jpeg"):
+    is_picture = Path(sheet or "").suffix.lower() in (".png", ".jpg", ".jpeg")
+    if sheet and not (is_picture or files.is_stream(sheet)):
         raise flags.Error("--contact_sheet takes the name of a .png or .jpg file")
-    sources = [open_source(path, FLAGS.data_format, FLAGS.encoding) for path in FLAGS.data]
+    files.check_outputs([(sheet, CONTACT_SHEET)], [*FLAGS.data, FLAGS.model, FLAGS.charset])
+    sources = [open_source(path, *data_flags.options(FLAGS)) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
     seen = [Subset(source, 0, most) if len(source) > most else source for source in sources]
@@ -79,8 +108,8 @@ def _targets() -> "Targets | None":
 
 
 def _describe(path: str, source: "Source", seen: "Source", targets: "Targets | None") -> None:
-    from keras_str.data.skipped import Skipped
-    from keras_str.data.summary import Summary
+    from keras_str.sources.skipped import Skipped
+    from keras_str.sources.summary import Summary
 
     summary = Summary(Skipped(FLAGS.strict), targets)
     with console.progress("inspecting", len(seen)) as advance:
@@ -91,6 +120,9 @@ def _describe(path: str, source: "Source", seen: "Source", targets: "Targets | N
         ("" if i else "sets", f"{part.name}: {len(part):,} ({part.format})")
         for i, part in enumerate(parts)
     ]
+    if photos := [photo for part in parts or [source] for photo in getattr(part, "photos", [])]:
+        illegible = sum(region.illegible for photo in photos for region in photo.regions)
+        rows.append(("photos", f"{len(photos):,}; {illegible:,} illegible regions are left out"))
     rows.append(("samples", f"{len(source):,}"))
     if seen is not source:
         rows.append(("looked at", f"{len(seen):,}"))
@@ -98,7 +130,7 @@ def _describe(path: str, source: "Source", seen: "Source", targets: "Targets | N
 
 
 def _compare(path: str, source: "Source", other_path: str, other: "Source") -> None:
-    from keras_str.data.overlap import find_duplicates
+    from keras_str.sources.overlap import find_duplicates
 
     with console.progress("comparing", len(source) + len(other)) as advance:
         found = find_duplicates(source, other, advance)
@@ -112,20 +144,20 @@ def _compare(path: str, source: "Source", other_path: str, other: "Source") -> N
 
 
 def _draw(sources: "list[Source]", target: str) -> None:
-    from keras_str.data.contact_sheet import contact_sheet
+    from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
+    from keras_str.images.saving import save_picture
 
     share = max(1, _SHEET_SAMPLES // len(sources))
     samples = [pair for source in sources for pair in itertools.islice(_at_random(source), share)]
     if not samples:
         raise InputError("No sample is readable, so there is no contact sheet.")
-    with files.atomic(target) as path:
-        contact_sheet(samples).save(path)
+    save_picture(contact_sheet(samples), target, CONTACT_SHEET)
     console.say(f"Drew {len(samples)} samples in {target}.")
 
 
 def _at_random(source: "Source") -> "Iterator[tuple[Image.Image, str]]":
-    from keras_str.data.images import load_image
-    from keras_str.data.shuffling import Permutation
+    from keras_str.images.loading import load_image
+    from keras_str.sources.shuffling import Permutation
 
     order = Permutation(len(source), "sheet")
     for place in range(len(source)):
@@ -134,7 +166,7 @@ def _at_random(source: "Source") -> "Iterator[tuple[Image.Image, str]]":
 
 
 def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments)
+    return app.run(main, FLAGS, __doc__, arguments, outputs=["contact_sheet"])
 
 
 if __name__ == "__main__":

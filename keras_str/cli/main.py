@@ -3,10 +3,11 @@
 import importlib
 import sys
 
-import keras_str
 from keras_str.cli.app import USAGE_ERROR
+from keras_str.version import __version__
 
 COMMANDS = {
+    "scan": "find and read the text in whole photos",
     "read": "read the text in cropped images",
     "train": "train or fine-tune a model",
     "evaluate": "score models on labelled data",
@@ -24,7 +25,7 @@ def run(arguments: list[str] | None = None) -> int:
     if command in COMMANDS:
         return importlib.import_module(f"keras_str.cli.{command}").run(rest)
     if command == "--version":
-        print(keras_str.__version__)
+        print(__version__)
     elif command in ("-h", "--help", "help"):
         lines = [f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items()]
         print("Usage: keras-str COMMAND [--help]", "", *lines, sep="\n")

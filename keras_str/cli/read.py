@@ -3,6 +3,7 @@
 keras-str read sign.jpg crops/
 keras-str read --pattern='[A-Z]{2}[0-9]{4}' --format=csv plates/
 keras-str read --boxes=boxes.txt photo.jpg
+keras-str read --min_confidence=0.95 crops/ > sure.tsv
 """
 
 import functools
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from absl import flags
 
 from keras_str import console
-from keras_str.cli import app, decoding_flags
+from keras_str.cli import app, checkpoint_flags, decoding_flags
 from keras_str.errors import InputError, SampleError
 from keras_str.models.locating import DEFAULT_MODEL
 
@@ -25,23 +26,58 @@ if TYPE_CHECKING:
     # The path, the number and corners of a box in it, and what was read there.
     Record = tuple[str, tuple[int, list] | None, Reading]
 
+_DOUBTFUL, _SCENE_SIDE, _SCENE_ASPECT = 0.7, 240, 2.5
+
 FLAGS = app.new_flags()
 flags.DEFINE_string(
-    "model", DEFAULT_MODEL, "A shipped model, run folder, or .keras, .onnx or .tflite file.", FLAGS
+    "model",
+    DEFAULT_MODEL,
+    "The model to read with: a shipped model's name, a run folder, or a .keras, .pth, .onnx or "
+    ".tflite file.",
+    FLAGS,
 )
-flags.DEFINE_string("server", None, "The URL of a model in TF Serving, to read with.", FLAGS)
-flags.DEFINE_string("boxes", None, "A file of boxes or quadrilaterals to read in one photo.", FLAGS)
+checkpoint_flags.define(FLAGS)
+flags.DEFINE_string(
+    "server",
+    None,
+    "Read with a model in TF Serving instead, such as http://localhost:8501/v1/models/plates.",
+    FLAGS,
+)
+flags.DEFINE_string(
+    "boxes",
+    None,
+    "A file of boxes or quadrilaterals. Each is cut out of the one photo that you name, and read.",
+    FLAGS,
+)
 flags.DEFINE_enum("format", "tsv", ["tsv", "csv", "jsonl"], "How to print the readings.", FLAGS)
 decoding_flags.define(FLAGS)
-flags.DEFINE_string("encoding", None, "The encoding of --lexicon and --boxes, if unmarked.", FLAGS)
-flags.DEFINE_integer("batch_size", 64, "Images read at a time.", 1, flag_values=FLAGS)
+flags.DEFINE_string(
+    "encoding",
+    None,
+    "The encoding of the --lexicon and --boxes files if they are not Unicode, such as cp1252.",
+    FLAGS,
+)
+flags.DEFINE_integer("batch_size", 64, "How many images are read at a time.", 1, flag_values=FLAGS)
+flags.DEFINE_float(
+    "min_confidence",
+    0,
+    "Print only the readings with at least this confidence, from 0 to 1.",
+    0,
+    1,
+    FLAGS,
+)
+flags.DEFINE_bool(
+    "least_sure_first", False, "Sort the readings by confidence, lowest first.", FLAGS
+)
 
 
 def main(paths: list[str]) -> int:
     from keras_str.reading import output
 
     if not paths:
-        raise InputError("Name the images, or folders of them, to read.")
+        raise InputError(
+            "Name the images to read, or folders of them. For example: keras-str read word.jpg"
+        )
     failures = 0
 
     def fail(name: str, reason: str) -> None:
@@ -50,23 +86,60 @@ def main(paths: list[str]) -> int:
         console.say(f"keras-str: {name}: {reason}")
 
     records = _read_boxes(paths) if FLAGS.boxes is not None else _read_files(paths, fail)
+    if FLAGS.least_sure_first:
+        records = _sorted_by_confidence(records)
+    read = unsure = 0
+    hinted = False
     if FLAGS.format == "csv":
         print(output.CSV_HEADER)
     with console.progress("reading", None) as advance:
         for path, region, reading in records:
             if reading.error:
                 fail(output.name(path, region), reading.error)
+            elif round(reading.confidence, 3) < FLAGS.min_confidence:  # As it is printed.
+                unsure += 1
             else:
                 print(output.line(FLAGS.format, path, reading, region))
             if reading.warning:
                 console.say(f"keras-str: {output.name(path, region)}: warning: {reading.warning}")
+            read += not reading.error
+            if not (hinted or region or reading.error) and _is_whole_scene(path, reading):
+                hinted = True
+                console.say(
+                    f"keras-str: {path} looks like a whole photo, and `read` takes crops of one "
+                    "word or line. To find the text in it, use `keras-str scan`."
+                )
             advance()
+    if unsure:
+        console.say(f"Left out {unsure:,} of {read:,} readings, which are below --min_confidence.")
     return 1 if failures else 0
+
+
+def _sorted_by_confidence(records: "Iterable[Record]") -> "list[Record]":
+    done = []
+    with console.progress("reading", None) as advance:
+        for record in records:
+            done.append(record)
+            advance()
+    return sorted(done, key=lambda record: record[2].confidence)
+
+
+def _is_whole_scene(path: str, reading: "Reading") -> bool:
+    """Whether a doubtful reading came from an image with the size and shape of a photo."""
+    from keras_str.images.loading import load_image
+
+    if reading.confidence >= _DOUBTFUL or not os.path.isfile(path):  # A pipe is read only once.
+        return False
+    try:
+        width, height = load_image(path).size
+    except SampleError:
+        return False
+    return min(width, height) >= _SCENE_SIDE and width < _SCENE_ASPECT * height
 
 
 def image_files(path: str, fail: Callable[[str, str], None]) -> Iterator[str]:
     """A file as it is; a folder's images and its subfolders', in order, but for hidden ones."""
-    from keras_str.data.images import IMAGE_SUFFIXES
+    from keras_str.images.loading import IMAGE_SUFFIXES
 
     if not os.path.isdir(path):
         yield path
@@ -92,15 +165,15 @@ def _read_files(paths: list[str], fail: Callable[[str, str], None]) -> "Iterable
 
 
 def _read_boxes(paths: list[str]) -> "Iterable[Record]":
-    from keras_str.data.images import load_image
+    from keras_str.images.loading import load_image
     from keras_str.reading.boxes_file import read_boxes
     from keras_str.reading.regions import read_regions
 
     app.require(FLAGS, "boxes")
     path = paths[0]
     if len(paths) > 1 or os.path.isdir(path):
-        raise InputError("--boxes belongs to one photo. Name that one alone.")
-    regions = read_boxes(FLAGS.boxes, FLAGS.encoding)
+        raise InputError("--boxes describes one photo, so name exactly one image.")
+    regions = read_boxes(FLAGS.boxes, FLAGS.encoding, path)
     if not regions:  # No mistake: a detector may find nothing.
         console.say(f"keras-str: warning: {FLAGS.boxes} holds no boxes.")
     try:
@@ -117,11 +190,12 @@ def _read_boxes(paths: list[str]) -> "Iterable[Record]":
 def _open_stream() -> "Callable[[Iterable[Any]], Iterator[Reading]]":
     options = decoding_flags.options(FLAGS)
     if FLAGS.server is None:
-        reader = decoding_flags.open_reader(FLAGS.model, options)
+        reader = decoding_flags.open_reader(FLAGS.model, options, FLAGS.checkpoint_charset)
         return functools.partial(reader.stream, batch_size=FLAGS.batch_size)
     from keras_str.cli.readers import open_server
 
-    if refused := [*options, *(["model"] if FLAGS["model"].present else [])]:
+    own_model = [name for name in ("model", "checkpoint_charset") if FLAGS[name].present]
+    if refused := [*options, *own_model]:
         raise InputError(
             f"--{refused[0]} cannot be used with --server, which has its own model and decoding."
         )

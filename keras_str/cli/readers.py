@@ -12,16 +12,16 @@ if TYPE_CHECKING:
     from keras_str.serving.client import Client
 
 
-def open_reader(model: str) -> Reader:
+def open_reader(model: str, checkpoint_charset: str | None = None) -> Reader:
     """A shipped model, run folder or model file. ONNX and LiteRT files need no TensorFlow."""
     path = locate(model)
-    if formats.of(path) in formats.SUFFIXES:
+    if formats.of(path) in formats.SUFFIXES and checkpoint_charset is None:
         with startup.stderr_closed():  # LiteRT announces its delegate.
             return open_exported(path)
     startup.import_tensorflow()
     from keras_str.models.loading import load
 
-    return load(path).reader
+    return load(path, charset=checkpoint_charset).reader
 
 
 def open_server(url: str) -> "Client":

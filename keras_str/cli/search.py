@@ -1,9 +1,10 @@
-"""Searches for a training protocol on a small proxy task. The same command resumes or joins it.
+"""Searches for a training protocol, trying each candidate on a small proxy task.
 
   keras-str search --train_data=mj,st --real_data=real --model_dir=runs/search
   keras-str train --flagfile=runs/search/best.flags --architecture=trba --model_dir=runs/best
 
-The flags from --model_dir on are those of `train`, and describe the full training.
+Run the same command again to resume a search, or to join one that is running. The flags from
+--model_dir on are those of `train`, and describe the full training.
 """
 
 import dataclasses
@@ -23,31 +24,72 @@ from keras_str.search.evolution import STRATEGIES, Evolution
 from keras_str.search.space import DOMAINS
 
 FLAGS = app.new_flags()
-flags.DEFINE_enum("strategy", "evolution", STRATEGIES, "random has the same budget.", FLAGS)
+flags.DEFINE_enum(
+    "strategy",
+    "evolution",
+    STRATEGIES,
+    "How trials are chosen. random runs the same number of trials as evolution, but draws them "
+    "all at random.",
+    FLAGS,
+)
 for _name, _default, _help in (
-    ("initial", Evolution.initial, "Random protocols to begin with."),
-    ("generations", Evolution.generations, "Generations after those. More can be added later."),
-    ("population", Evolution.population, "Trials in a generation: half crossed, half mutated."),
-    ("parents", Evolution.parents, "The best of a generation, which breed the next."),
-    ("proxy_steps", None, "A trial's steps. By default a sixth of --steps."),
-    ("check_proxy", 0, "Train this many of the first protocols in full, for Kendall's tau."),
-    ("workers", None, "Trials at a time on this machine. By default one for each GPU, or one."),
+    ("initial", Evolution.initial, "The number of random trials before the first generation."),
+    ("generations", Evolution.generations, "The number of generations. You can add more later."),
+    (
+        "population",
+        Evolution.population,
+        "Trials in a generation: half by crossover, half by mutation.",
+    ),
+    ("parents", Evolution.parents, "How many of a generation's best protocols breed the next."),
+    ("proxy_steps", None, "Training steps of a trial. By default a sixth of --steps."),
+    (
+        "check_proxy",
+        0,
+        "Also train this many initial protocols in full, to test the proxy's ranking.",
+    ),
+    (
+        "workers",
+        None,
+        "Trials that run at once on this machine. By default one for each GPU, or one.",
+    ),
 ):
     flags.DEFINE_integer(_name, _default, _help, flag_values=FLAGS)
 flags.DEFINE_float(
     "mutation_probability",
     Evolution.mutation_probability,
-    "Of drawing each value anew.",
+    "The probability that mutation resamples each hyper-parameter.",
     flag_values=FLAGS,
 )
-flags.DEFINE_float("proxy_fraction", 0.2, "The part of the data in a trial.", flag_values=FLAGS)
-flags.DEFINE_string("proxy_architecture", None, "A trial's network; crnn by default.", FLAGS)
-flags.DEFINE_list("proxy_options", [], "Its options, such as scale=0.5.", FLAGS)
-flags.DEFINE_string("storage", None, "A database's URL, for several machines to share.", FLAGS)
+flags.DEFINE_float(
+    "proxy_fraction",
+    0.2,
+    "The fraction of each data set that a trial trains on.",
+    flag_values=FLAGS,
+)
+flags.DEFINE_string(
+    "proxy_architecture", None, "The network that trials train. By default crnn.", FLAGS
+)
+flags.DEFINE_list(
+    "proxy_options",
+    [],
+    "Options of --proxy_architecture, as name=value pairs such as scale=0.5.",
+    FLAGS,
+)
+flags.DEFINE_string(
+    "storage", None, "The URL of an Optuna database, for a search on several machines.", FLAGS
+)
 for _name, _domain in DOMAINS.items():
-    _help = f"Values to search. By default {','.join(map(str, _domain)).lower()}."
+    _help = (
+        f"The values of train's --{_name} to search, separated by commas. One value fixes it. "
+        f"By default {','.join(map(str, _domain)).lower()}."
+    )
     flags.DEFINE_list(_name, None, _help, FLAGS)
-job_flags.define(FLAGS, "The search's folder.", "All that is not searched; baseline.", DOMAINS)
+job_flags.define(
+    FLAGS,
+    "The folder for the search's trials and results.",
+    "The protocol for all settings that are not searched. By default baseline.",
+    DOMAINS,
+)
 
 
 def _space() -> dict[str, Any]:
@@ -82,7 +124,11 @@ def main(_: list[str]) -> int:
     print(f"with a proxy word accuracy of {best.score:.1%}.")
     print(*(f"  {name}={value}" for name, value in best.protocol.items()), sep="\n")
     if (tau := findings.kendall_tau) is not None:
-        figure = "undefined, as one side's scores all tie" if math.isnan(tau) else f"{tau:.2f}"
+        figure = (
+            "undefined, because one side's scores are all equal"
+            if math.isnan(tau)
+            else f"{tau:.2f}"
+        )
         print(f"Kendall's tau between the proxy and {len(findings.checks)} full runs: {figure}.")
     flagfile, run = (shlex.quote(str(Path(job.model_dir, name))) for name in ("best.flags", "best"))
     print(f"Next: keras-str train --flagfile={flagfile} --model_dir={run}")

@@ -1,9 +1,11 @@
-"""Trains or fine-tunes a model. The same command resumes a run that stopped.
+"""Trains or fine-tunes a model. To resume a run that stopped, give the same command again.
 
-  keras-str train --train_data=labels.csv --init_from=tiny_en --model_dir=runs/plates
+  keras-str train --train_data=labels.csv --init_from=base_en --model_dir=runs/plates
   keras-str train --flagfile=flags/scatter.flags --train_data=mj,st,sa --model_dir=runs/scatter
+  keras-str train --train_data=Label.txt --init_from=detector_en --model_dir=runs/detector
 
-The flags from --steps on override the --protocol.
+Most runs need only the three flags of the first example. The flags that are listed from --steps
+onwards take their defaults from --protocol.
 """
 
 import shlex
@@ -11,9 +13,16 @@ import sys
 
 from keras_str import startup
 from keras_str.cli import app, job_flags
+from keras_str.models.detector_files import trains_detector
+from keras_str.text import flagfiles
 
 FLAGS = app.new_flags()
-job_flags.define(FLAGS, "The run's folder.", "finetune with --init_from, else default.")
+job_flags.define(
+    FLAGS,
+    "The run folder, which receives the models, the checkpoint and the logs.",
+    "A named set of values for the flags below. By default it is finetune with --init_from, and "
+    "otherwise the one named default.",
+)
 
 
 def main(_: list[str]) -> int:
@@ -22,7 +31,8 @@ def main(_: list[str]) -> int:
     from keras_str.training.run import train_noting_flags
 
     given = [FLAGS[name].serialize() for name in FLAGS if FLAGS[name].present]
-    result = train_noting_flags(job, "".join(f"{line}\n" for line in given if line))
+    lines = [line for flag in given for line in flag.split("\n") if line]  # A flag may repeat.
+    result = train_noting_flags(job, flagfiles.to_text(lines))
     if result is None:
         return 0
     if not result.finished:
@@ -33,11 +43,26 @@ def main(_: list[str]) -> int:
     best, first = result.word_accuracy, result.word_accuracy_before
     after = "not measured" if best is None else f"{best:.1%}"
     before = "" if first is None else f"{first:.1%} before, "
-    print(
-        f"Validation word accuracy: {before}{after} after (step {result.best_step:,}). "
-        f"Next: keras-str read --model={shlex.quote(job.model_dir)} YOUR_IMAGE"
-    )
+    scores = f"{before}{after} after (step {result.best_step:,})."
+    folder = shlex.quote(job.model_dir)
+    if trains_detector(job.architecture, job.init_from):
+        print(f"Validation box F1: {scores} Next: keras-str scan --detector={folder} YOUR_PHOTO")
+    else:
+        kind = f" {_describe_rehearsal(result.rehearsal)}" if job.init_from else ""
+        print(
+            f"Validation word accuracy: {scores}{kind} "
+            f"Next: keras-str read --model={folder} YOUR_IMAGE"
+        )
     return 0
+
+
+def _describe_rehearsal(share: float) -> str:
+    if not share:
+        return "Nothing was rehearsed, so the model is a specialist in its training data."
+    return (
+        f"To keep what the model knew, {share:.0%} of each batch was generated text; "
+        "--rehearsal=0 makes a specialist."
+    )
 
 
 def run(arguments: list[str] | None = None) -> int:

@@ -1,1 +1,1 @@
-"""Sources of labelled crops, image loading and the tf.data pipelines."""
+"""The tf.data pipelines that feed training."""

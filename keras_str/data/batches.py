@@ -1,25 +1,28 @@
-"""Deals samples from several sources into batches, in an order that a run can resume."""
+"""Mixes samples from several sources into batches, in an order that a run can resume.
+
+A source's "place" is the number of samples drawn from it so far. A checkpoint stores the places.
+"""
 
 import dataclasses
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from keras_str.data.images import load_image
-from keras_str.data.preprocessing import Preprocessing
-from keras_str.data.shuffling import Permutation, Subset
-from keras_str.data.skipped import Skipped
-from keras_str.data.source import Source
-from keras_str.data.targets import Targets
-from keras_str.errors import InputError, SampleError
+from keras_str.data.buckets import WINDOW, Crop, at_one_size, regroup, regrouped
+from keras_str.data.decoding import DecodedImage, decode, decode_ahead
+from keras_str.data.mixing import source_of_each_slot
+from keras_str.errors import SampleError
+from keras_str.images.preprocessing import Preprocessing
+from keras_str.sources.shuffling import Permutation, Subset
+from keras_str.sources.skipped import Skipped, nothing_usable
+from keras_str.sources.source import Source
+from keras_str.text.looseness import Loose
+from keras_str.text.targets import Targets, frames_needed
 
-GOLDEN_RATIO = 1.618033988749895
 _GENERATED_TRIES = 2000
-
-# The fields of `Batch`, for one crop.
-Sample = tuple[np.ndarray, np.ndarray, float, bool]
 
 
 class Batch(NamedTuple):
@@ -40,96 +43,144 @@ class Loader:
     """Reads samples for one model, and counts those that it cannot use.
 
     Attributes:
-        loose: Names of the sets whose labels' case and punctuation are not to be trusted.
+        loose: For the name of each set with loose labels, the parts that are not to be trusted.
+        processes: How many other processes decode and draw the images. The samples stay the same.
     """
 
     preprocessing: Preprocessing
     targets: Targets
     skipped: Skipped
-    loose: Collection[str] = ()
+    loose: Mapping[str, Loose] = dataclasses.field(default_factory=dict)
+    processes: int = 0
 
-    def pick(self, source: Source, index: int, count: bool = True) -> Pick | None:
+    def crops(self, source: Source, order: Iterable[tuple[int, bool]]) -> Iterator[Crop | None]:
+        """Yields a crop for each item of `order`, or None if the sample is unusable.
+
+        Each item is a sample's index, and whether to count the sample as skipped if it is unusable.
+        """
+        order, ahead = itertools.tee(order)
+        images = self.ahead((source, index) for index, _ in ahead)
+        for (index, count), image in zip(order, images, strict=True):
+            pick = self.pick(source, index, count, image.label if image else None)
+            yield self.load(pick, count, image) if pick else None
+
+    def ahead(self, samples: Iterable[tuple[Source, int]]) -> Iterator[DecodedImage | None]:
+        """Yields each sample's image as another process decoded it, or None if none did."""
+        return decode_ahead(samples, self.preprocessing, self.processes)
+
+    def pick(
+        self, source: Source, index: int, count: bool = True, label: str | None = None
+    ) -> Pick | None:
+        """The sample with its label encoded. `label` is its text, if that is known already."""
         try:
-            loose = bool(self.loose) and source.origin(index).name in self.loose
-            return Pick(source, index, self.targets.encode(source.label(index), loose))
+            origin = source.origin(index)
+            targets = self.targets
+            if origin.generated:  # The generator's empty labels are deliberate.
+                targets = dataclasses.replace(targets, empty=True)
+            loose = self.loose.get(origin.name, Loose.NOTHING)
+            text = source.label(index) if label is None else label
+            return Pick(source, index, targets.encode(text, loose))
         except SampleError as error:
             if count:
                 self.skipped.add(source.describe(index), error)
             return None
 
-    def load(self, pick: Pick, count: bool = True) -> Sample | None:
+    def load(
+        self, pick: Pick, count: bool = True, image: DecodedImage | None = None
+    ) -> Crop | None:
+        """The picked sample with its pixels. `image` holds them, if they are decoded already."""
         try:
-            image = load_image(pick.source.image(pick.sample), self.preprocessing.channels == 1)
+            pixels, aspect, _ = image or decode(pick.source.image(pick.sample), self.preprocessing)
         except SampleError as error:
             if count:
                 self.skipped.add(pick.source.describe(pick.sample), error)
             return None
-        aspect = image.width / image.height
-        return self.preprocessing(image), pick.label, aspect, not pick.source.generated
+        augmentable = not pick.source.generated
+        return Crop(pixels, pick.label, aspect, augmentable, self._least_width(pick.label))
 
+    def _least_width(self, label: np.ndarray) -> int:
+        if not (self.preprocessing.max_width and self.targets.frames):
+            return 0
+        share = frames_needed(label[label != 0].tolist()) / self.targets.frames
+        return math.ceil(share * self.preprocessing.max_width)
 
-def collate(samples: Sequence[Sample]) -> Batch:
-    pixels, labels, aspects, augmentable = zip(*samples, strict=True)
-    return Batch(
-        np.stack(pixels), np.stack(labels), np.array(aspects, np.float32), np.array(augmentable)
-    )
+    def collate(self, crops: Sequence[Crop]) -> Batch:
+        return Batch(
+            np.stack(at_one_size(crops, self.preprocessing)),
+            np.stack([crop.label for crop in crops]),
+            np.array([crop.aspect for crop in crops], np.float32),
+            np.array([crop.augmentable for crop in crops]),
+        )
 
 
 def one_pass(source: Source, loader: Loader, batch_size: int, seed: str | None) -> Iterator[Batch]:
-    """Every usable sample once: shuffled if there is a seed. The last batch may be smaller."""
+    """Every usable sample once: shuffled if there is a seed. The last batch may be smaller.
+
+    In the source's own order, a batch also ends where the crops' size changes. Each crop then
+    has the size at which `read` would see it.
+    """
     order = range(len(source)) if seed is None else Permutation(len(source), seed)
-    picks = filter(None, (loader.pick(source, order[place]) for place in range(len(source))))
-    samples = filter(None, map(loader.load, picks))
+    crops = filter(None, loader.crops(source, ((order[n], True) for n in range(len(source)))))
+    runs = itertools.groupby(crops, lambda crop: crop.pixels.shape if seed is None else None)
+    chunks = (chunk for _, run in runs for chunk in _chunks(run, batch_size))
+    regrouping = seed is not None and loader.preprocessing.varies
     empty = True
-    while chunk := list(itertools.islice(samples, batch_size)):
+    while window := list(itertools.islice(chunks, WINDOW if regrouping else 1)):
         empty = False
-        yield collate(chunk)
+        yield from map(loader.collate, regroup(window, str(seed)) if regrouping else window)
     if empty:
         raise nothing_usable(source, loader.skipped)
 
 
+def _chunks(crops: Iterator[Crop], size: int) -> Iterator[list[Crop]]:
+    return iter(lambda: list(itertools.islice(crops, size)), [])
+
+
 def check_usable(source: Source, loader: Loader) -> None:
-    """Raises unless some sample can be used. The loader's counts are left alone."""
-    trial = dataclasses.replace(loader, skipped=Skipped(loader.skipped.strict))
+    """Raises `InputError` unless some sample can be used. Nothing is counted as skipped."""
+    trial = dataclasses.replace(loader, skipped=Skipped(loader.skipped.strict), processes=0)
     tried = Subset(source, 0, _tries(source)) if source.generated else source
     next(one_pass(tried, trial, 1, None))
 
 
 def _tries(source: Source) -> int:
-    """How many unusable samples in a row show that there is no other."""
+    """After this many unusable samples in a row, the source is taken to have no usable one."""
     return _GENERATED_TRIES if source.generated else 2 * len(source)
 
 
 class _Stream:
-    """One source, over and over, in a new order each time. `place` counts the samples dealt."""
+    """Repeats one source for ever, reshuffled each epoch. `place` counts the samples drawn."""
 
     def __init__(self, source: Source, loader: Loader, seed: str, place: int = 0) -> None:
         self.place = place
         self._source = source
         self._loader = loader
-        self._seed = seed
-        self._epoch = -1
+        self._order = self._indices(seed, place)
+        self._crops = loader.crops(source, self._order)
 
-    def pick(self) -> Pick:
-        """The next sample with a usable label."""
+    def _indices(self, seed: str, start: int) -> Iterator[tuple[int, bool]]:
+        """Yields (index, is in the first epoch). Skips are counted only in the first epoch."""
         size = len(self._source)
-        for _ in range(_tries(self._source)):
-            epoch, place = divmod(self.place, size)
-            if epoch != self._epoch:
-                self._epoch, self._order = epoch, Permutation(size, f"{self._seed}/{epoch}")
+        first_epoch, start = divmod(start, size)
+        for epoch in itertools.count(first_epoch):
+            order = range(size) if self._source.generated else Permutation(size, f"{seed}/{epoch}")
+            yield from ((order[place], epoch == 0) for place in range(start, size))
+            start = 0
+
+    def pick(self) -> tuple[Pick, bool]:
+        """The next sample with a usable label, and whether it is in the first pass."""
+        for index, count in itertools.islice(self._order, _tries(self._source)):
             self.place += 1
-            index = place if self._source.generated else self._order[place]
-            if pick := self._loader.pick(self._source, index, count=epoch == 0):
-                return pick
+            if pick := self._loader.pick(self._source, index, count):
+                return pick, count
         raise nothing_usable(self._source, self._loader.skipped)
 
-    def load(self, substitutes: "_Stream") -> Sample:
-        """The next sample, or if its image is unusable the next good one of `substitutes`."""
-        pick = self.pick()
-        for _ in range(_tries(self._source)):
-            if sample := self._loader.load(pick, count=self._epoch == 0):
-                return sample
-            pick = substitutes.pick()
+    def load(self) -> Crop:
+        """The next usable sample. It reads ahead, so do not mix it with calls to `pick`."""
+        for crop in itertools.islice(self._crops, _tries(self._source)):
+            self.place += 1
+            if crop:
+                return crop
         raise nothing_usable(self._source, self._loader.skipped)
 
 
@@ -146,40 +197,54 @@ class Mixture:
     def batches(
         self, step: int = 0, places: Sequence[int] = (), worker: int = 0, workers: int = 1
     ) -> Iterator[tuple[Batch, list[int]]]:
-        """A worker's part of each batch from `step` on, with the places to resume after it.
+        """Yields this worker's part of each batch from `step` on, and the places to resume from.
 
-        Every worker deals the same whole batch by its labels, and decodes only its own images.
+        Every worker selects the same whole batch, using only the labels, and decodes only its own
+        images. If the model's input varies in size, the worker then buckets its images by width.
         """
+        if self.loader.preprocessing.varies:
+            start = list(places) or [0] * len(self.sources)
+            dealt = self._deal(step - step % WINDOW, start, worker, workers)
+            dealt = regrouped(dealt, step, start, str(self.seed))
+        else:
+            dealt = self._deal(step, places, worker, workers)
+        return ((self.loader.collate(crops), after) for crops, after in dealt)
+
+    def _deal(
+        self, step: int, places: Sequence[int], worker: int, workers: int
+    ) -> Iterator[tuple[list[Crop], list[int]]]:
         streams = [
             _Stream(source, self.loader, f"{self.seed}/{number}", places[number] if places else 0)
             for number, source in enumerate(self.sources)
         ]
-        # Workers must stay in step, and only one of them knows that an image is broken.
-        substitutes = streams
-        if workers > 1:
-            substitutes = [
-                _Stream(s, self.loader, f"{self.seed}/{step}/{worker}", len(s))
-                for s in self.sources
+        slots = (
+            source_of_each_slot(self.weights, self.batch_size, n) for n in itertools.count(step)
+        )
+        if workers == 1:
+            for sources in slots:
+                yield [streams[n].load() for n in sources], [stream.place for stream in streams]
+
+        def own_picks(sources: np.ndarray) -> tuple[list[tuple[int, Pick, bool]], list[int]]:
+            picks = [(n, *streams[n].pick()) for n in sources]
+            return picks[worker::workers], [stream.place for stream in streams]
+
+        # Only the worker that decodes an image knows that it is broken. It takes a substitute from
+        # a separate stream, so that the shared streams stay the same on all workers.
+        alone = dataclasses.replace(self.loader, processes=0)
+        seed = f"{self.seed}/{step}/{worker}"
+        substitutes = [_Stream(source, alone, seed, len(source)) for source in self.sources]
+        planned, ahead = itertools.tee(map(own_picks, slots))
+        images = self.loader.ahead(pick[:2] for picks, _ in ahead for _, pick, _ in picks)
+        for picks, after in planned:
+            crops = [
+                self.loader.load(pick, count, next(images)) or substitutes[n].load()
+                for n, pick, count in picks
             ]
-        bounds = np.cumsum(self.weights)[:-1] / sum(self.weights)
-        for number in itertools.count(step):
-            # Evenly spaced points, offset anew for each batch, give fractions their due in time.
-            points = (np.arange(self.batch_size) + number * GOLDEN_RATIO % 1) / self.batch_size
-            samples = []
-            for slot, source in enumerate(np.searchsorted(bounds, points, side="right")):
-                if slot % workers == worker:
-                    samples.append(streams[source].load(substitutes[source]))
-                else:
-                    streams[source].pick()
-            yield collate(samples), [stream.place for stream in streams]
+            yield crops, after
 
 
 def shares_by_size(sources: Sequence[Source]) -> list[float]:
-    """Shares that sum to 1. The generator, being endless, counts as much as all the rest."""
+    """Shares that sum to 1. The endless generator counts as much as all stored sets together."""
     stored = sum(len(source) for source in sources if not source.generated) or 1
     sizes = [stored if source.generated else len(source) for source in sources]
     return [size / sum(sizes) for size in sizes]
-
-
-def nothing_usable(source: Source, skipped: Skipped) -> InputError:
-    return InputError(f"No sample of {source.name} can be used: {skipped or 'it is empty'}.")

@@ -2,35 +2,27 @@
 
 import itertools
 import math
-import os
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
 
 import tensorflow as tf
 
 from keras_str import console
-from keras_str.data.augmentation import AUGMENTATIONS
+from keras_str.data.augmentation.recipes import AUGMENTATIONS
 from keras_str.data.batches import Batch, Loader, Mixture, check_usable, one_pass, shares_by_size
-from keras_str.data.opening import open_source
-from keras_str.data.pipeline import from_batches
-from keras_str.data.skipped import Skipped
-from keras_str.data.source import Source, Union
-from keras_str.data.tfrecord_input import RecordInput, all_tfrecord
+from keras_str.data.opening import Data, RecognizerLike, listed, open_data
+from keras_str.data.pipeline import count_processes, from_batches
+from keras_str.data.tfrecord.batches import RecordInput, runs_in_ops
 from keras_str.errors import InputError, check_choice
-from keras_str.files import StrPath
-from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
-
-if TYPE_CHECKING:
-    from keras_str.models.recognizer import Recognizer
-
-Data = StrPath | Generator
+from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Union
+from keras_str.synth.generator import VALIDATION_SEED
 
 _GENERATED_BATCHES = 500
 
 
 def dataset(
-    data: Data | Sequence[Data],
-    model: "Recognizer",
+    data: Data | Iterable[Data],
+    model: RecognizerLike,
     *,
     batch_size: int = 64,
     training: bool = False,
@@ -41,37 +33,66 @@ def dataset(
     strict: bool = False,
     data_format: str | None = None,
     encoding: str | None = None,
+    label_column: str | None = None,
+    empty_labels: bool = False,
+    loading_processes: int | None = None,
 ) -> tf.data.Dataset:
-    """Batches of (pixels, labels) for `model`. Unusable samples are left out and counted on stderr.
+    """Makes the batches that `model.fit`, `model.evaluate` and `model.predict` take.
+
+    Unusable samples are left out, and counted on stderr.
 
     ```python
-    model.fit(keras_str.dataset("labels.csv", model, training=True), epochs=3)
+    model = keras_str.build("tiny", scale=0.25)
+    training = keras_str.dataset("labels.csv", model, training=True)
+    in_memory = keras_str.dataset([("word.jpg", "EXIT")], model)
     ```
 
     Args:
-        data: A data set's path, a `Generator`, "synth" for the default one, or a list of these.
-        training: Shuffle across the whole set anew each epoch, and augment.
-        weights: Each item's share of a batch. An epoch is then as many samples as the stored sets
-            hold together, or 500 batches if there are none. Without weights or a generator, an
-            epoch is every sample once.
-        augmentation: none, standard, abinet, cstr or scatter. Generated images get none.
-        unknown_characters: drop_sample, drop_character, or token for U+FFFD, which the model's
+        data: A data set's path, (image, text) pairs, a `Generator`, "synth" for the default
+            generator, or a list of these. A pair's image is anything that `read` takes.
+        model: The model that the batches are for. It decides the image size and the charset.
+        batch_size: The number of samples in a batch.
+        training: Shuffle the whole set again each epoch, and augment. Otherwise stored samples keep
+            their order, and a batch ends early where the crops' input size changes.
+        weights: One weight for each item of `data`, which sets its share of every batch. An epoch
+            is then as many samples as the stored sets hold together, or 500 batches if there are
+            none. Without weights or a generator, an epoch is every sample once.
+        augmentation: "none", "standard", "abinet", "cstr" or "scatter". Generated images are never
+            augmented.
+        unknown_characters: What to do when a label has a character outside the charset:
+            "drop_sample", "drop_character", or "token" to replace it with U+FFFD, which the model's
             charset must then hold.
+        seed: Seeds the order, the augmentation and the default generator.
         strict: Stop at the first unusable sample.
-        data_format: The format of the paths, if it is not to be detected.
-        encoding: The encoding of label files that are not Unicode.
+        data_format: The format of the data sets. By default it is detected.
+        encoding: The encoding of label files that are not Unicode, such as "cp1252".
+        label_column: The column or key of the label files that holds the text. By default it is
+            detected.
+        empty_labels: Treat an empty label as a crop that holds no text. By default such a sample is
+            skipped.
+        loading_processes: How many extra processes decode and generate images. With a GPU, the
+            default is the number of cores minus one. Without, it is one for every 8 cores. The
+            samples are the same with any number.
+
+    Returns:
+        A dataset of pairs: uint8 pixels [batch, height, width, channels], and labels as int32 class
+        numbers.
     """
     check_choice("augmentation", augmentation, AUGMENTATIONS)
-    items = [data] if isinstance(data, str | os.PathLike | Source) else list(data)
+    items = listed(data)
     series = seed if training else seed + VALIDATION_SEED
-    sources = [_open(item, model, series, data_format, encoding) for item in items]
+    sources = [
+        open_data(item, model, series, data_format, encoding, label_column) for item in items
+    ]
     if not sources or batch_size < 1:
         raise InputError("A dataset needs some data, and a batch_size of 1 or more.")
     if weights is not None and (
         len(weights) != len(sources) or not all(0 < weight < math.inf for weight in weights)
     ):
         raise InputError(f"Give one weight above 0 for each of the {len(sources)} sources.")
-    loader = Loader(model.preprocessing, model.targets(unknown_characters), Skipped(strict))
+    targets = model.targets(unknown_characters, empty_labels)
+    processes = count_processes(loading_processes)
+    loader = Loader(model.preprocessing, targets, Skipped(strict), processes=processes)
     for source in sources:  # Fails here, with a plain error, rather than inside `fit`.
         check_usable(source, loader)
 
@@ -82,7 +103,7 @@ def dataset(
     if not mixed:
         sources = [Union(sources, "the data")]
     mixture = Mixture(sources, weights or shares_by_size(sources), loader, batch_size, seed)
-    if all_tfrecord(sources):
+    if runs_in_ops(mixture):
         return RecordInput(mixture, augmentation).epochs(training, steps if mixed else None)
 
     endless = mixture.batches()
@@ -104,15 +125,3 @@ def dataset(
             console.say(f"keras-str skipped {news}")
 
     return from_batches(epoch, loader, augmentation)
-
-
-def _open(
-    item: Data, model: "Recognizer", seed: int, data_format: str | None, encoding: str | None
-) -> Source:
-    if isinstance(item, Source):
-        return item
-    if item == SYNTH:
-        return Generator(
-            charset=model.charset.characters, max_length=model.head.max_length, seed=seed
-        )
-    return open_source(item, data_format, encoding)

@@ -4,11 +4,19 @@ from collections.abc import Callable, Iterator, Sequence
 
 import tensorflow as tf
 
-from keras_str.data.augmentation import augment
+from keras_str.data.augmentation.recipes import augment
 from keras_str.data.batches import Batch, Loader, Mixture
+from keras_str.data.processes import usual_processes
 from keras_str.data.raw_datasets import map_in_place
-from keras_str.data.tfrecord_input import RecordInput, all_tfrecord
+from keras_str.data.tfrecord.batches import RecordInput, runs_in_ops
 from keras_str.errors import InputError
+
+
+def count_processes(asked: int | None) -> int:
+    """The number of loading processes: the one asked for, or else the usual one on this machine."""
+    if asked is not None and asked < 0:
+        raise InputError(f"loading_processes must be 0 or more, not {asked}.")
+    return usual_processes(bool(tf.config.get_visible_devices("GPU"))) if asked is None else asked
 
 
 @tf.autograph.experimental.do_not_convert
@@ -20,7 +28,7 @@ def from_batches(
     """A dataset over batches, each given with the seed of its augmentation."""
     signature = (
         Batch(
-            tf.TensorSpec([None, *loader.preprocessing.shape], tf.uint8),
+            tf.TensorSpec([None, *loader.preprocessing.open_shape], tf.uint8),
             tf.TensorSpec([None, loader.targets.max_length], tf.int32),
             tf.TensorSpec([None], tf.float32),
             tf.TensorSpec([None], tf.bool),
@@ -38,7 +46,7 @@ def from_batches(
 
 
 class Feed:
-    """A training run's input. It knows the place in the data that each step leaves it at."""
+    """A training run's input, which records the position in the data after each step."""
 
     def __init__(
         self, mixture: Mixture, augmentation: str, step: int, places: Sequence[int]
@@ -52,13 +60,14 @@ class Feed:
 
     @property
     def error(self) -> InputError | None:
-        """What stopped the input, which tf.data would bury in a trace of its own."""
+        """The error that stopped the input. tf.data would wrap it in a long traceback."""
         return self._records.failure() if self._records else self._error
 
     def places_after(self, step: int) -> list[int]:
         """Where to resume once `step` steps are done. Earlier steps are forgotten."""
         if self._records and step != self._start[0]:
-            # A strict input runs ahead, and ends by itself when the steps reach the fault.
+            # The pipeline reads ahead of training. A strict one ends by itself when training
+            # reaches the bad sample, so it must not raise earlier, here.
             if not self._mixture.loader.skipped.strict:
                 self._records.count_skipped()
             return self._records.places_after(step)
@@ -78,7 +87,7 @@ class Feed:
             except InputError as error:
                 self._error = error
 
-        if all_tfrecord(self._mixture.sources):
+        if runs_in_ops(self._mixture):
             self._records = RecordInput(self._mixture, self._augmentation, worker, workers)
             dataset = self._records.endless(*self._start)
         else:

@@ -7,11 +7,14 @@ import tensorflow as tf
 
 
 def shuffled(dataset: tf.data.Dataset, buffer: int, seed: tf.Tensor) -> tf.data.Dataset:
-    """`Dataset.shuffle` mixes in the global seed, and then fails on a tensor for a seed."""
+    """Shuffles with a tensor as the seed.
+
+    `Dataset.shuffle` cannot, because it fails when it combines a tensor with the global seed.
+    """
     variant = tf.raw_ops.ShuffleDataset(
         input_dataset=tf.data.experimental.to_variant(dataset),
         buffer_size=buffer,
-        seed=2 * seed[0] + 1,  # Zeros would ask for a random order.
+        seed=2 * seed[0] + 1,  # A seed of all zeros would make the order non-deterministic.
         seed2=seed[1],
         reshuffle_each_iteration=False,
         **_outputs(dataset.element_spec),
@@ -22,7 +25,7 @@ def shuffled(dataset: tf.data.Dataset, buffer: int, seed: tf.Tensor) -> tf.data.
 def map_in_place(
     dataset: tf.data.Dataset, function: Callable[..., Any], parallel: bool = False
 ) -> tf.data.Dataset:
-    """A map whose every call keeps to one thread. Handing small ops to a pool doubles their cost.
+    """Maps with each call on a single thread, since a thread pool doubles small ops' cost.
 
     `function` takes a tuple's items, and may have no control flow.
     """

@@ -1,4 +1,4 @@
-"""Breaks outcomes down, to show where a model fails."""
+"""Breaks a model's results down by length, confidence and character, to show where it fails."""
 
 import collections
 import math
@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from keras_str.evaluation.scoring import Outcome
+from keras_str.evaluation.scoring import ScoredCrop
 
 LONGEST = 13
 _MATRIX_CHARACTERS = 36
 
 
-def by_length(outcomes: Sequence[Outcome]) -> dict[int, tuple[int, int]]:
-    """(right, all) by the folded label's length. `LONGEST` takes the longer ones too."""
+def by_length(outcomes: Sequence[ScoredCrop]) -> dict[int, tuple[int, int]]:
+    """(correct, total) for each length of normalised label. `LONGEST` includes longer ones."""
     groups = collections.defaultdict(list)
     for outcome in outcomes:
         if outcome.folded_label:
@@ -23,19 +23,19 @@ def by_length(outcomes: Sequence[Outcome]) -> dict[int, tuple[int, int]]:
     return {length: (sum(right), len(right)) for length, right in sorted(groups.items())}
 
 
-def coverage(outcomes: Sequence[Outcome]) -> np.ndarray:
+def coverage(outcomes: Sequence[ScoredCrop]) -> np.ndarray:
     """Rows of (threshold, share of the crops at or above it, accuracy on those), falling."""
     confidences = np.array([outcome.reading.confidence for outcome in outcomes])
     order = np.argsort(-confidences)
     kept = np.arange(1, len(order) + 1)
     accuracy = np.cumsum([outcomes[index].correct for index in order]) / kept
     rows = np.column_stack([confidences[order], kept / len(order), accuracy])
-    # No threshold can part two crops of equal confidence.
+    # No threshold can separate two crops of equal confidence.
     return rows[np.diff(rows[:, 0], append=-1) != 0]
 
 
-def confusions(outcomes: Sequence[Outcome]) -> collections.Counter[tuple[str, str]]:
-    """Counts (label's character, character read), where "" is one that was added or dropped."""
+def confusions(outcomes: Sequence[ScoredCrop]) -> collections.Counter[tuple[str, str]]:
+    """Counts (ground truth, prediction) character pairs. "" marks an insertion or a deletion."""
     counts: collections.Counter[tuple[str, str]] = collections.Counter()
     for outcome in outcomes:
         label, text = outcome.folded_label, outcome.folded_text
@@ -54,8 +54,8 @@ class Matrix(NamedTuple):
     commonest: list[tuple[str, str, int]]
 
 
-def confusion_matrix(outcomes: Sequence[Outcome]) -> Matrix | None:
-    """Of the characters most often in an error: all of a large charset would not fit."""
+def confusion_matrix(outcomes: Sequence[ScoredCrop]) -> Matrix | None:
+    """The matrix for the characters with the most errors. A large charset would not fit."""
     counts = confusions(outcomes)
     if not counts:
         return None
@@ -73,7 +73,7 @@ def confusion_matrix(outcomes: Sequence[Outcome]) -> Matrix | None:
 
 
 def frontier(costs: Sequence[float], accuracies: Sequence[float]) -> list[int]:
-    """The models, cheapest first, that are more accurate than every cheaper one."""
+    """The Pareto frontier: the models that are more accurate than every cheaper one, by cost."""
     kept: list[int] = []
     for index in sorted(range(len(costs)), key=lambda i: (costs[i], -accuracies[i])):
         if not kept or accuracies[index] > accuracies[kept[-1]]:

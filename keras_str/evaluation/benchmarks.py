@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from keras_str.data.source import Source, View
 from keras_str.errors import InputError, SampleError, check_choice
+from keras_str.sources.source import Source, SourceView
 
 # The labels that each subset keeps. Of IC13's 1,095 labels, they leave 1,015 and 857.
 SUBSETS = {"alphanumeric": "[0-9A-Za-z]+", "alphanumeric_3": "[0-9A-Za-z]{3,}"}
@@ -15,7 +15,7 @@ GROUPS = {
 }
 
 
-class _Subset(View):
+class _Subset(SourceView):
     def __init__(self, source: Source, indices: Sequence[int]) -> None:
         self.name, self._source, self._indices = source.name, source, indices
 
@@ -43,7 +43,7 @@ def subset(source: Source, name: str) -> Source:
 
 
 def group_of(set_name: str) -> str | None:
-    """Whether a set's name is that of a regular benchmark, an irregular one, or neither."""
+    """The group that a set's name belongs to: regular, irregular, or neither."""
     for part in reversed(set_name.lower().split("/")):
         for group, pattern in GROUPS.items():
             if re.search(f"(?<![a-z])({pattern})", part):

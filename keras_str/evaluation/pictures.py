@@ -8,11 +8,11 @@ import numpy as np
 from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
-from keras_str.data.images import load_image
-from keras_str.data.source import Source
-from keras_str.evaluation.scoring import Outcome
-from keras_str.reading.greedy import greedy
+from keras_str.evaluation.scoring import ScoredCrop
+from keras_str.images.loading import load_image
+from keras_str.reading.decoding.greedy import greedy
 from keras_str.reading.reader import Reader
+from keras_str.sources.source import Source
 
 _ERRORS = 24
 _INSPECTED = 8
@@ -20,7 +20,7 @@ _LARGEST = (400, 96)
 
 
 class Error(NamedTuple):
-    """`label` and `text` are (character, whether the other differs there)."""
+    """A misread crop. `label` and `text` are lists of (character, whether it differs)."""
 
     png: bytes
     where: str
@@ -30,7 +30,7 @@ class Error(NamedTuple):
 
 
 class Insight(NamedTuple):
-    """One input inside the network.
+    """What the network did with one input.
 
     Attributes:
         points: The TPS's (x, y), in % of the input's size.
@@ -45,7 +45,7 @@ class Insight(NamedTuple):
     attention: list[tuple[str, bytes]]
 
 
-def confident_errors(source: Source, outcomes: Sequence[Outcome]) -> list[Error]:
+def confident_errors(source: Source, outcomes: Sequence[ScoredCrop]) -> list[Error]:
     wrong = [n for n, o in enumerate(outcomes) if not o.correct and not o.reading.error]
     errors = []
     for index in sorted(wrong, key=lambda n: -outcomes[n].reading.confidence)[:_ERRORS]:
@@ -57,8 +57,8 @@ def confident_errors(source: Source, outcomes: Sequence[Outcome]) -> list[Error]
     return errors
 
 
-def insights(reader: Reader, source: Source, outcomes: Sequence[Outcome]) -> list[Insight]:
-    """Of crops spread over the data, each read whole, upright and greedily."""
+def insights(reader: Reader, source: Source, outcomes: Sequence[ScoredCrop]) -> list[Insight]:
+    """An `Insight` for crops from across the data, each read whole, upright and greedily."""
     readable = [n for n, outcome in enumerate(outcomes) if not outcome.reading.error]
     shown = readable[:: max(1, len(readable) // _INSPECTED)][:_INSPECTED]
     if not shown:
@@ -87,7 +87,7 @@ def insights(reader: Reader, source: Source, outcomes: Sequence[Outcome]) -> lis
 
 
 def _emissions(log_probabilities: np.ndarray) -> list[np.ndarray]:
-    """CTC has no attention; its nearest kin is each character's probability on its own frames."""
+    """CTC has no attention, so this gives each character's probability on its own frames."""
     path = log_probabilities.argmax(-1)
     runs = np.cumsum(np.diff(path, prepend=-1) != 0)
     return [(runs == run) * np.exp(log_probabilities.max(-1)) for run in np.unique(runs[path != 0])]

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from keras_str.evaluation import analysis, statistics
-from keras_str.evaluation.results import Result
+from keras_str.evaluation.results import Evaluation
 
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 
@@ -31,7 +31,7 @@ _STYLE: dict = {
     "grid.color": "#edf0f4",
     "legend.frameon": False,
     "svg.fonttype": "none",  # The browser draws the text, and has fonts for every script.
-    "text.parse_math": False,  # A "$" in a model's name is no formula.
+    "text.parse_math": False,  # A "$" in a model's name must not start a formula.
     "xtick.color": _GREY,
     "ytick.color": _GREY,
 }
@@ -45,13 +45,13 @@ class Chart(NamedTuple):
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
-    """Every chart is drawn inside this."""
+    """A context that sets Matplotlib's style. Every chart is drawn inside it."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
-def by_length(results: Sequence[Result]) -> Chart:
+def by_length(results: Sequence[Evaluation]) -> Chart:
     axes = _axes("characters in the label", "word accuracy")
     for result in results:
         counts = analysis.by_length(result.outcomes)
@@ -65,7 +65,7 @@ def by_length(results: Sequence[Result]) -> Chart:
     return _chart(axes, "Accuracy by word length", "The band is the 95% interval.")
 
 
-def coverage(results: Sequence[Result]) -> Chart:
+def coverage(results: Sequence[Evaluation]) -> Chart:
     axes = _axes("share of the crops kept", "word accuracy")
     for result in results:
         rows = analysis.coverage(result.outcomes)
@@ -77,7 +77,7 @@ def coverage(results: Sequence[Result]) -> Chart:
     return _chart(axes, "Accuracy against coverage", "The least confident crops are dropped first.")
 
 
-def reliability(results: Sequence[Result]) -> Chart:
+def reliability(results: Sequence[Evaluation]) -> Chart:
     axes = _axes("confidence", "word accuracy")
     for result in results:
         share, confidence, accuracy = statistics.reliability(
@@ -93,7 +93,7 @@ def reliability(results: Sequence[Result]) -> Chart:
     return _chart(axes, "Calibration", "On the dotted line, confidence equals accuracy.")
 
 
-def trade_offs(results: Sequence[Result]) -> list[Chart]:
+def trade_offs(results: Sequence[Evaluation]) -> list[Chart]:
     """Accuracy against time and against size, after Baek et al. (2019), figure 4."""
     charts = []
     for cost, label, measure in (

@@ -4,34 +4,41 @@ import base64
 import collections
 import csv
 import dataclasses
-import importlib.resources
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import jinja2
 
-import keras_str
 from keras_str import console, files
-from keras_str.data.source import Source, Union
 from keras_str.evaluation import analysis, pictures, plots, tables
-from keras_str.evaluation.results import Result
+from keras_str.evaluation.results import Evaluation
 from keras_str.reading.reader import Reader
+from keras_str.sources.source import Source, Union
+from keras_str.version import __version__
 
 _THRESHOLDS = (0.5, 0.7, 0.8, 0.9, 0.95)
+
+
+def _is_report(path: Path) -> bool:
+    is_page = files.first_bytes(path).lstrip().startswith(b"<!doctype html>")
+    return is_page and files.contains(path, b"<footer>keras-str ")
+
+
+REPORT = files.Kind("an evaluation report", _is_report)
 
 
 @dataclasses.dataclass(frozen=True)
 class Section:
     """A model's part of the report. It is gathered while the model is in memory."""
 
-    result: Result
+    result: Evaluation
     errors: list[pictures.Error]
     insights: list[pictures.Insight]
     curves: plots.Curves
 
     @classmethod
     def of(
-        cls, result: Result, reader: Reader, sets: Mapping[str, Source], log: Path | None = None
+        cls, result: Evaluation, reader: Reader, sets: Mapping[str, Source], log: Path | None = None
     ) -> "Section":
         """`log` is the log.csv of the run that trained the model."""
         source = Union(list(sets.values()), "all")
@@ -47,14 +54,10 @@ def write_report(
     path: files.StrPath, sections: Sequence[Section], subset: str | None = None
 ) -> None:
     results = [section.result for section in sections]
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    template = importlib.resources.files(__package__).joinpath("report.html")
     with plots.style():
-        page = environment.from_string(template.read_text(encoding="utf-8")).render(
-            version=keras_str.__version__,
+        write_page(
+            path,
+            "report.html",
             conditions=tables.conditions(results[0].options, subset),
             results=results,
             comparisons=tables.comparison_tables(results),
@@ -72,11 +75,24 @@ def write_report(
                 for section in sections
             ],
         )
-    with files.atomic(path) as staged:  # A file's name need not be valid Unicode.
+
+
+def write_page(path: files.StrPath, template: str, **values: object) -> None:
+    """Fills in one of this package's templates, and writes it as a report."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("keras_str", "evaluation"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    page = environment.get_template(template).render(version=__version__, **values)
+    with files.atomic(path, REPORT) as staged:  # A file's name need not be valid Unicode.
         staged.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _thresholds(result: Result) -> tables.Table:
+def _thresholds(result: Evaluation) -> tables.Table:
     curve = analysis.coverage(result.outcomes)
     rows = [
         [f"{threshold} or more", *(f"{100 * share:.1f}" for share in kept[-1, 1:])]

@@ -1,4 +1,7 @@
-"""Compares readings with labels."""
+"""Compares readings with the ground truth.
+
+To "fold" a text is to normalise it by removing its case and punctuation.
+"""
 
 import dataclasses
 import re
@@ -7,21 +10,22 @@ from collections.abc import Callable, Sequence
 
 from rapidfuzz.distance import Levenshtein
 
-from keras_str.data.images import ImageLike
-from keras_str.data.skipped import Skipped
-from keras_str.data.source import Source
 from keras_str.errors import InputError, SampleError
 from keras_str.evaluation import statistics
+from keras_str.images.loading import ImageLike
 from keras_str.reading.reader import Reader
 from keras_str.reading.result import Reading
+from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Source
 from keras_str.text.charset import normalize
+from keras_str.text.looseness import Loose, fold_loose
 
 # The standard test sets have a stray accent here and there; a set in another script has many.
 _FOREIGN_SHARE = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
+class ScoredCrop:
     """One sample. `folded_label` and `folded_text` are without case and punctuation."""
 
     label: str
@@ -38,6 +42,21 @@ class Outcome:
         return not self.reading.error and normalize(self.reading.text) == self.label
 
     @property
+    def correct_with_marks(self) -> bool:
+        """Punctuation and signs count, but case and spaces do not."""
+        return self.matches(Loose.CASE | Loose.SPACES)
+
+    @property
+    def correct_but_for_case(self) -> bool:
+        """What a confidence estimates."""
+        return self.matches(Loose.CASE)
+
+    def matches(self, loose: Loose) -> bool:
+        """Whether the reading is the label, if the `loose` parts of both are ignored."""
+        text = normalize(self.reading.text)
+        return not self.reading.error and fold_loose(text, loose) == fold_loose(self.label, loose)
+
+    @property
     def distance(self) -> float:
         if self.reading.error:
             return 1.0
@@ -49,30 +68,43 @@ class Scores:
     """Shares from 0 to 1. An unreadable sample counts as wrong.
 
     Attributes:
-        word_accuracy: Of the folded texts, as are the character accuracy and the edit distance.
+        word_accuracy: Measured on the folded texts, like the character accuracy and edit distance.
+        accuracy_with_marks: With punctuation and signs, but without case and spaces.
         exact_accuracy: With case, punctuation and spaces.
         character_accuracy: 1 - edits / characters in the labels, or 0 if that is less.
+        mean_character_accuracy: The mean over labels of 1 - edits / the label's length, as in the
+            ResBiL paper. Short words weigh as much as long ones, and it can be below 0.
         normalized_edit_distance: The mean of edits / the longer text's length. Lower is better.
-        calibration_error: The expected distance between confidence and word accuracy.
-        intervals: The 95% interval of each of the first four.
+        calibration_error: The expected distance between the confidence and the share of texts
+            that are right, ignoring case.
+        intervals: The 95% interval of each score but the mean character accuracy and
+            the calibration error.
     """
 
     samples: int
     unreadable: int
     word_accuracy: float
+    accuracy_with_marks: float
     exact_accuracy: float
     character_accuracy: float
+    mean_character_accuracy: float
     normalized_edit_distance: float
     calibration_error: float
     intervals: dict[str, statistics.Interval]
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome]) -> "Scores":
+    def of(cls, outcomes: Sequence[ScoredCrop]) -> "Scores":
         count = len(outcomes)
         correct, exact = [o.correct for o in outcomes], [o.exact for o in outcomes]
+        with_marks = sum(o.correct_with_marks for o in outcomes)
         pairs = [(o.folded_label, o.folded_text) for o in outcomes]
+        edits = [Levenshtein.distance(*pair) for pair in pairs]
         errors, errors_margin = statistics.ratio_and_margin(
-            [Levenshtein.distance(*pair) for pair in pairs], [len(label) for label, _ in pairs]
+            edits, [len(label) for label, _ in pairs]
+        )
+        by_word = sum(
+            0 if o.reading.error else 1 - wrong / max(1, len(o.folded_label))
+            for o, wrong in zip(outcomes, edits, strict=True)
         )
         distance, distance_margin = statistics.ratio_and_margin(
             [o.distance for o in outcomes], [1] * count
@@ -81,14 +113,17 @@ class Scores:
             samples=count,
             unreadable=sum(bool(o.reading.error) for o in outcomes),
             word_accuracy=sum(correct) / count,
+            accuracy_with_marks=with_marks / count,
             exact_accuracy=sum(exact) / count,
             character_accuracy=max(0.0, 1 - errors),
+            mean_character_accuracy=by_word / count,
             normalized_edit_distance=distance,
             calibration_error=statistics.calibration_error(
-                [o.reading.confidence for o in outcomes], correct
+                [o.reading.confidence for o in outcomes], [o.correct_but_for_case for o in outcomes]
             ),
             intervals={
                 "word_accuracy": statistics.wilson_interval(sum(correct), count),
+                "accuracy_with_marks": statistics.wilson_interval(with_marks, count),
                 "exact_accuracy": statistics.wilson_interval(sum(exact), count),
                 "character_accuracy": statistics.around(1 - errors, errors_margin),
                 "normalized_edit_distance": statistics.around(distance, distance_margin),
@@ -96,15 +131,15 @@ class Scores:
         )
 
 
-def compare(labels: Sequence[str], readings: Sequence[Reading]) -> list[Outcome]:
-    """Folds to the papers' 0-9a-z, unless that would hide what a set or a label says."""
+def compare(labels: Sequence[str], readings: Sequence[Reading]) -> list[ScoredCrop]:
+    """Scores readings on 0-9 and a-z, as the papers do, unless the labels are in another script."""
     labels = [normalize(label).strip() for label in labels]
     foreign = [not _any_script(label).isascii() for label in labels]
     foreign_set = sum(foreign) > _FOREIGN_SHARE * len(labels)
     outcomes = []
     for label, is_foreign, reading in zip(labels, foreign, readings, strict=True):
         fold = _any_script if foreign_set or (is_foreign and _needs_own_script(label)) else _latin
-        outcomes.append(Outcome(label, reading, fold(label), fold(normalize(reading.text))))
+        outcomes.append(ScoredCrop(label, reading, fold(label), fold(normalize(reading.text))))
     return outcomes
 
 
@@ -114,7 +149,7 @@ def read_set(
     advance: Callable[[], None] = lambda: None,
     skipped: Skipped | None = None,
     batch_size: int = 64,
-) -> list[Outcome]:
+) -> list[ScoredCrop]:
     """Reads every sample of a set. `skipped` is told of each one that is unreadable."""
     if not len(source):
         raise InputError(f"The set {source.name} is empty.")
@@ -144,11 +179,11 @@ def _latin(text: str) -> str:
 
 
 def _needs_own_script(label: str) -> bool:
-    """Folding would leave nothing of it, or only the digits of "Дом 5"."""
+    """Whether folding to 0-9 and a-z would erase the label's letters, as in "Дом 5"."""
     scripts = {unicodedata.name(char, "").partition(" ")[0] for char in label if char.isalpha()}
     return not _latin(label) or "LATIN" not in scripts
 
 
 def _any_script(text: str) -> str:
-    # Vowel signs and tone marks are no letters to Unicode, but words differ by them.
+    # Unicode does not class vowel signs and tone marks as letters, but they distinguish words.
     return "".join(char for char in text.casefold() if unicodedata.category(char)[0] in "LMN")

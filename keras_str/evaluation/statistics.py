@@ -10,7 +10,7 @@ from keras_str.reading.calibration import Calibration, logit
 
 Interval = tuple[float, float]
 
-_Z = 1.959963984540054  # Of a two-sided 95% interval.
+_Z = 1.959963984540054  # The z-score of a two-sided 95% interval.
 _BINS = 10
 
 
@@ -79,7 +79,8 @@ def fit_calibration(
     wrong = len(correct) - right
     if not right or not wrong:
         raise InputError(
-            f"Calibration needs right and wrong readings; these are {right} and {wrong}."
+            f"Calibration needs both right and wrong readings, but this data gives {right} "
+            f"right and {wrong} wrong."
         )
     # Platt's softened targets keep the fit finite when a threshold separates right from wrong.
     targets = np.where(correct, (right + 1) / (right + 2), 1 / (wrong + 2))

@@ -1,15 +1,19 @@
 """The tables of scores, which the terminal and the report share."""
 
+import io
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rich.cells import cell_len
+import rich.table
+from rich.console import Console
+from rich.text import Text
 
-from keras_str.evaluation.results import Result, differences
+from keras_str.evaluation.results import Evaluation, differences
 from keras_str.evaluation.scoring import Scores
 from keras_str.reading.options import Options
 
 _SIGNIFICANT = 0.05
+_ANY_WIDTH = 100_000  # Numbers are never cut short to fit the terminal.
 
 
 class Table(NamedTuple):
@@ -21,19 +25,18 @@ class Table(NamedTuple):
     summaries: int = 0
 
     def __str__(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-
-        def line(cells: list[str]) -> str:
-            gaps = [" " * (w - cell_len(cell)) for cell, w in zip(cells, widths, strict=True)]
-            rest = (gap + cell for gap, cell in zip(gaps[1:], cells[1:], strict=True))
-            return "  ".join([cells[0] + gaps[0], *rest])
-
-        return "\n".join([self.title, *map(line, lines)])
+        grid = rich.table.Table.grid(padding=(0, 2))
+        for place in range(len(self.header)):
+            grid.add_column(justify="right" if place else "left", no_wrap=True)
+        for cells in (self.header, *self.rows):
+            grid.add_row(*map(Text, cells))  # A name in brackets must not be taken for markup.
+        text = io.StringIO()
+        Console(file=text, width=_ANY_WIDTH, force_terminal=False, force_jupyter=False).print(grid)
+        return f"{self.title}\n{text.getvalue().rstrip()}"
 
 
 def conditions(options: Options, subset: str | None = None) -> str:
-    """How the scores were taken. Those that knowledge of the words has helped must say so."""
+    """Describes how the scores were taken, including any lexicon, pattern or language."""
     changes = options.changes() | ({"subset": subset} if subset else {})
     if options.lexicon:
         changes["lexicon"] = f"{len(options.lexicon):,} words"
@@ -41,16 +44,17 @@ def conditions(options: Options, subset: str | None = None) -> str:
     return ", ".join([kind, *(f"{name}={value}" for name, value in changes.items())])
 
 
-def scores_table(result: Result, subset: str | None = None) -> Table:
+def scores_table(result: Evaluation, subset: str | None = None) -> Table:
     def row(name: str, scores: Scores) -> list[str]:
         cells = []
         for measure, (low, high) in scores.intervals.items():
             value = getattr(scores, measure)
-            if measure.endswith("accuracy"):
+            if "accuracy" in measure:
                 cells.append(f"{100 * value:.1f} ({100 * low:.1f}-{100 * high:.1f})")
             else:
                 cells.append(f"{value:.3f} ({low:.3f}-{high:.3f})")
-        return [name, f"{scores.samples:,}", *cells, f"{scores.calibration_error:.3f}"]
+        cells += [f"{scores.calibration_error:.3f}", f"{100 * scores.mean_character_accuracy:.1f}"]
+        return [name, f"{scores.samples:,}", *cells]
 
     summaries = [
         *(result.by_group.items() if len(result.sets) > 1 else ()),
@@ -58,13 +62,23 @@ def scores_table(result: Result, subset: str | None = None) -> Table:
     ]
     return Table(
         f"{result.name}: {conditions(result.options, subset)}; 95% intervals in brackets",
-        ["set", "samples", "word %", "exact %", "character %", "edit distance", "ECE"],
+        [
+            "set",
+            "samples",
+            "word %",
+            "with marks %",
+            "exact %",
+            "character %",
+            "edit distance",
+            "ECE",
+            "character % by word",
+        ],
         [row(*item) for item in (*result.by_set.items(), *summaries)],
         len(summaries),
     )
 
 
-def decoder_tables(result: Result) -> list[Table]:
+def decoder_tables(result: Evaluation) -> list[Table]:
     rows = [
         [decoder, *(f"{100 * share:.1f}" for share in (*scores["sets"].values(), scores["total"]))]
         for decoder, scores in result.decoder_accuracies().items()
@@ -74,7 +88,7 @@ def decoder_tables(result: Result) -> list[Table]:
     return [Table(title, ["", *result.sets, "total"], rows, summaries)] if rows else []
 
 
-def comparison_tables(results: Sequence[Result]) -> list[Table]:
+def comparison_tables(results: Sequence[Evaluation]) -> list[Table]:
     if len(results) < 2:
         return []
     side_by_side = [

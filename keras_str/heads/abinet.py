@@ -42,10 +42,26 @@ class PositionAttention(Block):
 
 @register
 class ABINetHead(ParallelHead):
-    """Parallel attention, then a cloze language model and a fusion, run `iterations` times.
+    """The head of ABINet, which corrects a visual reading with a language model.
+
+    Parallel attention reads every character at once. A cloze language model then predicts each
+    character from all the others, and a gate fuses the two predictions.
+
+    ```python
+    head = keras_str.stages.ABINetHead("digits", max_length=8, depth=1, heads=2, iterations=1)
+    assert head(np.zeros((1, 8, 32, 16))).shape == (1, 9, 11)
+    ```
 
     Args:
-        depth: The language model's layers.
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a text.
+        depth: The number of layers in the language model.
+        heads: The number of attention heads in each layer.
+        iterations: How many times the language model and the fusion are run.
+        dropout: The dropout rate in the language model.
+
+    Returns:
+        When called on a map [batch, rows, columns, depth], logits [batch, max_length + 1, classes].
     """
 
     def __init__(
@@ -63,7 +79,10 @@ class ABINetHead(ParallelHead):
 
     def build(self, input_shape: Shape) -> None:
         if len(input_shape) != 4:
-            raise InputError("ABINet's head needs a map: use a TransformerContext, or no context.")
+            raise InputError(
+                "ABINet's head needs a map of features, not a sequence: use a "
+                "TransformerContext, or no context."
+            )
         classes, units = self.charset.num_classes, input_shape[-1] or 0
         self.attention = PositionAttention(self.max_length + 1, units)
         self.embedding = CharacterEmbedding(classes, units)
@@ -72,12 +91,12 @@ class ABINetHead(ParallelHead):
         self.classifiers = [Classifier(classes, name=f"classifier_{n}") for n in range(3)]
 
     def cloze(self, probabilities: tf.Tensor, training: bool = False) -> tf.Tensor:
-        """Each position's features from the distributions at all the others."""
+        """Predicts each position's features from the class distributions at all the others."""
         steps = probabilities.shape[1]
         memory = self.embedding(tf.stop_gradient(probabilities))
         place = positions(steps, memory.shape[-1], self.compute_dtype)
-        # What follows the end is hidden. A position's own end token must not count towards
-        # that, or the mask would tell the position about itself.
+        # Positions after the end token are masked. A position's own end token must not affect its
+        # mask, or the mask would leak that position's prediction to itself.
         ends = tf.cast(tf.argmax(probabilities, -1) == 0, tf.float32)
         own = ends[:, :, None] * np.triu(np.ones((steps, steps), np.float32), 1)
         visible = (tf.cumsum(ends, 1, exclusive=True)[:, None] - own == 0) & ~np.eye(

@@ -1,14 +1,13 @@
-"""What every head offers, and the two ways in which scores line up with a text.
+"""The base class of heads, with the loss and the greedy decoding of CTC and sequence outputs.
 
-Labels are int32 [batch, length], padded with 0. A label whose case and punctuation cannot be
-trusted has its class numbers negated, and the losses then forgive both.
+Labels are int32 [batch, length], padded with 0. `text.looseness` describes loose labels.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import tensorflow as tf
 
+from keras_str.heads import losses
 from keras_str.layers.base import Block
 from keras_str.text.charset import Charset
 
@@ -21,20 +20,52 @@ class Decoded(NamedTuple):
 
 
 class Head(Block):
-    """`call(features)` gives logits [batch, steps, classes]; `score` gives the loss too.
+    """The base class of heads. Subclass it to write your own.
+
+    A subclass implements `call`, which maps features to logits, and sets `alignment`. The base
+    class then provides the loss and the decoding.
+
+    ```python
+    class MyHead(keras_str.stages.Head):
+        alignment = "ctc"
+
+        def __init__(self, charset, max_length=25, **kwargs):
+            super().__init__(charset, max_length, **kwargs)
+            self.classifier = keras_str.stages.Classifier(self.charset.num_classes)
+
+        def call(self, features):
+            return self.classifier(features)
+
+
+    assert MyHead("digits")(np.zeros((1, 24, 32))).shape == (1, 24, 11)
+    ```
+
+    Args:
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a text.
 
     Attributes:
-        alignment: "ctc" if a step is a frame and class 0 the blank; "sequence" if a step is a
-            character and class 0 the end of the text.
-        frames_are_columns: Each CTC frame stands for a stretch of the image, from left to right.
-        smoothing: The share of a cross-entropy target that is spread over all classes.
-        decoder_names: For `every_decoder`'s readings, if they are not peers that could vote.
+        alignment: With "ctc", each step is a frame and class 0 is the blank. With "sequence", each
+            step is a character and class 0 ends the text.
+        frames_are_columns: Whether the CTC frames cover the image evenly from left to right.
+        smoothing: The amount of label smoothing in the cross-entropy.
+        decoder_names: Names for the readings of `every_decoder`. It is empty if the decoders are
+            equals that can vote.
+        stepwise: Whether the head reads one character at a time. A beam search then drives it
+            through `begin` and `advance`.
+        has_ctc_branch: Whether the head also trains an auxiliary CTC decoder, which can be scored
+            but is not used for reading.
+
+    Returns:
+        When called on features, logits [batch, steps, classes].
     """
 
     alignment = "sequence"
     smoothing = 0.0
     frames_are_columns = True
     decoder_names: tuple[str, ...] = ()
+    stepwise = False
+    has_ctc_branch = False
 
     def __init__(self, charset: str, max_length: int = 25, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -53,6 +84,32 @@ class Head(Block):
         """The logits of each decoder that can read. The last is the one that `call` runs."""
         return [self(features)]
 
+    @property
+    def has_several_decoders(self) -> bool:
+        """Whether `every_decoder` may give more than one reading."""
+        return type(self).every_decoder is not Head.every_decoder
+
+    def ctc_branch(self, features: tf.Tensor) -> tf.Tensor:
+        """The logits of the CTC decoder, if the head `has_ctc_branch`."""
+        raise NotImplementedError
+
+    def learn_language(self, language: str) -> None:
+        """Tells the head which language it will read. Most heads have no use for that."""
+
+    def attention_maps(self, features: tf.Tensor) -> tf.Tensor | None:
+        """Where each step looked, [batch, steps, frames], if the head attends to frames."""
+        return None
+
+    def begin(self, features: tf.Tensor) -> tuple[tuple[tf.Tensor, ...], tf.Tensor]:
+        """For a stepwise head: the features to attend to, and initial states [batch, size]."""
+        raise NotImplementedError
+
+    def advance(
+        self, memory: tuple[tf.Tensor, ...], states: tf.Tensor, previous: tf.Tensor
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        """One decoding step for several candidate texts of one image. Gives logits and states."""
+        raise NotImplementedError
+
     def decode(self, logits: tf.Tensor) -> Decoded:
         log_probabilities = tf.nn.log_softmax(tf.cast(logits, tf.float32))
         best = tf.argmax(logits, -1, output_type=tf.int32)
@@ -64,7 +121,7 @@ class Head(Block):
             )
         starts = best != tf.pad(best, [[0, 0], [1, 0]], constant_values=-1)[:, :-1]
         ids = tf.ragged.boolean_mask(best, starts & (best != 0)).to_tensor(shape=tf.shape(best))
-        # Each run of one class counts once, by its surest frame.
+        # Consecutive frames of one class count once, with the highest of their probabilities.
         runs = tf.cumsum(tf.cast(starts, tf.int32), 1)
         peaks = tf.reduce_max(
             tf.where(runs[:, :, None] == runs[:, None], chosen[:, None], -1e30), 2
@@ -73,57 +130,8 @@ class Head(Block):
 
     def ctc_loss(self, logits: tf.Tensor, labels: tf.Tensor) -> tf.Tensor:
         """Negative log-likelihood. A label with too few frames to fit in has a loss of 0."""
-        log_probabilities, ids = self._forgive(logits, labels, "ctc")
-        repeats = (ids[:, 1:] == ids[:, :-1]) & (ids[:, 1:] != 0)
-        needed = tf.math.count_nonzero(ids, 1) + tf.math.count_nonzero(repeats, 1)
-        fits = needed <= tf.shape(logits, tf.int64)[1]
-        # TensorFlow's op fails on a label that is empty or too long, so those get a stand-in.
-        usable = fits & (needed > 0)
-        ids = tf.where(usable[:, None], ids, tf.one_hot(0, tf.shape(ids)[1], dtype=ids.dtype))
-        all_blank = -tf.reduce_sum(log_probabilities[..., 0], 1)
-        return tf.where(usable, _ctc(log_probabilities, ids), tf.where(fits, all_blank, 0))
+        return losses.ctc_loss(logits, labels, self.charset)
 
     def cross_entropy(self, logits: tf.Tensor, labels: tf.Tensor) -> tf.Tensor:
         """The mean over a label's characters and its end token."""
-        log_probabilities, ids = self._forgive(logits, labels, "sequence")
-        ids = fit_length(ids, tf.shape(logits)[1])
-        losses = -tf.reduce_sum(log_probabilities * tf.one_hot(ids, logits.shape[-1]), -1)
-        if self.smoothing:
-            uniform = -tf.reduce_mean(tf.nn.log_softmax(tf.cast(logits, tf.float32)), -1)
-            losses += self.smoothing * (uniform - losses)
-        length = tf.math.count_nonzero(ids, 1, keepdims=True, dtype=tf.int32)
-        counted = tf.cast(tf.range(tf.shape(ids)[1]) <= length, tf.float32)
-        return tf.reduce_sum(losses * counted, 1) / tf.reduce_sum(counted, 1)
-
-    def _forgive(
-        self, logits: tf.Tensor, labels: tf.Tensor, alignment: str
-    ) -> tuple[tf.Tensor, ...]:
-        """Log-probabilities and labels, with the classes that a loose label confuses merged."""
-        log_probabilities = tf.nn.log_softmax(tf.cast(logits, tf.float32))
-        merged_into = np.array(self.charset.loose_classes(), np.int32)
-        if alignment == "sequence":  # Without a blank, only case can be forgiven.
-            merged_into = np.where(merged_into, merged_into, np.arange(len(merged_into))).astype(
-                np.int32
-            )
-        probabilities = tf.transpose(tf.exp(log_probabilities), [2, 0, 1])
-        merged = tf.math.unsorted_segment_sum(probabilities, merged_into, len(merged_into))
-        merged = tf.math.log(tf.transpose(merged, [1, 2, 0]) + 1e-30)
-        loose = tf.reduce_any(labels < 0, 1, keepdims=True)
-        ids = tf.where(loose, tf.gather(merged_into, tf.abs(labels)), labels)
-        if alignment == "ctc":  # Punctuation has become 0: move it to the end.
-            order = tf.argsort(tf.cast(ids == 0, tf.int32), axis=1, stable=True)
-            ids = tf.gather(ids, order, batch_dims=1)
-        return tf.where(loose[..., None], merged, log_probabilities), ids
-
-
-def fit_length(labels: tf.Tensor, length: int | tf.Tensor) -> tf.Tensor:
-    """Labels padded or cut to `length` columns."""
-    return tf.pad(labels, [[0, 0], [0, length]])[:, :length]
-
-
-def _ctc(logits: tf.Tensor, ids: tf.Tensor) -> tf.Tensor:
-    frames = tf.fill(tf.shape(logits)[:1], tf.shape(logits)[1])
-    lengths = tf.math.count_nonzero(ids, 1, dtype=tf.int32)
-    # The sparse op is the faster on a CPU, but has no GPU kernel that keeps the data there.
-    labels = ids if tf.config.get_visible_devices("GPU") else tf.sparse.from_dense(ids)
-    return tf.nn.ctc_loss(labels, logits, lengths, frames, logits_time_major=False, blank_index=0)
+        return losses.cross_entropy(logits, labels, self.charset, self.smoothing)

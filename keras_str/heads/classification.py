@@ -12,12 +12,25 @@ from keras_str.layers.vocabulary import Classifier
 
 @register
 class ClassificationHead(Head):
-    """Classifies every position at once.
+    """The head of CSTR, which classifies all the positions of the text at once.
+
+    ```python
+    head = keras_str.stages.ClassificationHead("digits", max_length=8)
+    assert head(np.zeros((1, 12, 48, 32))).shape == (1, 9, 11)
+    ```
 
     Args:
-        kind: "shpn" shares one classifier among the columns, "sepn" has one for each column, and
-            "sppn" has one for each position of the text, all fed the map's global average.
-        loss: "ce" for cross-entropy with label `smoothing`, or "ctc".
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a text.
+        kind: The prediction network. "shpn" shares one classifier among the columns, and "sepn" has
+            one for each column. "sppn" has one for each position of the text, and feeds them all
+            the map's global average.
+        loss: "ce" for cross-entropy, or "ctc".
+        smoothing: The amount of label smoothing in the cross-entropy.
+
+    Returns:
+        When called on features, logits [batch, steps, classes]. There are `max_length` + 1 steps
+        with "sppn", and otherwise one for each column.
     """
 
     def __init__(

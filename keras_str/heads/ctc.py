@@ -11,7 +11,22 @@ from keras_str.layers.vocabulary import Classifier
 
 @register
 class CTCHead(Head):
-    """Classifies each frame on its own; repeats and blanks are dropped from the reading."""
+    """A linear classifier on each frame, trained with the CTC loss.
+
+    To get the text, repeated classes are merged and blanks are dropped.
+
+    ```python
+    head = keras_str.stages.CTCHead("digits")
+    assert head(np.zeros((1, 24, 32))).shape == (1, 24, 11)  # Ten digits and the blank.
+    ```
+
+    Args:
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a training label.
+
+    Returns:
+        When called on features, logits [batch, frames, classes].
+    """
 
     alignment = "ctc"
 

@@ -15,11 +15,27 @@ from keras_str.layers.vocabulary import Classifier
 
 @register
 class GTCHead(Head):
-    """An attention decoder trains the backbone. A CTC branch reads, but cannot change it.
+    """The head of GTC (guided training of CTC).
+
+    An attention decoder trains the backbone, and is not used for reading. A CTC branch does the
+    reading, and its gradients do not reach the backbone.
+
+    ```python
+    head = keras_str.stages.GTCHead("digits", units=16, lstm_depth=1)
+    assert head(np.zeros((1, 24, 32))).shape == (1, 24, 11)
+    ```
 
     Args:
-        graph: Begin the CTC branch by mixing each frame with its similar neighbours.
-        lstm_depth: The CTC branch's BiLSTM layers.
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a training label.
+        units: The width of the attention decoder and of the CTC branch's BiLSTMs.
+        cell: The attention decoder's cell: "lstm" or "gru".
+        graph: Start the CTC branch with a graph layer, which mixes each frame with similar frames
+            near it.
+        lstm_depth: The number of BiLSTM layers in the CTC branch.
+
+    Returns:
+        When called on features, the CTC branch's logits [batch, frames, classes].
     """
 
     alignment = "ctc"

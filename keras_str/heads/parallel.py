@@ -1,4 +1,4 @@
-"""What SRN and ABINet share: several parallel readings, each with a weighted loss."""
+"""The base of the SRN and ABINet heads: several parallel predictions, each with its own loss."""
 
 import tensorflow as tf
 
@@ -7,7 +7,7 @@ from keras_str.heads.base import Head
 
 class ParallelHead(Head):
     def stages(self, features: tf.Tensor, training: bool) -> list[tuple[float, tf.Tensor]]:
-        """(loss weight, logits) of every reading. The last is the answer."""
+        """(loss weight, logits) for each prediction. The last one is the head's output."""
         raise NotImplementedError
 
     def call(self, features: tf.Tensor, training: bool = False) -> tf.Tensor:

@@ -1,4 +1,4 @@
-"""CTC that reconsiders each frame by how the text around it is spelled."""
+"""A CTC head that rescores each frame with character n-grams."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ import tensorflow as tf
 
 from keras_str.heads.ctc import CTCHead
 from keras_str.layers.base import Block, columns, register
+from keras_str.layers.target import export_target
 from keras_str.text import ngrams
 
 _ORDER = ngrams.ORDER
@@ -19,6 +20,8 @@ _FIRST_TRUST = 0.3
 class NgramTable(Block):
     """Looks up the weights of n-grams by their keys. It is filled once, and never trained."""
 
+    graftable = False  # `graft` must not overwrite a new model's own language.
+
     def __init__(self, size: int, **kwargs: Any) -> None:
         super().__init__(**{"name": "ngrams", **kwargs, "dtype": "float32"})
         self.size = size
@@ -27,7 +30,11 @@ class NgramTable(Block):
         self.built = True
 
     def entries(self, slots: tf.Tensor) -> tf.Tensor:
-        return tf.cast(tf.gather(self.table.value, slots), tf.int32)
+        if export_target().quantize:  # A quantiser rounds floats, but leaves integers alone.
+            with tf.init_scope():
+                table = self.table.numpy().astype(slots.dtype.name)
+            return tf.gather(table, slots)
+        return tf.cast(tf.gather(self.table.value, slots), slots.dtype)
 
     def call(self, keys: tf.Tensor) -> tf.Tensor:
         rounds = keys // self.size
@@ -38,15 +45,28 @@ class NgramTable(Block):
 
 @register
 class SpellingHead(CTCHead):
-    """Reads by CTC, then weighs each frame's likeliest classes by the n-grams that they would make.
+    """A CTC head that corrects doubtful characters with a table of character n-grams.
 
-    A gate learns from the frame how far to trust the spelling. The result is still CTC frames, so
-    windows, beams and exports work as with `CTCHead`. Until `learn_language`, it changes nothing.
+    The head first reads by CTC. It then rescores each frame's likeliest classes by the n-grams that
+    they would form with the text around them. A learned gate decides how far to trust the n-grams
+    at each frame. The output is still CTC frames, so long lines, beam search and exports work as
+    they do with `CTCHead`. The table is empty, and changes nothing, until you call
+    `learn_language("en")` or name another language.
+
+    ```python
+    head = keras_str.stages.SpellingHead("lowercase", table_size=1009)
+    assert head(np.zeros((1, 24, 32))).shape == (1, 24, 37)
+    ```
 
     Args:
-        table_size: Slots for n-grams. English has about 300,000.
-        candidates: The classes of a frame that are weighed.
-        iterations: Each takes its context from the reading before.
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a training label.
+        table_size: The number of slots in the hash table. English has about 300,000 n-grams.
+        candidates: How many of each frame's likeliest classes are rescored.
+        iterations: The rounds of correction. Each takes its context from the previous reading.
+
+    Returns:
+        When called on features, logits [batch, frames, classes].
     """
 
     decoder_names = ("without spelling", "with spelling")
@@ -78,23 +98,27 @@ class SpellingHead(CTCHead):
 
     def every_decoder(self, features: tf.Tensor) -> list[tf.Tensor]:
         frames = columns(features)
-        spelled = visual = self.classifier(frames)
-        _, top = tf.math.top_k(visual, self.candidates)
+        visual = self.classifier(frames)
+        scores, top = tf.math.top_k(visual, self.candidates)
+        whole = _integer_type()
+        top = tf.cast(top, whole)
         trust = tf.expand_dims(tf.cast(self.gate(frames), tf.float32), 2)
         symbols = [ngrams.symbol(char) for char in self.charset.characters]
-        codes = tf.constant([0, *map(ngrams.code, symbols)])
+        codes = tf.constant([0, *map(ngrams.code, symbols)], whole)
         kind_of = [[0, 0, 0], *np.eye(3)[[(*_KINDS, s).index(s) for s in symbols]]]
         kinds = tf.gather(np.array(kind_of, np.float32), top)
-        classes = np.arange(self.charset.num_classes, dtype=np.int32)
-        chosen = tf.cast(_column(top) == classes, tf.float32)  # ONNX Runtime's OneHot is slow.
+        tried, spelled = tf.gather(codes, top), scores
         for _ in range(self.iterations):
-            best = tf.argmax(spelled, -1, output_type=tf.int32)
-            evidence = self._evidence(best, tf.gather(codes, best), tf.gather(codes, top))
-            gains = tf.reduce_sum(trust * tf.concat([evidence, kinds], -1), -1, keepdims=True)
-            # A class that was not weighed fares as the worst one that was.
+            winner = _column(tf.argmax(spelled, -1, output_type=whole))
+            is_winner = winner == tf.range(self.candidates, dtype=whole)
+            best = tf.reduce_sum(top * tf.cast(is_winner, whole), -1)
+            evidence = self._evidence(best, tf.gather(codes, best), tried)
+            gains = tf.reduce_sum(trust * tf.concat([evidence, kinds], -1), -1)
+            # Classes outside the candidates get a gain of 0, like the worst candidate, so they
+            # cannot win.
             gains -= tf.reduce_min(gains, 2, keepdims=True)
-            spelled = visual + tf.reduce_sum(gains * chosen, 2)
-        return [visual, spelled]
+            spelled = scores + gains
+        return [visual, visual + _spread(gains, top, self.charset.num_classes)]
 
     def score(
         self, features: tf.Tensor, labels: tf.Tensor, training: bool = False
@@ -103,44 +127,61 @@ class SpellingHead(CTCHead):
         return (self.ctc_loss(visual, labels) + self.ctc_loss(final, labels)) / 2, final
 
     def _evidence(self, best: tf.Tensor, read: tf.Tensor, tried: tf.Tensor) -> tf.Tensor:
-        """[batch, frames, candidates, order]: the weights of the n-grams that a candidate is in.
+        """The weights [batch, frames, candidates, order] of the n-grams that hold each candidate.
 
-        For the blank, they are those that join the characters on its two sides.
+        For the blank, these are the n-grams that join the characters on its two sides.
         """
         left, right = (tf.stack([side] * self.candidates, 2) for side in _around(best, read))
-        is_character = _column(tf.cast(tried > 0, tf.int32))
+        is_character = _column(tf.cast(tried > 0, tried.dtype))
         inserted = tf.concat([_column(tried), right[:, :, :, :-1]], -1)
         window = tf.concat([left, right + is_character * (inserted - right)], -1)
         # An n-gram starts at the candidate or up to five places before it.
         terms = tf.concat([window[:, :, :, n : n + _ORDER] for n in range(_ORDER)], -1)
-        terms = tf.reshape(terms, [-1, *tried.shape[1:], _ORDER, _ORDER])
-        multipliers = np.array(ngrams.MULTIPLIERS, np.int32)[:, None]
+        terms = tf.reshape(terms, [-1, tf.shape(tried)[1], self.candidates, _ORDER, _ORDER])
+        multipliers = np.array(ngrams.MULTIPLIERS, tried.dtype.name)[:, None]
         weights = self.ngrams(tf.cumsum(terms * multipliers, 3))
         last, start = np.ogrid[:_ORDER, :_ORDER]
         covers = (start + last >= _REACH).astype(np.float32)
         begins_here = (start == _REACH).astype(np.float32)
-        counted = tf.gather(np.stack([covers - begins_here, covers]), tf.cast(tried > 0, tf.int32))
+        counted = tf.gather(
+            np.stack([covers - begins_here, covers]), tf.cast(tried > 0, tried.dtype)
+        )
         return tf.reduce_sum(weights * counted, -1)
 
 
+def _integer_type() -> tf.DType:
+    """int64 on a GPU, which would run int32 ops on its host. Otherwise the faster int32."""
+    on_gpu = export_target().format is None and tf.config.get_visible_devices("GPU")
+    return tf.int64 if on_gpu else tf.int32
+
+
 def _column(values: tf.Tensor) -> tf.Tensor:
-    """`values[..., None]`, which would be two ops in ONNX."""
+    """Adds a last axis. `values[..., None]` would become two ops in ONNX."""
     return tf.expand_dims(values, -1)
+
+
+def _spread(values: tf.Tensor, places: tf.Tensor, size: int | tf.Tensor) -> tf.Tensor:
+    """Rows of `size` zeros, with `values` at their `places` along the last axis."""
+    rows = tf.reshape(places, [-1, tf.shape(places)[-1]])
+    count = tf.shape(rows, places.dtype)[0]
+    flat = tf.reshape(rows + _column(tf.range(count) * size), [-1, 1])
+    spread = tf.scatter_nd(flat, tf.reshape(values, [-1]), [count * size])
+    return tf.reshape(spread, [*tf.unstack(tf.shape(places, places.dtype))[:-1], size])
 
 
 def _around(best: tf.Tensor, read: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """The codes of the five characters before each frame's own, and of the six after it."""
-    frames = best.shape[1]
-    inked = tf.cast(best > 0, tf.int32)
-    starts = inked * tf.cast(best != tf.pad(best, [[0, 0], [1, 0]])[:, :-1], tf.int32)
+    batch, frames = tf.unstack(tf.shape(best, best.dtype))
+    inked = tf.cast(best > 0, best.dtype)
+    starts = inked * tf.cast(best != tf.pad(best, [[0, 0], [1, 0]])[:, :-1], best.dtype)
     count = tf.cumsum(starts, 1)
-    numbers = np.arange(1, frames + 1, dtype=np.int32)[:, None]
-    places = tf.cast(tf.expand_dims(count, 1) == numbers, tf.int32)
     boundary = ngrams.code(ngrams.BOUNDARY)
-    text = tf.reduce_sum(places * tf.expand_dims(starts * (read - boundary), 1), 2)
+    # The characters move to the front of their row, and the other frames, as zeros, to the back.
+    places = starts * (count - 1) + (1 - starts) * (frames - 1 - tf.range(frames) + count)
+    text = _spread(starts * (read - boundary), places, frames)
     text = tf.reshape(tf.pad(text, [[0, 0], [_REACH, _ORDER]]) + boundary, [-1])
-    after = count + _column(tf.range(tf.shape(best)[0])) * (frames + _REACH + _ORDER)
+    after = count + _column(tf.range(batch)) * (frames + _REACH + _ORDER)
     return (
-        tf.gather(text, _column(after - inked) + np.arange(_REACH, dtype=np.int32)),
-        tf.gather(text, _column(after) + np.arange(_REACH, _REACH + _ORDER, dtype=np.int32)),
+        tf.gather(text, _column(after - inked) + np.arange(_REACH, dtype=best.dtype.name)),
+        tf.gather(text, _column(after) + np.arange(_REACH, _REACH + _ORDER, dtype=best.dtype.name)),
     )

@@ -14,10 +14,25 @@ from keras_str.layers.vocabulary import CharacterEmbedding, Classifier
 
 @register
 class SRNHead(ParallelHead):
-    """Parallel visual attention, reasoning over its guesses from both sides, and their fusion.
+    """The head of SRN (the semantic reasoning network).
+
+    Parallel visual attention first guesses every character. Two transformers then reason over the
+    guesses, one from each direction, and a gate fuses their result with the visual features.
+
+    ```python
+    head = keras_str.stages.SRNHead("digits", max_length=8, depth=1, heads=2)
+    assert head(np.zeros((1, 8, 32, 16))).shape == (1, 9, 11)
+    ```
 
     Args:
-        depth: Layers in each of the two reasoning stacks.
+        charset: The characters to read, or a charset's name.
+        max_length: The most characters in a text.
+        depth: The number of layers in each of the two transformers.
+        heads: The number of attention heads in each layer.
+        dropout: The dropout rate in the transformers.
+
+    Returns:
+        When called on features, logits [batch, max_length + 1, classes].
     """
 
     def __init__(
@@ -48,8 +63,12 @@ class SRNHead(ParallelHead):
         self.fusion = GatedFusion(units)
         self.classifiers = [Classifier(classes, name=f"classifier_{n}") for n in range(3)]
 
+    def adam_weights(self) -> list[keras.Variable]:
+        """The reading order is an embedding, which Muon must leave to Adam."""
+        return [self.order]
+
     def reason(self, guesses: tf.Tensor, training: bool = False) -> tf.Tensor:
-        """Each position's features from the guesses before it and after it, but not its own."""
+        """Predicts each position's features from the guesses at all the other positions."""
         steps = guesses.shape[1]
         embedded = self.embedding(tf.pad(guesses, [[0, 0], [1, 1]]))
         place = positions(steps, embedded.shape[-1], self.compute_dtype)

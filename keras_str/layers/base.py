@@ -56,18 +56,6 @@ def scaled(channels: int, factor: float) -> int:
     return channels if factor == 1 else max(8, 8 * round(channels * factor / 8))
 
 
-def children(layer: keras.layers.Layer) -> list[keras.layers.Layer]:
-    """The layers directly inside a layer, in the order in which they were made."""
-    return [child for child in layer._layers if isinstance(child, keras.layers.Layer)]
-
-
-def own_weights(layer: keras.layers.Layer) -> list[keras.Variable]:
-    """A layer's weights without its children's, in an order that freezing does not change."""
-    return sorted(
-        [*layer._trainable_variables, *layer._non_trainable_variables], key=lambda w: w.name
-    )
-
-
 def repeats(count: int, factor: float) -> int:
     """How many blocks a stage has in a shallow copy."""
     return max(1, round(count * factor))

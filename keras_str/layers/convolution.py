@@ -7,8 +7,9 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import Block, register
-from keras_str.layers.cpu import tuned_for_cpu
-from keras_str.layers.cpu_convolution import convolve
+from keras_str.layers.cpu.convolution import convolve
+from keras_str.layers.cpu.tuning import tuned_for_cpu
+from keras_str.layers.normalization import BatchNorm
 
 Pair = int | Sequence[int]
 
@@ -17,35 +18,8 @@ def pair(value: Pair) -> tuple[int, int]:
     return (value, value) if isinstance(value, int) else (value[0], value[1])
 
 
-@register
-class BatchNorm(keras.layers.BatchNormalization):
-    """Batch normalisation that spans all replicas, and is one fused op on a single one."""
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{"momentum": 0.9, "epsilon": 1e-5, "synchronized": True, **kwargs})
-
-    def call(self, inputs: tf.Tensor, training: bool | None = None, mask: Any = None) -> tf.Tensor:
-        alone = tf.distribute.get_strategy().num_replicas_in_sync == 1
-        if not (training and self.trainable and alone and inputs.shape.rank == 4):
-            return super().call(inputs, training=training, mask=mask)
-        outputs, mean, variance = tf.compat.v1.nn.fused_batch_norm(
-            inputs, self.gamma.value, self.beta.value, epsilon=self.epsilon
-        )
-        # The op applies Bessel's correction; Keras, and so several replicas, do not.
-        count = tf.cast(tf.reduce_prod(tf.shape(inputs)[:3]), variance.dtype)
-        variance *= (count - 1) / count
-        for average, value in ((self.moving_mean, mean), (self.moving_variance, variance)):
-            average.assign(self.momentum * average.value + (1 - self.momentum) * value)
-        return outputs
-
-    def scale_and_shift(self) -> tuple[tf.Tensor, tf.Tensor]:
-        """All that it does outside training."""
-        scale = self.gamma.value * tf.math.rsqrt(self.moving_variance.value + self.epsilon)
-        return scale, self.beta.value - self.moving_mean.value * scale
-
-
 class Conv2D(keras.layers.Conv2D):
-    """Keras's layer, in whichever form is the fastest on a CPU."""
+    """Keras's `Conv2D`, which on a CPU uses the fastest of several equivalent methods."""
 
     def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         if not tuned_for_cpu(inputs):
@@ -74,7 +48,7 @@ class Conv(Block):
     def __init__(
         self,
         filters: int,
-        kernel: int = 3,
+        kernel: Pair = 3,
         strides: Pair = 1,
         padding: Sequence[int] | str | None = None,
         norm: bool = True,
@@ -83,6 +57,7 @@ class Conv(Block):
     ) -> None:
         super().__init__(**kwargs)
         if padding is None:
+            assert isinstance(kernel, int), "an oblong kernel needs its padding named"
             centred = "same" if pair(strides) == (1, 1) else pair(kernel // 2)
             padding = centred if kernel % 2 else "valid"
         mode, self.padding = (
@@ -104,7 +79,10 @@ class Conv(Block):
         return self.activation(outputs)
 
     def _in_one_pass(self, inputs: tf.Tensor) -> tf.Tensor:
-        """TensorFlow fuses a convolution with a bias and a ReLU, but not with Keras's own ops."""
+        """Computes the convolution with the batch norm folded into its kernel and bias.
+
+        TensorFlow can fuse a convolution with a bias and a ReLU, but not with Keras's own ops.
+        """
         apply = self.convolution.convolution_op
         kernel = tf.convert_to_tensor(self.convolution.kernel)
         if self.norm is None:
@@ -125,7 +103,7 @@ def pad(maps: tf.Tensor, padding: tuple[int, int]) -> tf.Tensor:
 def max_pool(
     maps: tf.Tensor, size: Pair = 2, strides: Pair | None = None, padding: Pair = 0
 ) -> tf.Tensor:
-    """Its padding is zeros, which is neutral because every pool here follows a ReLU."""
+    """Max pooling. Zero padding is harmless, because every pool here follows a ReLU."""
     return tf.nn.max_pool2d(pad(maps, pair(padding)), pair(size), pair(strides or size), "VALID")
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import tensorflow as tf
 
 from keras_str.layers.base import Block, register
-from keras_str.layers.convolution import BatchNorm, convolution
+from keras_str.layers.convolution import convolution
+from keras_str.layers.normalization import BatchNorm
 
 
 @register

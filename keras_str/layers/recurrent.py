@@ -1,20 +1,22 @@
-"""Context from both directions."""
+"""Context stages made of bidirectional LSTMs."""
 
 from typing import Any
 
 import keras
 import tensorflow as tf
-from keras.src.backend.common import global_state
 
 from keras_str.layers.base import Block, Shape, columns, register
-from keras_str.layers.cpu import tuned_for_cpu
-from keras_str.layers.cpu_lstm import run_lstm
-
-_SHARING = ("shared_objects/id_to_obj_map", "shared_objects/id_to_config_map")
+from keras_str.layers.cpu.lstm import run_lstm
+from keras_str.layers.cpu.tuning import tuned_for_cpu
+from keras_str.layers.exportable import LSTM, LayerNormalization
+from keras_str.layers.keras_internals import object_sharing_paused
 
 
 class Bidirectional(keras.layers.Bidirectional):
-    """Keras's layer, with a faster pass on a CPU. Saved weights are filed under its name."""
+    """Keras's `Bidirectional`, made faster on a CPU.
+
+    It keeps Keras's class name, because model files store its weights under that name.
+    """
 
     def call(self, sequences: tf.Tensor, initial_state: Any = None, mask: Any = None) -> tf.Tensor:
         if initial_state is not None or mask is not None or not tuned_for_cpu(sequences):
@@ -26,21 +28,26 @@ class Bidirectional(keras.layers.Bidirectional):
 
 
 def _bidirectional(units: int) -> keras.layers.Layer:
-    # Bidirectional copies its layer through a config. While a model loads, Keras remembers configs
-    # by `id()`, and mistakes a new object at a freed one's address for it. So that is paused.
-    remembered = {name: global_state.get_global_attribute(name) for name in _SHARING}
-    try:
-        for name in _SHARING:
-            global_state.set_global_attribute(name, None)
-        return Bidirectional(keras.layers.LSTM(units, return_sequences=True))
-    finally:
-        for name, value in remembered.items():
-            global_state.set_global_attribute(name, value)
+    with object_sharing_paused():
+        return Bidirectional(LSTM(units, return_sequences=True))
 
 
 @register
 class BiLSTM(Block):
-    """Bidirectional LSTMs, each followed by a linear map to `units` (Baek et al., 2019)."""
+    """A context of bidirectional LSTMs, each followed by a linear layer (Baek et al., 2019).
+
+    ```python
+    context = keras_str.stages.BiLSTM(units=16, depth=1)
+    assert context(np.zeros((1, 24, 32))).shape == (1, 24, 16)
+    ```
+
+    Args:
+        units: The width of each direction's LSTM, and of the output.
+        depth: The number of bidirectional layers.
+
+    Returns:
+        When called on a map or a sequence, a sequence [batch, frames, units].
+    """
 
     def __init__(self, units: int = 256, depth: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -56,11 +63,25 @@ class BiLSTM(Block):
 
 @register
 class ResidualBiLSTM(Block):
-    """Layer-normalised bidirectional LSTMs that add to their input, whose depth they keep."""
+    """The context of the shipped models: bidirectional LSTMs with residual connections.
+
+    Each layer is followed by layer normalisation. The output is as deep as the input.
+
+    ```python
+    context = keras_str.stages.ResidualBiLSTM(depth=1)
+    assert context(np.zeros((1, 24, 32))).shape == (1, 24, 32)
+    ```
+
+    Args:
+        depth: The number of bidirectional layers.
+
+    Returns:
+        When called on a map or a sequence, a sequence [batch, frames, depth].
+    """
 
     def __init__(self, depth: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.norms = [keras.layers.LayerNormalization(epsilon=1e-5) for _ in range(depth + 1)]
+        self.norms = [LayerNormalization() for _ in range(depth + 1)]
 
     def build(self, input_shape: Shape) -> None:
         self.lstms = [_bidirectional((input_shape[-1] or 0) // 2) for _ in self.norms[1:]]

@@ -50,7 +50,7 @@ class Residual(Block):
 
 @register
 class CBAM(Block):
-    """Convolutional block attention (Woo et al., 2018): gates the channels, then the places."""
+    """Convolutional block attention (Woo et al., 2018): channel, then spatial attention."""
 
     def __init__(self, filters: int, reduction: int = 16, **kwargs: Any) -> None:
         super().__init__(**kwargs)

@@ -1,11 +1,10 @@
-"""Reads an image between its pixels."""
-
-import math
+"""Bilinear sampling of images at arbitrary coordinates."""
 
 import tensorflow as tf
 
-# A new TPS samples exactly at pixel centres, where the slope jumps. Without this slack, rounding
-# would pick the side, and the gradient would depend on the batch's size.
+# A new TPS samples exactly at pixel centres, where the gradient is discontinuous. Without this
+# small offset, rounding errors would pick the side, and the gradient would depend on the batch
+# size.
 _SLACK = 1e-3
 
 
@@ -16,15 +15,16 @@ def sample_bilinear(images: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
         images: [batch, rows, columns, channels].
         points: [batch, ..., 2] as (x, y), where -1 and 1 are the centres of the outermost pixels.
     """
-    shape = tf.shape(images)
+    # TensorFlow keeps int32 tensors on the host, so on a GPU the indices must be int64.
+    shape, grid = tf.shape(images, tf.int64), tf.shape(points, tf.int64)
     batch, rows, columns = shape[0], shape[1], shape[2]
-    flat_points = tf.reshape(points, [batch, math.prod(points.shape[1:-1]), 2])
+    flat_points = tf.reshape(points, [batch, tf.reduce_prod(grid[1:-1]), 2])
 
     def neighbours(coordinate: tf.Tensor, size: tf.Tensor) -> tuple[tf.Tensor, ...]:
         last = tf.cast(size - 1, points.dtype)
         position = tf.clip_by_value((coordinate + 1) * (last / 2), -_SLACK, last + _SLACK)
         # Clamped as integers too: a diverged network's NaN must not index outside the image.
-        before = tf.clip_by_value(tf.cast(position + _SLACK, tf.int32), 0, size - 1)
+        before = tf.clip_by_value(tf.cast(position + _SLACK, tf.int64), 0, size - 1)
         share = position - tf.cast(before, points.dtype) + tf.stop_gradient(tf.nn.relu(-position))
         return before, tf.minimum(before + 1, size - 1), share[..., None]
 
@@ -40,5 +40,6 @@ def sample_bilinear(images: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
 
     upper = along(top)
     values = upper + down * (along(bottom) - upper)
-    values = tf.reshape(values, tf.concat([tf.shape(points)[:-1], shape[-1:]], 0))
-    return tf.ensure_shape(values, [*points.shape[:-1], images.shape[-1]])
+    # Keep the static dimensions in the shape, because LiteRT has no op to declare them afterwards.
+    sides = [side or grid[axis] for axis, side in enumerate(points.shape[:-1])]
+    return tf.reshape(values, [*sides, images.shape[-1]])

@@ -12,8 +12,11 @@ def base_points(count: int) -> np.ndarray:
 
 
 @functools.cache
-def spline_matrix(count: int, rows: int, columns: int) -> np.ndarray:
-    """[rows * columns, count]: each output pixel's source is this times the fiducial points."""
+def spline_matrix(count: int, rows: int, columns: int, inset: bool = False) -> np.ndarray:
+    """The matrix [rows * columns, count] that maps fiducial points to sampling coordinates.
+
+    With `inset`, -1 and 1 are the output's edges. Otherwise they are its outermost pixels' centres.
+    """
     base = base_points(count)
 
     def lifted(points: np.ndarray) -> np.ndarray:
@@ -23,5 +26,6 @@ def spline_matrix(count: int, rows: int, columns: int) -> np.ndarray:
 
     constraints = np.column_stack([np.zeros((3, 3)), lifted(base)[:, :3].T])
     inverse = np.linalg.inv(np.vstack([lifted(base), constraints]))
-    pixels = np.stack(np.meshgrid(np.linspace(-1, 1, columns), np.linspace(-1, 1, rows)), -1)
+    axes = (np.linspace(-1, 1, size) * (1 - inset / size) for size in (columns, rows))
+    pixels = np.stack(np.meshgrid(*axes), -1)
     return (lifted(pixels.reshape(-1, 2)) @ inverse[:, :count]).astype(np.float32)

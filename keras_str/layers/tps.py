@@ -11,20 +11,38 @@ from keras_str.layers.base import Block, register, scaled
 from keras_str.layers.convolution import Conv, max_pool
 from keras_str.layers.sampling import sample_bilinear
 from keras_str.layers.spline import base_points, spline_matrix
+from keras_str.layers.target import export_target
 
 
 @register
 class TPS(Block):
-    """Finds the text's outline and warps it straight. The grid is derived from the input's size.
+    """A thin-plate-spline rectifier, which finds the text's outline and warps it straight.
+
+    The sampling grid is derived from the input's size, so the weights work at any size.
+
+    ```python
+    rectifier = keras_str.stages.TPS(scale=0.125)
+    assert rectifier(np.zeros((1, 32, 100, 1), "float32")).shape == (1, 32, 100, 1)
+    ```
 
     Args:
-        points: Fiducial points, half along the top of the text and half along the bottom.
-        scale: Multiplies the localisation network's widths.
-        bounded: End the localisation network in tanh, which keeps the points inside the image.
-        identity: Start by changing nothing, not from the reference's slanted band.
-        keeps_columns: Leave the middle line's columns where they are, so that a CTC model can
+        points: The number of fiducial points. Half lie along the top of the text, and half along
+            the bottom.
+        scale: Multiplies the widths of the localisation network.
+        bounded: End the localisation network with tanh, which keeps the points inside the image.
+        identity: Start as the identity warp. By default it starts by sampling a slanted band, as
+            the code of Baek et al. does.
+        keeps_columns: Do not move the text's centre line horizontally, so that a CTC model can
             still read a long line in windows.
+        inset_grid: Keep the grid half a pixel inside the outline, as the code of Baek et al. does.
+            By default it reaches the outline, so that an identity start changes nothing.
+
+    Returns:
+        When called on images, rectified images of the same shape.
     """
+
+    # At the full learning rate, the points leave the image before the model learns to read.
+    learning_rate_share = 0.1
 
     def __init__(
         self,
@@ -33,6 +51,7 @@ class TPS(Block):
         bounded: bool = False,
         identity: bool = False,
         keeps_columns: bool = False,
+        inset_grid: bool = False,
         **kwargs: Any,
     ) -> None:
         # The image, the points and the grid stay in float32 under mixed precision.
@@ -41,6 +60,7 @@ class TPS(Block):
             raise InputError(f"A TPS needs an even number of points, 4 or more, not {points}.")
         self.points = points
         self.keeps_columns = keeps_columns
+        self.inset_grid = inset_grid
         start = base_points(points)
         if not identity:
             start[:, 1] = (start[:, 1] - start[:, 0]) / 2
@@ -57,13 +77,19 @@ class TPS(Block):
             name="fiducials",
         )
 
+    def adam_weights(self) -> list[keras.Variable]:
+        """The layer that gives the points is an output layer, which Muon must leave to Adam."""
+        return self.fiducials.weights
+
     def locate(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         """The fiducial points [batch, points, (x, y)], from -1 to 1 across the image."""
         maps = self.convolutions[0](images, training=training)
         for convolution in self.convolutions[1:]:
             maps = convolution(max_pool(maps), training=training)
         points = self.fiducials(self.hidden(tf.reduce_mean(maps, [1, 2])))
-        if self.keeps_columns:  # A point and the one below it may lean, but not shift.
+        # A top point and its bottom point may move sideways in opposite directions, but their
+        # midpoint stays fixed.
+        if self.keeps_columns:
             pairs = tf.reshape(points, [-1, 2, self.points // 2, 2])
             middles = base_points(self.points)[: self.points // 2].astype(np.float32)
             points = pairs - (tf.reduce_mean(pairs, 1, keepdims=True) - middles) * [1.0, 0.0]
@@ -71,11 +97,15 @@ class TPS(Block):
 
     def grid(self, points: tf.Tensor, rows: int, columns: int) -> tf.Tensor:
         """Where each output pixel is read from: [batch, rows, columns, (x, y)]."""
-        flat = tf.reshape(tf.transpose(points, [0, 2, 1]), [-1, self.points])
-        grid = tf.reshape(
-            flat @ spline_matrix(self.points, rows, columns).T, [-1, 2, rows, columns]
-        )
-        return tf.transpose(grid, [0, 2, 3, 1])
+        matrix = spline_matrix(self.points, rows, columns, self.inset_grid)
+        coordinates = tf.transpose(points, [0, 2, 1])
+        if export_target().quantize:
+            # A quantiser would treat this constant matrix as weights, and rounding it distorts the
+            # image.
+            grid = tf.reduce_sum(matrix * coordinates[:, :, None], -1)
+        else:
+            grid = tf.reshape(coordinates, [-1, self.points]) @ matrix.T
+        return tf.transpose(tf.reshape(grid, [-1, 2, rows, columns]), [0, 2, 3, 1])
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return sample_bilinear(images, self.grid(self.locate(images, training), *images.shape[1:3]))

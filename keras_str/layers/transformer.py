@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.layers.base import Block, Shape, flatten, register
+from keras_str.layers.exportable import LayerNormalization
 
 
 def positions(count: int, units: int, dtype: str) -> tf.Tensor:
@@ -39,16 +40,16 @@ class Transformer(Block):
         layers = keras.layers
         self.steps = [
             [
-                layers.LayerNormalization(epsilon=1e-5),
+                LayerNormalization(),
                 layers.MultiHeadAttention(heads, units // heads, use_bias=False),
-                layers.LayerNormalization(epsilon=1e-5),
+                LayerNormalization(),
                 layers.Dense(expansion * units, "relu"),
                 layers.Dense(units),
             ]
             for _ in range(depth)
         ]
         self.dropout = layers.Dropout(dropout)
-        self.final_norm = layers.LayerNormalization(epsilon=1e-5)
+        self.final_norm = LayerNormalization()
 
     def call(
         self,
@@ -68,7 +69,22 @@ class Transformer(Block):
 
 @register
 class TransformerContext(Block):
-    """Self-attention among all the places of a map, whose shape it keeps."""
+    """The context of SRN and ABINet: self-attention among all the positions of a feature map.
+
+    ```python
+    context = keras_str.stages.TransformerContext(depth=1, heads=2)
+    assert context(np.zeros((1, 8, 32, 16))).shape == (1, 8, 32, 16)
+    ```
+
+    Args:
+        depth: The number of transformer layers.
+        heads: The number of attention heads in each layer.
+        expansion: The width of the feed-forward layers, as a multiple of the input's depth.
+        dropout: The dropout rate.
+
+    Returns:
+        When called on features, features of the same shape.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The layers that have weights for each class, so that fine-tuning can move them by character."""
+"""Layers with weights for each class, which `adapt` can carry over to another charset."""
 
 from typing import Any
 
@@ -13,10 +13,30 @@ class PerClass(keras.layers.Layer):
 
     class_axis: int
 
+    def adam_weights(self) -> list[keras.Variable]:
+        """Each class's weights are independent, so Muon must not orthogonalise them."""
+        return self.weights
+
 
 @register
 class Classifier(PerClass):
-    """A linear map to float32 logits. With `positions`, a separate one for each position."""
+    """A linear map from features to float32 logits, one for each class.
+
+    End a head of your own with it, and `adapt` and `--charset` can change that head's charset:
+    the characters that both charsets hold keep their learned weights.
+
+    ```python
+    classifier = keras_str.stages.Classifier(classes=11)  # In a head: self.charset.num_classes
+    assert classifier(np.zeros((1, 24, 32))).shape == (1, 24, 11)
+    ```
+
+    Args:
+        classes: The number of logits: one for each character, and one for the blank or end token.
+        positions: If given, each of this many positions in the text has a map of its own.
+
+    Returns:
+        When called on features [batch, steps, depth], logits [batch, steps, classes].
+    """
 
     class_axis = -1
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.heads.base import Head
-from keras_str.heads.spelling import NgramTable
-from keras_str.layers.base import Block, children, own_weights
+from keras_str.layers.base import Block
+from keras_str.layers.keras_internals import children, own_weights
 from keras_str.layers.vocabulary import PerClass
 from keras_str.models.recognizer import STAGES, Recognizer
+from keras_str.text.bidi import has_right_to_left
 from keras_str.text.charset import Charset
 
 
@@ -29,29 +30,48 @@ def adapt(
     channels: int | None = None,
     keep_aspect_ratio: bool | None = None,
 ) -> Recognizer:
-    """A changed copy of a trained model, ready to fine-tune. What is None stays as it is.
+    """Copies a trained model with another charset or input size, ready to fine-tune.
 
-    The copy is made under the distribution strategy and the precision policy in force.
+    A setting that is None stays as it is. The copy is made under the current distribution strategy
+    and precision policy.
 
     ```python
-    greek = keras_str.adapt(keras_str.load(), charset="0123456789ΑΒΓΔ", width=128)
+    greek = keras_str.adapt(keras_str.load("tiny_en"), charset="0123456789ΑΒΓΔ", width=128)
     ```
 
     Args:
-        charset: Characters in both charsets keep their learned weights, whatever their order.
-        blocks: Prune a SCATTER to its first blocks, or add untrained ones.
+        model: The trained model. It is not changed.
+        charset: The new characters, or a charset's name. Characters that both charsets hold keep
+            their learned weights, whatever their order.
+        max_length: The most characters in a label.
+        blocks: For a SCATTER, the number of blocks. Later blocks are dropped, or untrained ones are
+            added.
+        height: The height of the input, in pixels.
+        width: The width of the input, in pixels.
+        channels: 1 for grey, 3 for RGB.
+        keep_aspect_ratio: Pad narrow crops instead of stretching them.
+
+    Returns:
+        A new model that starts from the old one's weights. Its confidence is not calibrated.
+
+    Raises:
+        InputError: The model has weights that depend on the size or length that would change.
     """
     config = model.get_config()
     del config["calibration"]  # It was fitted to weights that are about to change.
     head = config["head"]["config"]
     if blocks is not None and "blocks" not in head:
-        raise InputError(f"{model.name} has no blocks to prune or grow; scatter has.")
+        raise InputError(
+            f"{model.name} has no blocks to prune or grow. Only the scatter architecture has them."
+        )
     characters = Charset(charset).characters if charset else None
     head |= _given(charset=characters, max_length=max_length, blocks=blocks)
     size = _given(
         height=height, width=width, channels=channels, keep_aspect_ratio=keep_aspect_ratio
     )
     config["preprocessing"] = dataclasses.asdict(dataclasses.replace(model.preprocessing, **size))
+    if not has_right_to_left(model.charset.characters):  # It has not learned either order yet.
+        config["reorder"] = None
     adapted = Recognizer.from_config(config)
 
     for _, new, value in _carried(model, adapted):
@@ -63,7 +83,7 @@ def graft(source: Recognizer, target: Recognizer) -> int:
     """Copies to another architecture the weights that have a place in it, and counts them."""
     copied = 0
     for layer, new, value in _carried(source, target):
-        if isinstance(layer, NgramTable):  # The target has been told its own language.
+        if not getattr(layer, "graftable", True):
             continue
         with contextlib.suppress(InputError):
             new.assign(_fitted(value, new))

@@ -21,6 +21,8 @@ FOUR_STAGE = {"-".join(s): partial(designs.four_stage, *s) for s in itertools.pr
 NAMED: dict[str, Callable[..., designs.Design]] = {
     "tiny": designs.tiny,
     "base": designs.base,
+    "tiny_lines": designs.tiny_lines,
+    "base_lines": designs.base_lines,
     "crnn": FOUR_STAGE["None-VGG-BiLSTM-CTC"],
     "r2am": FOUR_STAGE["None-RCNN-None-Attn"],
     "grcnn": FOUR_STAGE["None-RCNN-BiLSTM-CTC"],
@@ -40,7 +42,13 @@ NAMED: dict[str, Callable[..., designs.Design]] = {
     "abinet_sv": designs.abinet_sv,
 }
 
-_INPUT_OPTIONS = {"height": int, "width": int, "channels": int, "keep_aspect_ratio": bool}
+_INPUT_OPTIONS = {
+    "height": int,
+    "width": int,
+    "channels": int,
+    "keep_aspect_ratio": bool,
+    "resample": str,
+}
 _SHARED_OPTIONS: dict[str, Any] = {
     "scale": float,
     "depth": float,
@@ -62,21 +70,26 @@ def build(
     max_length: int = 25,
     **options: Any,
 ) -> Recognizer:
-    """An untrained recogniser, by default at its published size.
+    """Builds an untrained recogniser, by default at its published size.
 
     ```python
-    model = keras_str.build("scatter", charset="0123456789", scale=0.25, blocks=2)
+    model = keras_str.build("crnn", charset="0123456789", scale=0.25, depth=0.5)
     ```
 
     Args:
         architecture: A name such as "crnn", or four stages such as "TPS-ResNet-BiLSTM-Attn".
+            docs/architectures.md lists them all.
         charset: The characters to read, or a charset's name.
         scale: Multiplies every layer's width.
         depth: Multiplies the number of blocks in every stage.
         max_length: The most characters in a label.
-        **options: `height`, `width`, `channels` and `keep_aspect_ratio` change the input.
-            `rectifier`, `backbone`, `context` and `head` replace a stage with a layer of yours,
-            or the first and third with None. The rest are the architecture's own.
+        **options: `height`, `width`, `channels`, `keep_aspect_ratio` and `resample` set the input.
+            `rectifier`, `backbone`, `context` and `head` replace a stage with a layer of yours, and
+            None removes the rectifier or the context. Other options belong to the architecture,
+            such as SCATTER's `blocks`.
+
+    Returns:
+        The model, with random weights.
     """
     make = _find(architecture)
     own = {n: p for n, p in inspect.signature(make).parameters.items() if p.kind == p.KEYWORD_ONLY}
@@ -99,6 +112,7 @@ def build(
         **{name: getattr(design, name) for name in STAGES} | stages,
         preprocessing=dataclasses.replace(design.preprocessing, **size),
         standardize=design.standardize,
+        second_looks=design.second_looks,
         name=architecture,
     )
     design.initialize()
@@ -117,7 +131,7 @@ def _find(name: str) -> Callable[..., designs.Design]:
 
 
 def _check_value(option: str, value: Any, kind: Any) -> None:
-    """Options also come from flags, where a slip of the hand gives a string."""
+    """Checks an option's type. Options also come from flags, where a typo gives a string."""
     kind = _SHARED_OPTIONS.get(option, kind)
     if kind and not isinstance(value, int | float if kind is float else kind):
         raise InputError(

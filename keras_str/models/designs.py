@@ -12,7 +12,6 @@ from keras_str.backbones.compact import CompactCNN
 from keras_str.backbones.cpnet import CPNet
 from keras_str.backbones.four_stage import RCNN, VGG, ResNet
 from keras_str.backbones.resnets import ResNet18, ResNet45, ResNet50FPN
-from keras_str.data.preprocessing import Preprocessing
 from keras_str.errors import InputError, check_choice
 from keras_str.heads.abinet import ABINetHead
 from keras_str.heads.attention import AttentionHead
@@ -20,18 +19,20 @@ from keras_str.heads.base import Head
 from keras_str.heads.classification import ClassificationHead
 from keras_str.heads.ctc import CTCHead
 from keras_str.heads.gtc import GTCHead
-from keras_str.heads.scatter import ScatterHead
+from keras_str.heads.scatter import ScatterHead, supervised_blocks
 from keras_str.heads.spelling import SpellingHead
 from keras_str.heads.srn import SRNHead
+from keras_str.images.preprocessing import Preprocessing
 from keras_str.layers.base import repeats, scaled
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
+from keras_str.layers.straightener import Straightener
 from keras_str.layers.tps import TPS
 from keras_str.layers.transformer import TransformerContext
 
 
 @dataclasses.dataclass(frozen=True)
 class Common:
-    """What every architecture is told."""
+    """The arguments that every architecture takes."""
 
     charset: str
     max_length: int
@@ -57,6 +58,7 @@ class Design:
     context: keras.Layer | None = None
     preprocessing: Preprocessing = dataclasses.field(default_factory=Preprocessing)
     standardize: bool = False
+    second_looks: bool = False
     initialize: Callable[[], Any] = lambda: None
 
 
@@ -74,7 +76,7 @@ def tiny(
 def base(
     common: Common, *, prediction: str = "spelling", language: str = "en", tps: bool = False
 ) -> Design:
-    """A deeper `tiny` of the same widths, so that it can start from one."""
+    """A deeper `tiny`. Its widths are the same, so it can start from a `tiny`'s weights."""
     design = _compact(common, (0, 1, 3, 2), 3)
     backbone, units = design.backbone, scaled(128, common.scale)
     heads: dict[str, Callable[[], Head]] = {
@@ -88,19 +90,49 @@ def base(
     if tps:
         design.rectifier = TPS(10, 0.2 * common.scale, identity=True, keeps_columns=True)
 
-    def initialize() -> None:
-        # New blocks start faint, so that they do not drown what the others have learned.
-        for residual in itertools.chain(*backbone.residuals):
-            residual.norm.gamma.assign(0.1 * residual.norm.gamma)
-        if isinstance(head, SpellingHead):
-            head.learn_language(language)
-
-    design.initialize = initialize
+    design.initialize = lambda: _start_compact(backbone, head, language)
     return design
 
 
-def _compact(common: Common, residuals: tuple[int, ...], lstms: int) -> Design:
-    filters = [scaled(width, common.scale) for width in (32, 64, 96, 160)]
+def tiny_lines(common: Common, *, language: str = "en") -> Design:
+    """A smaller and faster `base_lines`."""
+    head = SpellingHead(*common.text, table_size=650_011, iterations=1)
+    return _for_lines(_compact(common, (0, 1, 2, 0), 1), head, common, language)
+
+
+def base_lines(common: Common, *, language: str = "en") -> Design:
+    """The network of `base_en`."""
+    design = _compact(common, (0, 2, 4, 3), 3, widths=(32, 64, 128, 192))
+    return _for_lines(design, SpellingHead(*common.text), common, language)
+
+
+def _for_lines(design: Design, head: Head, common: Common, language: str) -> Design:
+    """Adds what lets a compact network read each crop at a size that suits its shape."""
+    return dataclasses.replace(
+        design,
+        head=head,
+        second_looks=True,
+        rectifier=Straightener(scale=common.scale),
+        preprocessing=Preprocessing(32, 96, max_width=16_384, max_height=48),
+        initialize=lambda: _start_compact(design.backbone, head, language),
+    )
+
+
+def _start_compact(backbone: CompactCNN, head: Head, language: str) -> None:
+    # Residual blocks start with a small output, so that new ones barely disturb trained ones.
+    for residual in itertools.chain(*backbone.residuals):
+        assert residual.norm is not None
+        residual.norm.gamma.assign(0.1 * residual.norm.gamma)
+    head.learn_language(language)
+
+
+def _compact(
+    common: Common,
+    residuals: tuple[int, ...],
+    lstms: int,
+    widths: tuple[int, ...] = (32, 64, 96, 160),
+) -> Design:
+    filters = [scaled(width, common.scale) for width in widths]
     blocks = [count and repeats(count, common.depth) for count in residuals]
     return Design(
         CompactCNN(filters, blocks, scaled(224, common.scale)),
@@ -125,7 +157,10 @@ def four_stage(
     if guided and prediction != "CTC":
         raise InputError("Guided training needs a CTC architecture, such as star_net or crnn.")
     if cell != "lstm" and prediction == "CTC" and not guided:
-        raise InputError("Only an Attn architecture, or a guided CTC one, has a cell to choose.")
+        raise InputError(
+            "The option cell chooses an attention decoder's cell, so it needs an Attn "
+            "architecture or guided=True."
+        )
     units = scaled(units, common.scale)
     lstm_depth = repeats(2, common.depth) if sequence == "BiLSTM" else 0
     head: Head
@@ -147,8 +182,19 @@ def four_stage(
     )
 
 
-def scatter(common: Common, *, blocks: int = 5, units: int = 512, cell: str = "lstm") -> Design:
-    head = ScatterHead(*common.text, blocks, scaled(units, common.scale), cell)
+def scatter(
+    common: Common,
+    *,
+    blocks: int = 5,
+    units: int = 512,
+    cell: str = "lstm",
+    ctc_weight: float = 0.1,
+    supervised: str | int = "all",
+) -> Design:
+    if max(supervised_blocks(supervised, blocks)) > blocks:
+        raise InputError(f"supervised={supervised} names a block, but there are only {blocks}.")
+    units = scaled(units, common.scale)
+    head = ScatterHead(*common.text, blocks, units, cell, ctc_weight, supervised)
     return Design(ResNet(*common.size), head, TPS(scale=common.scale))
 
 

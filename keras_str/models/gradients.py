@@ -11,15 +11,17 @@ def apply_gradients(
     gradients: Sequence[tf.Tensor | None],
     weights: Sequence[keras.Variable],
 ) -> None:
-    """`gradients` are this replica's share of the whole batch's."""
+    """Updates `weights`. Each replica passes its own share of the whole batch's gradients."""
     replica = tf.distribute.get_replica_context()
-    inner = getattr(optimizer, "inner_optimizer", optimizer)
+    scales_loss = isinstance(optimizer, keras.optimizers.LossScaleOptimizer)
+    inner = optimizer.inner_optimizer if scales_loss else optimizer
     clips = inner.global_clipnorm or inner.clipnorm or inner.clipvalue
     pairs = [(g, w) for g, w in zip(gradients, weights, strict=True) if g is not None]
     shares = [tf.convert_to_tensor(gradient) for gradient, _ in pairs]
-    if clips and replica.num_replicas_in_sync > 1:
-        # Keras clips each replica's share and then sums them. Hand the whole gradient to the
-        # first replica and nothing to the others, and it clips the sum.
+    if (clips or scales_loss) and replica.num_replicas_in_sync > 1:
+        # Keras clips the shares, and checks the first replica's for overflow, before it sums them.
+        # So the first replica gets the sum, and the others get zeros. Where the sum has
+        # overflowed, those zeros are NaN, so every replica agrees to skip the step.
         first = tf.cast(replica.replica_id_in_sync_group == 0, tf.float32)
         shares = [total * first for total in replica.all_reduce("sum", shares)]
     optimizer.apply(shares, [weight for _, weight in pairs])

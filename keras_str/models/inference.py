@@ -2,46 +2,67 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import tensorflow as tf
 
-from keras_str.heads.attention import StepwiseHead
 from keras_str.heads.base import Head
-from keras_str.layers.decoder import AttentionDecoder, State
+from keras_str.images.preprocessing import Preprocessing
+from keras_str.layers.base import Shape
 from keras_str.layers.tps import TPS
+from keras_str.models.forking import check_not_forked
 from keras_str.reading.internals import Inspection, Stepper
 
-if TYPE_CHECKING:
-    from keras_str.models.recognizer import Recognizer
+
+class StagedModel(Protocol):
+    """What `Inference` needs of a model. `Recognizer` provides it."""
+
+    head: Head
+    rectifier: Any
+    preprocessing: Preprocessing
+    steps: int
+
+    def __call__(self, images: tf.Tensor) -> tf.Tensor: ...
+    def normalize(self, images: tf.Tensor) -> tf.Tensor: ...
+    def rectify(self, images: tf.Tensor) -> tf.Tensor: ...
+    def features(self, images: tf.Tensor) -> tf.Tensor: ...
+    def count_params(self) -> int: ...
 
 
 class _Graph:
-    """A function of pixels, traced for any batch and, for the ops that suit it, for one crop."""
+    """A function of pixels, traced for any batch and, for the ops that suit it, for one word."""
 
-    def __init__(self, function: Callable[[tf.Tensor], Any], shape: tuple[int, ...]) -> None:
+    def __init__(self, function: Callable[[tf.Tensor], Any], preprocessing: Preprocessing) -> None:
         self._function = function
-        self._shape = shape
-        self._traces: dict[int | None, tf.types.experimental.ConcreteFunction] = {}
+        self._preprocessing = preprocessing
+        self._traces: dict[Shape, tf.types.experimental.ConcreteFunction] = {}
 
-    def traced(self, batch: int | None = None) -> tf.types.experimental.ConcreteFunction:
+    def traced(self, shape: Shape | None = None) -> tf.types.experimental.ConcreteFunction:
         """Kept, because `tf.function` takes a millisecond to find it again."""
-        if batch not in self._traces:
-            pixels = tf.TensorSpec([batch, *self._shape], tf.uint8)
+        shape = shape or (None, *self._preprocessing.open_shape)
+        if shape not in self._traces:
             # A shared `tf.function` would answer for one crop with its trace for any batch.
             function = tf.function(self._function, autograph=False)
-            self._traces[batch] = function.get_concrete_function(pixels)
-        return self._traces[batch]
+            self._traces[shape] = function.get_concrete_function(tf.TensorSpec(shape, tf.uint8))
+        return self._traces[shape]
 
     def __call__(self, pixels: np.ndarray) -> Any:
-        return self.traced(1 if len(pixels) == 1 else None)(tf.constant(pixels, tf.uint8))
+        check_not_forked()
+        if len(pixels) > 1:
+            return self.traced()(tf.constant(pixels, tf.uint8))
+        if pixels.shape[2] < 2 * self._preprocessing.width:
+            return self.traced(pixels.shape)(tf.constant(pixels, tf.uint8))
+        # Lines have too many widths to trace each. Some processors are very slow over a batch of
+        # one in the general trace, so the line runs twice.
+        outputs = self(np.concatenate([pixels, pixels]))
+        return tf.nest.map_structure(lambda part: None if part is None else part[:1], outputs)
 
 
 class Inference:
     """The network and its `Internals`. Each graph is traced once, when it is first needed."""
 
-    def __init__(self, model: "Recognizer") -> None:
+    def __init__(self, model: StagedModel) -> None:
         self._model = model
         self._network = self._graph(lambda images: _log_softmax(model(images)))
         self._every_decoder = self._graph(
@@ -49,7 +70,7 @@ class Inference:
                 tf.stack(model.head.every_decoder(model.features(images)), 1)
             )
         )
-        self._begin = self._graph(self._begin_decoding)
+        self._begin = self._graph(lambda images: model.head.begin(model.features(images)))
         self._inspect = self._graph(self._look_inside)
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
@@ -61,7 +82,7 @@ class Inference:
 
     @functools.cached_property
     def decoders(self) -> int:
-        if type(self._model.head).every_decoder is Head.every_decoder:
+        if not self._model.head.has_several_decoders:
             return 1
         return self._every_decoder.traced().output_shapes[1]
 
@@ -69,18 +90,27 @@ class Inference:
     def decoder_names(self) -> tuple[str, ...]:
         return self._model.head.decoder_names
 
+    @functools.cached_property
+    def ctc_branch(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        model = self._model
+        if not model.head.has_ctc_branch:
+            return None
+        graph = self._graph(lambda x: _log_softmax(model.head.ctc_branch(model.features(x))))
+        return lambda pixels: graph(pixels).numpy()
+
     def every_decoder(self, pixels: np.ndarray) -> np.ndarray:
         return self._every_decoder(pixels).numpy()
 
     def steppers(self, pixels: np.ndarray) -> list[Stepper]:
-        def step(frames: tf.Tensor, keys: tf.Tensor, states: np.ndarray, fed: np.ndarray) -> Any:
-            rows, after = self._step(frames, keys, states, fed.astype(np.int32))
+        def step(memory: tuple[tf.Tensor, ...], states: np.ndarray, fed: np.ndarray) -> Any:
+            rows, after = self._step(memory, states, fed.astype(np.int32))
             return rows.numpy(), after.numpy()
 
-        frames, keys, states = self._begin(pixels)
+        memory, states = self._begin(pixels)
+        crops = zip(*memory, strict=True)
         return [
-            Stepper(functools.partial(step, frames[n], keys[n]), start[None], self._model.steps)
-            for n, start in enumerate(states.numpy())
+            Stepper(functools.partial(step, crop), start[None], self._model.steps)
+            for crop, start in zip(crops, states.numpy(), strict=True)
         ]
 
     def inspect(self, pixels: np.ndarray) -> Inspection:
@@ -88,32 +118,19 @@ class Inference:
         return Inspection(*(None if p is None else p.numpy().astype(np.float32) for p in parts))
 
     def _graph(self, function: Callable[[tf.Tensor], Any]) -> _Graph:
-        return _Graph(function, self._model.preprocessing.shape)
-
-    def _decoding(self, images: tf.Tensor) -> tuple[AttentionDecoder, tf.Tensor]:
-        head = self._model.head
-        assert isinstance(head, StepwiseHead)
-        return head.decoding(self._model.features(images))
-
-    def _begin_decoding(self, images: tf.Tensor) -> tuple[tf.Tensor, ...]:
-        self._decoder, frames = self._decoding(images)
-        keys, state = self._decoder.start(frames)
-        return frames, keys, tf.concat(list(state), -1)
+        return _Graph(function, self._model.preprocessing)
 
     @functools.cached_property
     def _step(self) -> Any:
         """One step of every text in one crop's beam."""
-        frames, keys, states = self._begin.traced().structured_outputs
-        decoder = self._decoder
+        memory, states = self._begin.traced().structured_outputs
 
-        def step(frames: tf.Tensor, keys: tf.Tensor, states: tf.Tensor, fed: tf.Tensor) -> Any:
-            before = State(*tf.split(states, [decoder.units, decoder.units, frames.shape[0]], -1))
-            after = decoder.step(frames[None], keys[None], before, fed)
-            return _log_softmax(decoder.classifier(after.hidden)), tf.concat(list(after), -1)
+        def step(memory: tuple[tf.Tensor, ...], states: tf.Tensor, fed: tf.Tensor) -> Any:
+            logits, after = self._model.head.advance(memory, states, fed)
+            return _log_softmax(logits), after
 
         signature = [
-            tf.TensorSpec(frames.shape[1:], frames.dtype),
-            tf.TensorSpec(keys.shape[1:], keys.dtype),
+            tuple(tf.TensorSpec(part.shape[1:], part.dtype) for part in memory),
             tf.TensorSpec(states.shape, states.dtype),
             tf.TensorSpec([None], tf.int32),
         ]
@@ -121,15 +138,12 @@ class Inference:
 
     def _look_inside(self, images: tf.Tensor) -> tuple[tf.Tensor | None, ...]:
         model = self._model
-        points = rectified = attention = None
+        points = rectified = None
         if isinstance(model.rectifier, TPS):
             points = model.rectifier.locate(model.normalize(images))
         if model.rectifier is not None:
             rectified = model.rectify(images)
-        if isinstance(model.head, StepwiseHead):
-            decoder, frames = self._decoding(images)
-            attention = decoder(frames)[1]
-        return points, rectified, attention
+        return points, rectified, model.head.attention_maps(model.features(images))
 
 
 def _log_softmax(logits: tf.Tensor) -> tf.Tensor:

@@ -1,5 +1,6 @@
 """Opens trained models."""
 
+import warnings
 import zipfile
 
 import keras
@@ -7,25 +8,64 @@ import keras
 import keras_str.stages  # noqa: F401 - registers every stage with Keras
 from keras_str.errors import InputError, root_cause
 from keras_str.files import StrPath
-from keras_str.models.locating import DEFAULT_MODEL, locate
+from keras_str.models.checkpoints.importing import import_checkpoint
+from keras_str.models.locating import DEFAULT_MODEL, is_checkpoint, locate
 from keras_str.models.recognizer import Recognizer
+from keras_str.text.files import resolve_charset
 
 
-def load(model: StrPath = DEFAULT_MODEL) -> Recognizer:
-    """Opens a shipped model by name, a `.keras` file, or a run folder's best model.
+def load(model: StrPath = DEFAULT_MODEL, *, charset: str | None = None) -> Recognizer:
+    """Opens a trained recogniser.
 
     ```python
-    keras_str.load().read("sign.jpg").text
+    model = keras_str.load("tiny_en")
     ```
+
+    ```python
+    # Needs a PyTorch checkpoint.
+    keras_str.load("best_accuracy.pth", charset="0123456789").save("digits.keras")
+    ```
+
+    Args:
+        model: A shipped model's name, a `.keras` file, a run folder (for its best model), or a
+            PyTorch checkpoint from deep-text-recognition-benchmark or EasyOCR.
+        charset: For a PyTorch checkpoint, the characters that it was trained on, in order, or a
+            charset's name, or a file of them. Other models carry their own.
+
+    Returns:
+        The model, ready to read, fine-tune or export. One that was saved compiled, as by
+        `ModelCheckpoint`, comes back compiled and with its optimiser's state.
+
+    Raises:
+        InputError: There is no such model, or it cannot be opened. The message says why.
     """
     path = locate(model)
+    if is_checkpoint(path):
+        return import_checkpoint(path, None if charset is None else resolve_charset(charset))
+    if charset is not None:
+        raise InputError(
+            f"{model} carries its own charset. Only a PyTorch checkpoint needs to be given "
+            "one. To change a model's characters, fine-tune it."
+        )
     if path.suffix != ".keras" or not zipfile.is_zipfile(path):
         raise InputError(f"{path} is not a .keras model, or is cut short.")
     try:
-        loaded = keras.saving.load_model(path, compile=False)
+        loaded = _load_keras_file(path)
     except (TypeError, ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
         reason = str(root_cause(error)).split("\n")[0].split(" Full object config")[0]
         raise InputError(f"Cannot open {path}: {reason}") from error
     if not isinstance(loaded, Recognizer):
         raise InputError(f"{path} is a Keras model, but not a keras-str recogniser.")
     return loaded
+
+
+def _load_keras_file(path: StrPath) -> keras.Model:
+    """A model that was saved compiled gets its optimiser back, if that can be done."""
+    with warnings.catch_warnings():
+        # A model that was compiled but never trained has no optimiser state to load.
+        warnings.filterwarnings("ignore", "Skipping variable loading for optimizer")
+        try:
+            return keras.saving.load_model(path)
+        except (TypeError, ValueError):  # The optimiser may be a class that is not imported here.
+            pass
+    return keras.saving.load_model(path, compile=False)

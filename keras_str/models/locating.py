@@ -9,7 +9,13 @@ DEFAULT_MODEL = "base_en"
 SHIPPED = Path(__file__).parent / "weights"
 
 
+def is_checkpoint(path: StrPath) -> bool:
+    """Whether a file is named as a PyTorch checkpoint."""
+    return str(path).lower().endswith((".pth", ".pt", ".pth.tar"))
+
+
 def locate(model: StrPath) -> Path:
+    """The file of a shipped model or of a run folder's best model, or else `model` itself."""
     shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.keras"))}
     if isinstance(model, str) and model in shipped:
         return shipped[model]
@@ -21,7 +27,7 @@ def locate(model: StrPath) -> Path:
         raise InputError(f"The folder {path} holds no best.keras or last.keras.")
     if not path.is_file():
         raise InputError(
-            f"There is no model {str(model)!r}. Give a .keras file, a run folder, "
+            f"There is no model {str(model)!r}. Give a .keras or .pth file, a run folder, "
             f"or a shipped model: {', '.join(shipped)}."
         )
     return path

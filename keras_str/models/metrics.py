@@ -2,17 +2,17 @@
 
 import tensorflow as tf
 
+from keras_str.layers.labels import class_numbers, merging
 from keras_str.text.charset import Charset
 
 
 def edit_distances(read: tf.Tensor, labels: tf.Tensor, charset: Charset) -> tf.Tensor:
     """Levenshtein distances between rows of class numbers. Loose labels are compared loosely."""
-    loose = tf.reduce_any(labels < 0, 1, keepdims=True)
-    merged_into = tf.constant(charset.loose_classes())
+    merged_into = merging(labels, charset)
 
     def characters(ids: tf.Tensor) -> tf.SparseTensor:
-        ids = tf.where(loose, tf.gather(merged_into, ids), ids)
+        ids = tf.gather(merged_into, class_numbers(ids), batch_dims=1)
         return tf.ragged.boolean_mask(ids, ids != 0).to_sparse()
 
-    distances = tf.edit_distance(characters(read), characters(tf.abs(labels)), normalize=False)
+    distances = tf.edit_distance(characters(read), characters(labels), normalize=False)
     return tf.ensure_shape(distances, [None])

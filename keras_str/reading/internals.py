@@ -1,4 +1,4 @@
-"""What a Keras model offers beyond log-probabilities. An exported network offers none of it."""
+"""The extra outputs that a Keras model can give, and an exported network cannot."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -22,7 +22,7 @@ class Stepper(NamedTuple):
 
 
 class Inspection(NamedTuple):
-    """A batch on its way through the network. What the model lacks is None.
+    """Intermediate results of the network for one batch. Those that it lacks are None.
 
     Attributes:
         points: A TPS's fiducial points [batch, points, (x, y)], from -1 to 1.
@@ -47,10 +47,14 @@ class Internals(Protocol):
     @property
     def decoder_names(self) -> tuple[str, ...]: ...
 
+    @property
+    def ctc_branch(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        """Gives the log-probabilities of a CTC decoder that only helped to train the model."""
+
     def every_decoder(self, pixels: np.ndarray) -> np.ndarray:
         """Log-probabilities [batch, decoders, steps, classes]."""
 
     def steppers(self, pixels: np.ndarray) -> list[Stepper]:
-        """One for each crop. Only a stepwise head has them."""
+        """One `Stepper` for each crop. Only a stepwise head has them."""
 
     def inspect(self, pixels: np.ndarray) -> Inspection: ...

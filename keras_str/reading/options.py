@@ -8,7 +8,7 @@ from typing import Any
 from keras_str.errors import InputError, check_choice
 from keras_str.text.files import read_words
 
-SEARCH_WIDTH = 32  # wider beams read no more validation crops with a word prior
+SEARCH_WIDTH = 32  # Wider beams did not improve validation accuracy with a word prior.
 MAX_BEAM_WIDTH = 1024
 
 
@@ -24,6 +24,7 @@ class Options:
     rotate: bool = True
     vote: bool = False
     every_decoder: bool = False
+    plain: bool = False
 
     def __post_init__(self) -> None:
         width = self.beam_width
@@ -48,7 +49,7 @@ class Options:
 
     @property
     def lexicon_free(self) -> bool:
-        """No word list, prior or pattern tells the model what to expect."""
+        """Whether decoding uses no lexicon, pattern or language."""
         return self.lexicon is None and self.pattern is None and self.language is None
 
     @property
@@ -57,7 +58,7 @@ class Options:
 
     @property
     def steers(self) -> bool:
-        """A step's character may be another than the likeliest."""
+        """Whether decoding may choose a character that is not the likeliest at its step."""
         return self.searches or self.allowlist is not None
 
     @property
@@ -69,7 +70,7 @@ class Options:
         return self.vote or self.every_decoder
 
     def changes(self) -> dict[str, Any]:
-        """What differs from the defaults, as JSON values. A lexicon is given by its size."""
+        """The options that differ from the defaults, as JSON. A lexicon is given as its size."""
         changed = {
             field.name: getattr(self, field.name)
             for field in dataclasses.fields(self)

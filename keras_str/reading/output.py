@@ -1,16 +1,15 @@
-"""Readings as lines of TSV, CSV or JSON."""
+"""Formats readings as lines of TSV, CSV or JSON. Each is also a valid label file."""
 
 import json
 import re
 from collections.abc import Sequence
 
 from keras_str.reading.result import Reading
+from keras_str.text.formula_guard import guard
 
 FORMATS = ("tsv", "csv", "jsonl")
 CSV_HEADER = "path,text,confidence"
 
-_FORMULA = re.compile(r"[=+\-@\t\r]")
-_SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 # In TSV a quote is special only at the start of a cell, which keeps 5" as it is for `cut`.
 _NEEDS_QUOTES = {"tsv": re.compile(r'^"|[\t\r\n]'), "csv": re.compile(r'[",;\t\r\n]')}
 
@@ -36,8 +35,7 @@ def name(path: str, region: tuple[int, Sequence] | None) -> str:
 
 
 def _cell(form: str, text: str) -> str:
-    if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text):
-        text = f"'{text}"  # A spreadsheet would run it.
+    text = guard(text)
     if _NEEDS_QUOTES[form].search(text):
         return '"' + text.replace('"', '""') + '"'
     return text

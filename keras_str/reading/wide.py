@@ -1,7 +1,7 @@
-"""The rule for a crop too wide for the input: read it in overlapping windows too.
+"""Reads a crop that is too wide for the network's input in overlapping windows.
 
-A crop's squeeze is its aspect ratio over the input's. The constants were chosen on validation
-crops and drawn lines.
+A crop's "squeeze" is its aspect ratio divided by the input's: 2 means that it would be compressed
+to half its natural width. The constants were chosen on validation crops and generated lines.
 """
 
 import math
@@ -9,35 +9,46 @@ import math
 import numpy as np
 from PIL import Image
 
-from keras_str.data.preprocessing import Preprocessing
 from keras_str.errors import SampleError
+from keras_str.images.preprocessing import Preprocessing
 
 WIDE_SQUEEZE = 5 / 3
 WINDOW_SQUEEZE = 4 / 3
 MAX_WINDOWS = 256
+TOO_LONG = "image too long for one line"
 WHOLE_LENGTH_SHARE = 0.8
 # Without windows, a crop this squeezed likely holds more characters than the head has steps.
 OVERFULL_SQUEEZE = 2.25
 
 
 def squeeze(image: Image.Image, preprocessing: Preprocessing) -> float:
-    return image.width * preprocessing.height / (image.height * preprocessing.width)
+    return image.width * preprocessing.height / (image.height * preprocessing.sizes[-1][1])
+
+
+def longest_aspect(preprocessing: Preprocessing) -> float:
+    """The largest aspect ratio that can be read, in windows or in one piece."""
+    if preprocessing.max_width:
+        return OVERFULL_SQUEEZE * 2 * preprocessing.max_width / preprocessing.height
+    return (MAX_WINDOWS + 1.5) * WINDOW_SQUEEZE / 2 * preprocessing.width / preprocessing.height
+
+
+def check_length(width: int, height: int, preprocessing: Preprocessing) -> None:
+    if width / height > longest_aspect(preprocessing):
+        raise SampleError(TOO_LONG, f"{width}x{height}")
 
 
 def count_windows(squeezed: float) -> int:
-    """How many windows, each overlapping half of the last, a crop needs; 0 unless it is wide."""
+    """The number of half-overlapping windows that a crop needs, or 0 if it is not wide."""
     if squeezed <= WIDE_SQUEEZE:
         return 0
     return max(2, math.floor(2 * squeezed / WINDOW_SQUEEZE - 0.5))
 
 
 def windows(image: Image.Image, preprocessing: Preprocessing) -> list[np.ndarray]:
-    """Inputs cut from the crop, which is first resized to the width that they cover."""
+    """Resizes a wide crop to the total width of its windows, and cuts the windows out."""
     count = count_windows(squeeze(image, preprocessing))
     if not count:
         return []
-    if count > MAX_WINDOWS:
-        raise SampleError("image too long for one line", f"{image.width}x{image.height}")
     width, stride = preprocessing.width, preprocessing.width // 2
     line = preprocessing(image, width + stride * (count - 1))
     return [line[:, stride * n : stride * n + width] for n in range(count)]
@@ -62,9 +73,10 @@ def stitch(log_probabilities: np.ndarray) -> np.ndarray:
 
 
 def prefer_whole(whole: tuple[int, float], stitched: tuple[int, float]) -> bool:
-    """Whether the crop read in one piece beats its windows. Each is (length, confidence).
+    """Whether the reading of the whole crop beats that of its windows.
 
-    A model trained on wide crops knows them squeezed. But a short misreading of a long line can be
-    the more confident one, so the lengths must roughly agree.
+    Each argument is (length, confidence). A model that was trained on squeezed crops may read them
+    better whole. But a short misreading of a long line can have the higher confidence, so the
+    lengths must roughly agree too.
     """
     return whole[1] > stitched[1] and whole[0] >= WHOLE_LENGTH_SHARE * stitched[0]

@@ -21,7 +21,7 @@ class Proposal(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Evolution:
-    """A plan that follows from the seed and the scores alone, so that every worker agrees on it."""
+    """Plans the trials from the seed and the scores alone, so that all workers agree."""
 
     space: Space
     strategy: str = "evolution"
@@ -37,10 +37,10 @@ class Evolution:
         return min(self.initial + self.generations * self.population, len(self.space))
 
     def plan(self, scores: Mapping[int, float | None]) -> list[Proposal]:
-        """Each trial's proposal, up to the first generation whose parents are not all scored.
+        """The proposals of all trials that can start, given the scores so far.
 
         Args:
-            scores: Of the trials that have ended, by number; None for one that failed.
+            scores: The score of each trial that has ended, by number, or None if it failed.
         """
         rng = random.Random(self.seed)
         plan: list[Proposal] = []
@@ -55,14 +55,14 @@ class Evolution:
                     break
                 scored = {n: s for n in range(first, len(plan)) if (s := scores[n]) is not None}
                 top = sorted(scored, key=lambda number: -scored[number])[: self.parents]
-                # Where trials failed, the last parents take their places.
+                # If too few trials finished, the previous parents fill the gaps.
                 pool = [*(plan[number].protocol for number in top), *pool][: self.parents]
         return plan
 
     def _new(
         self, origin: str, pool: list[Candidate], plan: list[Proposal], rng: random.Random
     ) -> tuple[str, Candidate]:
-        """A protocol that no trial has had. Like parents may have no new child to give."""
+        """Makes an untried protocol. If crossover finds none, it mutates, and then samples."""
         tried = [proposal.protocol for proposal in plan]
         if origin == "crossover" and len(pool) > 1:
             for _ in range(_ATTEMPTS):

@@ -3,20 +3,29 @@
 import csv
 import dataclasses
 import io
+import itertools
 import os
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from keras_str import files
 from keras_str.synth.generator import SYNTH
+from keras_str.text import flagfiles
 from keras_str.text.charset import NAMED_CHARSETS
 from keras_str.training.job import Job
 
 _PATHS = ("train_data", "real_data", "val_data", "init_from", "synth_fonts", "synth_backgrounds")
+_HEADING = re.compile(rb"# Trial \d+, whose proxy scored")
+
+BEST_FLAGS = files.Kind(
+    "a search's flagfile", lambda path: bool(_HEADING.search(files.first_bytes(path)))
+)
 
 
 def write_flagfile(job: Job, target: Path, comment: str) -> None:
-    """All but the folder. The generator's own words go in a file beside `target`."""
+    """Writes every setting but `model_dir`. The generator's words go in a file beside `target`."""
     plain = Job("", job.train_data)
     values = {
         field.name: getattr(job, field.name)
@@ -29,10 +38,10 @@ def write_flagfile(job: Job, target: Path, comment: str) -> None:
     values["architecture_options"] = [f"{name}={value}" for name, value in options.items()]
     values |= {f"synth_{name}": value for name, value in values.pop("synth", {}).items()}
     if words := values.pop("synth_words", None):
-        values["synth_words"] = str(target.absolute().with_name("words.txt"))
-        files.write_text(values["synth_words"], "".join(f"{word}\n" for word in words))
+        values["synth_words"] = str(_keep_words(words, target.absolute().parent))
     lines = [f"--synth_pattern={pattern}" for pattern in values.pop("synth_patterns", ())]
-    # The default protocol leaves open all that a job may, so that it adds nothing of its own.
+    lines += [f"--synth_style={style}" for style in files.listed(values.pop("synth_styles", ()))]
+    # A field that is None gets no flag. The default protocol leaves those fields None too.
     values |= {"protocol": "default", **dataclasses.asdict(job.protocol)}
     if (
         (charset := job.protocol.charset)
@@ -41,7 +50,19 @@ def write_flagfile(job: Job, target: Path, comment: str) -> None:
     ):
         values["charset"] = os.path.abspath(charset)
     flags = [_flag(name, value) for name, value in values.items() if value not in (None, (), [])]
-    files.write_text(target, "".join(f"{line}\n" for line in [f"# {comment}", *flags, *lines]))
+    files.write_text(target, f"# {comment}\n{flagfiles.to_text([*flags, *lines])}")
+
+
+def _keep_words(words: Iterable[str], folder: Path) -> Path:
+    """A list of words could be anybody's, so one that differs is never replaced."""
+    text = "".join(f"{word}\n" for word in words)
+    same = files.Kind("a word list", lambda path: path.read_text(encoding="utf-8") == text)
+    names = itertools.chain(["words.txt"], (f"words-{n}.txt" for n in itertools.count(2)))
+    paths = (folder / name for name in names)
+    path = next(path for path in paths if not os.path.lexists(path) or same.matches(path))
+    if not path.exists():
+        files.write_text(path, text)
+    return path
 
 
 def _flag(name: str, value: Any) -> str:

@@ -1,4 +1,4 @@
-"""The training runs that a search makes of a candidate."""
+"""Builds the training jobs with which a search tries a candidate protocol."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -8,9 +8,10 @@ from typing import Any
 import filelock
 
 from keras_str import files
-from keras_str.data.images import portable_bytes
-from keras_str.data.lmdb_set import write_lmdb
+from keras_str.images.loading import portable_bytes
+from keras_str.search.folder import check_stored_validation
 from keras_str.search.space import Candidate
+from keras_str.sources.formats.lmdb_set import write_lmdb
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 from keras_str.training.job import Job
 
@@ -18,12 +19,15 @@ _GENERATED_VALIDATION = 1000
 
 
 def with_protocol(job: Job, candidate: Candidate, **changes: Any) -> Job:
-    protocol = dataclasses.replace(job.protocol, **candidate)
+    # Trials are scored on the user's data alone, so they rehearse only when asked to.
+    protocol = dataclasses.replace(
+        job.protocol, rehearsal=job.protocol.rehearsal or 0.0, **candidate
+    )
     return dataclasses.replace(job, protocol=protocol, **changes)
 
 
 def with_network(job: Job, architecture: str | None, options: Mapping[str, Any]) -> Job:
-    """A job that fine-tunes keeps its own."""
+    """The job with another network. A job that fine-tunes keeps the model that it starts from."""
     if job.init_from:
         return job
     return dataclasses.replace(
@@ -32,13 +36,17 @@ def with_network(job: Job, architecture: str | None, options: Mapping[str, Any])
 
 
 def with_stored_validation(job: Job, charsets: Sequence[str], folder: Path) -> Job:
-    """A generator would give each charset texts of its own, so its images are drawn only once."""
+    """Stores generated validation images once, so that all trials are scored on the same ones.
+
+    Otherwise the generator would draw different texts for each charset.
+    """
     only_generated = not job.real_data and set(job.train_data) == {SYNTH}
     paths = job.val_data or [SYNTH] * only_generated
     if SYNTH not in paths or len(charsets) == 1:
         return job
     stored = folder / "validation"
     with filelock.FileLock(folder / ".validation.lock"):
+        check_stored_validation(stored)
         if not stored.exists():
             drawn = Generator(**job.synth, seed=job.seed + VALIDATION_SEED)
             numbers = range(_GENERATED_VALIDATION)

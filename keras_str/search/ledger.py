@@ -1,4 +1,9 @@
-"""Shares trials out among workers, on any number of machines, through an Optuna storage."""
+"""Shares trials out among workers, on any number of machines, through an Optuna database.
+
+The heartbeat here is not Optuna's own. That one runs only inside `Study.optimize`, and it marks a
+lost trial as failed and retries it under a new number. Our plan and our checkpoints go by trial
+number, so a lost trial must keep its number.
+"""
 
 import contextlib
 import re
@@ -20,18 +25,18 @@ from keras_str.search.log import Trial
 
 OUTAGES = (optuna.exceptions.StorageInternalError, sqlalchemy.exc.SQLAlchemyError)
 HEARTBEAT_SECONDS = 30.0
-# Long enough for clocks that differ by minutes.
+# A worker that is silent for this long is lost. This allows for clocks that differ by minutes.
 SILENCE_SECONDS = 600.0
 _TAKEOVER_SECONDS = 2.0
 
 
 def open_storage(url: str | None, folder: Path) -> optuna.storages.RDBStorage:
-    """The database at `url`, or else one in the search's folder."""
+    """Opens the database at `url`, or by default `study.db` in the search's folder."""
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     address = url or sqlalchemy.URL.create("sqlite", database=str(folder / "study.db"))
     text = address if isinstance(address, str) else address.render_as_string()
     options = {"connect_args": {"timeout": 60}} if text.startswith("sqlite") else {}
-    for _ in range(3):  # Two machines may both be making the tables.
+    for _ in range(3):  # It can fail while another machine is creating the tables.
         try:
             with filelock.FileLock(folder / ".storage.lock"):
                 return optuna.storages.RDBStorage(text, options)
@@ -43,10 +48,10 @@ def open_storage(url: str | None, folder: Path) -> optuna.storages.RDBStorage:
 
 
 class Ledger:
-    """One study. Its trial numbers are ours, and a running trial names the worker that has it.
+    """Records in an Optuna study which trials have ended, and which worker runs each of the rest.
 
-    Workers in one folder hold a file lock on their trials, so that a killed one's trial is taken up
-    at once. One on another machine counts as lost when its heartbeat has stopped.
+    Workers that share a folder hold a file lock on their trials, so a killed worker's trial is
+    taken over at once. A worker on another machine counts as lost when its heartbeat has stopped.
     """
 
     def __init__(self, storage: optuna.storages.RDBStorage, name: str, folder: Path) -> None:
@@ -58,7 +63,7 @@ class Ledger:
         self._id = storage.get_study_id_from_name(study)
         self._locks = folder / f".{name}.locks"
         self._locks.mkdir(exist_ok=True)
-        # The folder has an identity, as hosts' names may be the same, or new after a restart.
+        # A random ID names this folder's workers. Host names can repeat, or change on a restart.
         with filelock.FileLock(self._locks / "claiming"):
             if not (identity := self._locks / "identity").exists():
                 files.write_text(identity, uuid.uuid4().hex)
@@ -78,7 +83,7 @@ class Ledger:
 
     @contextlib.contextmanager
     def claim(self, ready: int) -> Iterator[int | None]:
-        """Holds a trial numbered below `ready` that has not ended and has no worker, if any."""
+        """Reserves a free trial among the first `ready`, and yields its number, or else None."""
         with contextlib.ExitStack() as held:
             with filelock.FileLock(self._locks / "claiming"):
                 number = self._take(ready, held)
@@ -102,7 +107,7 @@ class Ledger:
         if len(trials) >= ready:
             return None
         number = self._storage.get_trial(self._storage.create_new_trial(self._id)).number
-        # Another machine may have had the last number first. This one then waits for its turn.
+        # If another machine took the last ready trial first, ours is left free until it is ready.
         if number >= ready:
             self._set(number, "worker", [None, 0])
             return None
@@ -114,7 +119,7 @@ class Ledger:
         began = trial.datetime_start.timestamp() if trial.datetime_start else 0
         owner, beat = trial.user_attrs.get("worker", [None, began])
         silence = time.time() - beat
-        # A worker signs a new trial within moments, unless it is killed just then.
+        # A new trial gets its owner within moments, unless the worker is killed just then.
         if owner != self._owner and abs(silence) < (SILENCE_SECONDS if owner else 30):
             return False
         with contextlib.ExitStack() as trying:
@@ -124,7 +129,7 @@ class Ledger:
                 return False
             self._beat(trial.number)
             if owner != self._owner:
-                time.sleep(_TAKEOVER_SECONDS)  # Of several takers, the last to sign has it.
+                time.sleep(_TAKEOVER_SECONDS)  # If several workers try, the last to write wins.
             now = self._storage.get_trial(self._trial_id(trial.number))
             if now.state.is_finished() or now.user_attrs["worker"][0] != self._owner:
                 return False
@@ -137,7 +142,7 @@ class Ledger:
 
         def beat() -> None:
             while not done.wait(HEARTBEAT_SECONDS):
-                # A database that is away for a moment must not end the heartbeat for good.
+                # A short outage of the database must not end the heartbeat.
                 with contextlib.suppress(*OUTAGES):
                     self._beat(number)
 
@@ -148,7 +153,7 @@ class Ledger:
         finally:
             done.set()
             thread.join()
-            self._set(number, "worker", [self._owner, 0])  # If unfinished, it is anyone's.
+            self._set(number, "worker", [self._owner, 0])  # Frees it, if it is unfinished.
 
     def _lock(self, number: int) -> filelock.BaseFileLock:
         return filelock.FileLock(self._locks / str(number), timeout=0)

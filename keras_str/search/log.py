@@ -1,4 +1,4 @@
-"""The record of a search's trials, a JSON object a line."""
+"""The log of a search's trials, with one JSON object on each line."""
 
 import dataclasses
 import json
@@ -14,15 +14,26 @@ from keras_str.errors import InputError
 FORMAT_VERSION = 1
 
 
+def _is_trial_log(path: Path) -> bool:
+    start = files.first_bytes(path)
+    return not start.strip() or all(key in start for key in (b'"format_version"', b'"generation"'))
+
+
+TRIAL_LOG = files.Kind("a log of trials", _is_trial_log)
+
+
 @dataclasses.dataclass(frozen=True)
 class Trial:
-    """One protocol's result.
+    """The result of training one protocol.
 
     Attributes:
-        origin: random, crossover or mutation.
+        number: The trial's place in the search, counted from 0.
+        generation: 0 for the initial random trials.
+        origin: How the protocol was made: "random", "crossover" or "mutation".
         protocol: The value of each hyper-parameter.
-        status: finished, diverged or crashed.
+        status: "finished", "diverged" or "crashed".
         score: Word accuracy on the validation data, from 0 to 1; None unless it finished.
+        seconds: How long the trial ran, since it was last resumed.
         error: Why it did not finish.
     """
 
@@ -48,14 +59,14 @@ class Trial:
 
 
 class TrialLog:
-    """A file that several processes add to."""
+    """A log file that several processes can add to safely."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
 
     def read(self) -> dict[int, Trial]:
-        """If a machine that was taken for lost had its own result, the later line stands."""
+        """The trials by number. If two machines ran the same trial, the later line counts."""
         trials: dict[int, Trial] = {}
         for place, line in enumerate(self._lines(), 1):
             try:
@@ -64,12 +75,12 @@ class TrialLog:
                     trials[trial.number] = trial
             except InputError:
                 raise
-            except (ValueError, TypeError, KeyError, AttributeError) as error:
+            except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
                 raise InputError(f"{self._path}, line {place}, is not a trial: {error}.") from error
         return trials
 
     def add(self, trials: Iterable[Trial]) -> None:
-        """Appends those that it lacks. The file is replaced, so that no line is ever cut short."""
+        """Adds the trials that are new. The whole file is replaced, so no line is cut short."""
         with self._lock:
             known = self.read()
             news = [

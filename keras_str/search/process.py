@@ -23,7 +23,11 @@ _STOP_SIGNALS = (-signal.SIGINT, -signal.SIGTERM)
 
 
 def train_apart(job: Job, environment: Environment, stop: threading.Event) -> Outcome:
-    """Raises KeyboardInterrupt if the run is stopped. It then resumes from its checkpoint."""
+    """Trains `job` in a child process with these environment variables, and returns how it ended.
+
+    Raises:
+        KeyboardInterrupt: The run was stopped. The next call resumes it from its checkpoint.
+    """
     folder = Path(job.model_dir)
     folder.mkdir(parents=True, exist_ok=True)
     output, result = folder / "output.log", folder / "outcome.json"
@@ -62,7 +66,7 @@ def _outcome(path: Path) -> Outcome | None:
 
 
 def _stop_with_parent() -> None:
-    """The pipe closes when the search stops this trial, or dies."""
+    """Stops training when stdin closes, which happens when the search stops or is killed."""
     while os.read(sys.stdin.fileno(), 1024):
         pass
     _thread.interrupt_main()
@@ -82,7 +86,7 @@ def _train(job: Job) -> Outcome | None:
         if error.errno != errno.ENOSPC:
             raise
         return Outcome("disk_full")
-    # Not the best score, which for a harmful protocol would be that of the model it began with.
+    # The last score counts, not the best: a harmful protocol's best is its starting model's.
     return Outcome("finished", result.last_word_accuracy) if result and result.finished else None
 
 
@@ -91,7 +95,7 @@ def _main() -> int:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     folder = Path(job.model_dir)
-    # A killed search's trial may still be saving.
+    # The same trial of a search that was killed may still be saving its checkpoint.
     with filelock.FileLock(folder / ".process.lock"):
         if outcome := _train(job):
             files.write_text(folder / "outcome.json", json.dumps(outcome._asdict()))

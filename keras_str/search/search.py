@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from optuna.storages import RDBStorage
+
 from keras_str import console, files
 from keras_str.errors import InputError, check_choice
 from keras_str.evaluation.statistics import kendall_tau
 from keras_str.search import jobs, plot, process
 from keras_str.search.evolution import STRATEGIES, Evolution, Proposal
 from keras_str.search.flagfile import write_flagfile
+from keras_str.search.folder import check_folder
 from keras_str.search.ledger import Ledger, open_storage
 from keras_str.search.log import FORMAT_VERSION, Trial, TrialLog
 from keras_str.search.space import Space
@@ -20,19 +23,30 @@ from keras_str.search.workers import Environment, Evaluate, Outcome, Workers, en
 from keras_str.training import inputs
 from keras_str.training.job import SYNTH_FLAGS, Job, describe_changes
 
-# A resumed search may go on for longer, and in other places.
+# Fields that are not compared on resuming. Of `job` and `space`, the contents are compared instead.
 _FREE_TO_CHANGE = ("job", "space", "generations", "check_proxy", "workers", "storage")
 _NETWORK = ("architecture", "architecture_options")
+_PROXY_UNITS = 512
 
 
 @dataclasses.dataclass(frozen=True)
 class Findings:
-    """What a search found.
+    """The result of `Search.run`.
+
+    ```python
+    # Needs hours of training.
+    findings = search.run()
+    print(findings.best.protocol, findings.best.score)
+    keras_str.train(findings.job)
+    ```
 
     Attributes:
-        job: The search's job with the best protocol, ready to train in a folder of its own.
-        checks: The longer runs of `check_proxy`, each numbered as the trial that it repeats.
-        kendall_tau: Between those trials' proxy scores and the longer runs'; NaN if all tie.
+        job: The search's job with the best protocol filled in. It trains in the subfolder `best`.
+        best: The trial with the highest score.
+        trials: All trials, in the order of their numbers.
+        checks: The full-length runs of `check_proxy`. Each has the number of the trial it repeats.
+        kendall_tau: The rank correlation between the checks' scores and those trials' scores. It
+            is NaN if either side's scores are all equal, and None without `check_proxy`.
     """
 
     job: Job
@@ -44,18 +58,35 @@ class Findings:
 
 @dataclasses.dataclass(frozen=True)
 class Search:
-    """The flags of `keras-str search`, by the same names.
+    """Searches for the training protocol that suits a job best, as `keras-str search` does.
+
+    Each trial trains one candidate protocol on a proxy task: a small network, fewer steps and a
+    part of the data. The best candidates of a generation are the parents of the next.
 
     ```python
     baseline = keras_str.Protocol.named("baseline")
     job = keras_str.Job("runs/search", ["synth"], real_data=["labels.csv"], protocol=baseline)
-    findings = keras_str.Search(job, space={"color": "grey"}).run()
-    keras_str.train(findings.job)
+    search = keras_str.Search(job, space={"color": "grey"})
     ```
 
-    Attributes:
-        job: The full training that a protocol is sought for. Its folder is the search's.
-        space: For any hyper-parameter, a value to pin it to or a list of them to choose from.
+    Args:
+        job: The full training to find a protocol for. The search works in its `model_dir`.
+        space: Maps a hyper-parameter to one fixed value, or to a list of values to choose from.
+            The others keep the paper's choices.
+        strategy: "evolution", or "random" for the same number of random trials.
+        initial: The number of random trials that come before the first generation.
+        generations: The number of generations. A finished search can be resumed with more.
+        population: The number of trials in a generation.
+        parents: How many of a generation's best protocols breed the next.
+        mutation_probability: The probability that mutation resamples each hyper-parameter.
+        proxy_architecture: The network that trials train. By default it is "crnn".
+        proxy_options: That network's options, such as `{"scale": 0.5}`.
+        proxy_steps: The training steps of a trial. By default it is a sixth of the job's.
+        proxy_fraction: The fraction of each stored data set that a trial trains on.
+        check_proxy: How many of the initial protocols to train in full as well, to measure how
+            well the proxy task ranks them.
+        workers: How many trials run at once on this machine. By default one for each GPU, or one.
+        storage: The URL of an Optuna database through which several machines share the trials.
     """
 
     job: Job
@@ -88,30 +119,65 @@ class Search:
         if self.check_proxy and not 2 <= self.check_proxy <= drawn:
             raise InputError(f"check_proxy must be from 2 to the {drawn} initial trials.")
         if self.job.init_from and (self.proxy_architecture or self.proxy_options):
-            raise InputError("With --init_from the proxy is that model: leave out its flags.")
-        for name in self.job.synth:  # So that best.flags can say it.
+            raise InputError(
+                "With --init_from, trials fine-tune that model. Leave out --proxy_architecture "
+                "and --proxy_options."
+            )
+        for name in self.job.synth:  # best.flags can only hold options that have a flag.
             check_choice("generator option in a search", name, SYNTH_FLAGS)
         for share in self._evolution.space.domains["real_share"]:
             jobs.with_protocol(self.job, {"real_share": share})
 
     def run(self) -> Findings:
-        """Starts, resumes or joins the search. Ctrl-C saves the trials in hand first."""
+        """Starts the search, resumes it, or joins another process that is running it.
+
+        ```python
+        # Needs hours of training.
+        keras_str.train(search.run().job)  # Searches, then trains with the best protocol.
+        ```
+
+        Returns:
+            The `Findings`, once every trial has ended.
+
+        Raises:
+            InputError: The folder holds a search with other settings, or no trial finished.
+            KeyboardInterrupt: After Ctrl-C, once the running trials have saved their checkpoints.
+        """
         data = inputs.fingerprint(inputs.open_stored(self.job).values())
         protocol = self.job.protocol
         steps = protocol.steps_for(sum(data["samples"]))
         job = dataclasses.replace(self.job, protocol=dataclasses.replace(protocol, steps=steps))
         proxy_steps = self.proxy_steps or max(1, steps // 6)
-        return dataclasses.replace(self, job=job, proxy_steps=proxy_steps)._run(data)
+        check_folder(self._folder, has_own_storage=not self.storage)
+        self._folder.resolve().mkdir(parents=True, exist_ok=True)
+        storage = open_storage(self.storage, self._folder)
+        record = self._saved_record() or Ledger(storage, "trials", self._folder).settings
+        earlier = record and record.get("settings")
+        job = dataclasses.replace(job, protocol=job.protocol.as_begun(earlier))
+        search = dataclasses.replace(
+            self, job=job, proxy_steps=proxy_steps, proxy_options=self._proxy_options(earlier)
+        )
+        return search._run(data, storage)
 
-    def _run(self, data: dict[str, Any]) -> Findings:
-        folder, evolution = self._folder, self._evolution
-        folder.mkdir(parents=True, exist_ok=True)
-        storage, places = open_storage(self.storage, folder), environments(self.workers)
+    def _proxy_options(self, earlier: Mapping[str, Any] | None) -> Mapping[str, Any]:
+        """The default proxy has the paper's units, unless the search began without them."""
+        began_without = earlier and "units" not in earlier.get("proxy_options", {})
+        if self.proxy_architecture or self.job.init_from or began_without:
+            return self.proxy_options
+        return {"units": _PROXY_UNITS, **self.proxy_options}
+
+    def _saved_record(self) -> dict[str, Any] | None:
+        path = self._folder / "search.json"
+        return json.loads(path.read_bytes() or "null") if path.exists() else None
+
+    def _run(self, data: dict[str, Any], storage: RDBStorage) -> Findings:
+        folder, evolution, places = self._folder, self._evolution, environments(self.workers)
         ledger, log = Ledger(storage, "trials", folder), TrialLog(folder / "trials.jsonl")
         self._agree(self._settings() | data, ledger)
         console.say(
             f"Searching {len(evolution.space):,} protocols in {len(evolution)} trials of "
-            f"{self.proxy_steps:,} steps, {len(places)} at a time; {len(log.read())} have ended."
+            f"{self.proxy_steps:,} steps, {len(places)} at a time. "
+            f"{len(log.read())} trials have already ended."
             + ("" if self.job.real_data else " With no --real_data, real_share stays at 0.")
         )
         try:
@@ -119,13 +185,13 @@ class Search:
             workers = Workers("trial", ledger, log, evolution.plan, self._trainer(proxy, "trials"))
             trials = workers.run(len(evolution), places)
         except InputError:
-            if not log.read():  # The settings are at fault, and the user will change them.
+            if not log.read():  # No trial has ended, so the user may retry with other settings.
                 ledger.settings = None
                 (folder / "search.json").unlink(missing_ok=True)
             raise
         best = max(trials, key=lambda trial: -1 if trial.score is None else trial.score)
         if best.score is None:
-            raise InputError(f"No trial finished. The first {best.status}: {best.error}")
+            raise InputError(f"No trial finished. The first one {best.status}: {best.error}")
         job = jobs.with_protocol(self.job, best.protocol, model_dir=str(folder / "best"))
         comment = f"Trial {best.number}, whose proxy scored {best.score:.1%}. Add --model_dir."
         write_flagfile(job, folder / "best.flags", comment)
@@ -157,7 +223,7 @@ class Search:
         return Evolution(space, seed=self.job.seed, **options)
 
     def _jobs(self) -> tuple[Job, Job]:
-        """A trial's job and a check's, before they get a candidate and a folder."""
+        """The jobs of a trial and of a check, still without a candidate protocol and a folder."""
         charsets = self._evolution.space.domains["charset"]
         full = jobs.with_stored_validation(self.job, charsets, self._folder)
         small = jobs.with_network(full, self.proxy_architecture, self.proxy_options)
@@ -173,7 +239,7 @@ class Search:
             folder = self._folder / name / str(number)
             own = jobs.with_protocol(job, proposal.protocol, model_dir=str(folder))
             outcome = process.train_apart(own, place, stop)
-            if outcome.status == "finished":  # A hundred optimisers' states would fill a disk.
+            if outcome.status == "finished":  # A hundred checkpoints would fill the disk.
                 (folder / "last.keras").unlink(missing_ok=True)
                 (folder / "checkpoint.npz").unlink(missing_ok=True)
             return outcome
@@ -181,7 +247,7 @@ class Search:
         return evaluate
 
     def _settings(self) -> dict[str, Any]:
-        """What must be the same for every worker, and after every resume, as plain JSON values."""
+        """The settings that all workers and all resumed runs must share, as plain JSON values."""
         domains = self._evolution.space.domains
         fields = (field.name for field in dataclasses.fields(self))
         own = {name: getattr(self, name) for name in fields if name not in _FREE_TO_CHANGE}
@@ -191,10 +257,9 @@ class Search:
         return json.loads(json.dumps(settings, default=str))
 
     def _agree(self, settings: dict[str, Any], ledger: Ledger) -> None:
-        """Refuses a folder or a storage that holds another search."""
+        """Records the settings, unless the folder or the database holds a different search."""
         path = self._folder / "search.json"
-        saved = json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
-        places = {self.job.model_dir: saved, "The storage": ledger.settings}
+        places = {self.job.model_dir: self._saved_record(), "The storage": ledger.settings}
         for place, record in places.items():
             if record and record["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{place} holds a newer keras-str's search. Upgrade to resume it.")

@@ -12,7 +12,7 @@ from keras_str.training.protocol import Protocol
 # A value for each hyper-parameter, by the name of its field in `Protocol`.
 Candidate = dict[str, Any]
 
-# Table 2 of Chu et al. (2022). The rate comes after the optimiser, which decides its domain.
+# Table 2 of Chu et al. (2022). The optimiser comes first, because it limits the learning rate.
 _RATES = {"adadelta": (2.0, 1.5, 1.0, 0.5), "adam": (1e-3, 5e-4, 2e-4, 1e-4)}
 DOMAINS: dict[str, tuple[Any, ...]] = {
     "real_share": tuple(sixteenths / 16 for sixteenths in range(9)),
@@ -27,7 +27,7 @@ DOMAINS: dict[str, tuple[Any, ...]] = {
 
 
 class Space:
-    """The paper's space, with `choices` in place of the domains that they name."""
+    """The paper's search space. `choices` replaces the values of the hyper-parameters it names."""
 
     def __init__(self, choices: Mapping[str, Any] | None = None) -> None:
         given = {name: _checked(name, values) for name, values in (choices or {}).items()}
@@ -49,7 +49,7 @@ class Space:
         return self.mutate({}, 1, rng)
 
     def mutate(self, parent: Candidate, probability: float, rng: random.Random) -> Candidate:
-        """Draws each value anew with the probability, and the rate too if it no longer suits."""
+        """Resamples each value with `probability`, and a learning rate that no longer fits."""
         child: Candidate = {}
         for name, domain in self.domains.items():
             if name == "learning_rate":
@@ -59,7 +59,7 @@ class Space:
         return child
 
     def cross(self, first: Candidate, second: Candidate, rng: random.Random) -> Candidate:
-        """Takes each value from either parent, and the rate from one with the child's optimiser."""
+        """Takes each value from a random parent. The learning rate stays with its optimiser."""
         child: Candidate = {}
         for name in self.domains:
             parents = [first, second]
@@ -99,5 +99,7 @@ def _rates_by_optimizer(
             else f"The optimizer {rateless[0]} has no learning_rate"
         )
         known = "; ".join(f"{name} {', '.join(map(str, own))}" for name, own in _RATES.items())
-        raise InputError(f"{fault}. Choose from: {known}. For others, name one optimizer too.")
+        raise InputError(
+            f"{fault}. Choose from: {known}. To search other rates, give a single --optimizer too."
+        )
     return {name: own for name, own in table.items() if own}

@@ -35,7 +35,7 @@ Evaluate = Callable[[int, Proposal, Environment, threading.Event], Outcome]
 
 
 def environments(workers: int | None) -> list[Environment]:
-    """What gives each worker a GPU in turn, or its share of the cores. By default one a GPU."""
+    """For each worker, the environment variables that give it a GPU or a share of the cores."""
     gpus = _gpus()
     workers = workers or len(gpus) or 1
     if gpus:
@@ -50,7 +50,7 @@ def environments(workers: int | None) -> list[Environment]:
 
 
 def _gpus() -> list[str]:
-    """Found without TensorFlow, which would take their memory."""
+    """Lists the GPUs without TensorFlow, which would reserve their memory."""
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
         return [name for name in visible.replace(" ", "").split(",") if name not in ("", "-1")]
     if not shutil.which("nvidia-smi"):
@@ -61,7 +61,7 @@ def _gpus() -> list[str]:
 
 
 class Workers:
-    """Takes trials from the ledger, and writes every result, wherever it was made, to the log."""
+    """Runs trials from the ledger, and copies all results, also other machines', to the log."""
 
     def __init__(
         self, title: str, ledger: Ledger, log: TrialLog, plan: Plan, evaluate: Evaluate
@@ -74,7 +74,7 @@ class Workers:
         self._stop = threading.Event()
 
     def run(self, total: int, places: Sequence[Environment]) -> list[Trial]:
-        """The first `total` trials, once they have all ended."""
+        """Runs one worker for each of `places`, and returns the first `total` trials' results."""
         with ThreadPoolExecutor(len(places)) as pool:
             futures = [pool.submit(self._work, total, place) for place in places]
             try:
@@ -85,7 +85,7 @@ class Workers:
                             advance()
             finally:
                 self._stop.set()
-        # The worker that met a fault has the reason; the others were only stopped.
+        # Report the error of the worker that failed, not the interrupts of the others.
         errors = [error for future in futures if (error := future.exception())]
         if errors:
             raise min(errors, key=lambda error: isinstance(error, KeyboardInterrupt))
@@ -105,7 +105,9 @@ class Workers:
                 except OUTAGES as error:
                     if (outages := outages + 1) > _MOST_OUTAGES:
                         cause = str(error.__cause__ or error).splitlines()[0]
-                        raise InputError(f"The storage does not answer: {cause}") from error
+                        raise InputError(
+                            f"The database at --storage does not answer: {cause}"
+                        ) from error
                     trial = None
                 if trial:
                     crashes = crashes + 1 if trial.status == "crashed" else 0
@@ -132,14 +134,14 @@ class Workers:
         start = time.monotonic()
         status, score, error = self._evaluate(number, proposal, place, self._stop)
         if status == "refused":
-            # Until some protocol has been trained, the fault is likely to be every trial's.
+            # If no trial has finished yet, the input is probably wrong for all of them.
             if all(trial.score is None for trial in logged.values()):
                 raise InputError(error)
             status = "crashed"
         if status == "crashed" and crashes >= _MOST_CRASHES:
             raise InputError(
-                f"{crashes + 1} {self._title}s in a row have crashed, so the fault is unlikely to "
-                f"be their protocols'. The same command tries the last again: {error}"
+                f"{crashes + 1} {self._title}s in a row have crashed, so the cause is probably "
+                f"this machine. Run the same command to retry the last one. It said: {error}"
             )
         seconds = round(time.monotonic() - start, 1)
         trial = Trial(number, *proposal, status, score, seconds, error)

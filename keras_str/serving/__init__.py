@@ -1,1 +1,1 @@
-"""Exports for TF Serving, ONNX Runtime and LiteRT, and what reads through them."""
+"""The TF Serving client, and the runtimes for exported files."""

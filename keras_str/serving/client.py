@@ -3,42 +3,75 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from keras_str.data.images import ImageLike, portable_bytes
 from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import ImageLike, portable_bytes
 from keras_str.reading import requests
 from keras_str.reading.result import Reading
-from keras_str.serving.transports import Address, Grpc, Rest
+from keras_str.serving.signature import OUTPUTS, TOO_MUCH_WORK, readings
+from keras_str.serving.transports import Address, Answers, connect
 
 # A batch of large files is sent in parts, which keeps it under the limits of servers and proxies.
 _REQUEST_BYTES = 16 << 20
+_READINGS = Answers(OUTPUTS, readings, "readings", "a keras-str export of a recogniser")
 
 
 class Client:
-    """A connection to one model on a server.
+    """A connection to one recogniser in TF Serving.
 
     ```python
-    keras_str.Client("http://localhost:8501/v1/models/plates").read("car.jpg").text
+    # Needs a running TF Serving.
+    client = keras_str.Client("http://localhost:8501/v1/models/plates")
     ```
 
     Args:
         url: `http://HOST:PORT/v1/models/NAME` or `grpc://HOST:PORT/NAME`, or the same with TLS
             (`https`, `grpcs`). `/versions/NUMBER` or `/labels/LABEL` may follow.
-        timeout: Seconds to wait for each answer.
+        timeout: Seconds to wait for each answer. The server has a limit of its own for REST
+            requests: 60 s in our Docker image, and otherwise 30 s by default.
     """
 
     def __init__(self, url: str, timeout: float = 60.0) -> None:
         if not timeout > 0:
             raise InputError(f"The timeout must be above 0, not {timeout}.")
         self._address = Address.parse(url)
-        transport = Grpc if self._address.scheme.startswith("grpc") else Rest
-        self._predict = transport(self._address, timeout)
+        self._predict = connect(self._address, timeout, _READINGS)
 
     def read(self, images: Any, *, boxes: Iterable[Any] | None = None) -> Reading | list[Reading]:
-        """As `Recognizer.read`, but a server takes no decoding options."""
+        """Reads one crop or a list of them, like `Recognizer.read` but without decoding options.
+
+        ```python
+        # Needs a running TF Serving.
+        print(client.read("word.jpg").text)
+        ```
+
+        Args:
+            images: One image or a list of them: paths, files' bytes, Pillow images or arrays.
+            boxes: Regions of one photo to read, each as (left, top, right, bottom) or as four (x,
+                y) corners.
+
+        Returns:
+            A `Reading` for one image, or a list of them for several images or for `boxes`.
+
+        Raises:
+            InputError: A single image cannot be read, or the server cannot be reached, is too slow,
+                or refuses a request.
+        """
         return requests.answer(self.stream, images, boxes)
 
     def stream(self, images: Iterable[ImageLike], batch_size: int = 64) -> Iterator[Reading]:
-        """A reading for each image, in order. One that cannot be read gets an `error`.
+        """Reads any number of crops, and holds only one batch in memory at a time.
+
+        ```python
+        # Needs a running TF Serving.
+        texts = [reading.text for reading in client.stream(Path("crops").glob("*.jpg"))]
+        ```
+
+        Args:
+            images: Paths, files' bytes, Pillow images or arrays.
+            batch_size: The most images in one request.
+
+        Yields:
+            A reading for each image, in order. An image that cannot be read gets an `error`.
 
         Raises:
             InputError: The server cannot be reached, is too slow, or refuses a request.
@@ -56,17 +89,28 @@ class Client:
 
     def _send(self, batch: list[bytes | Reading]) -> list[Reading]:
         files = [item for item in batch if isinstance(item, bytes)]
-        readings = self._predict(files) if files else []
+        readings = self._read_files(files) if files else []
+        answers = iter(readings)
+        return [next(answers) if isinstance(item, bytes) else item for item in batch]
+
+    def _read_files(self, files: list[bytes]) -> list[Reading]:
+        """Sends the files, and sends again any that exceeded the server's budget for a request."""
+        readings = self._predict(files)
         if len(readings) != len(files):
             raise InputError(
                 f"{self._address} gave {len(readings)} answers for {len(files)} images."
             )
-        answers = iter(readings)
-        return [next(answers) if isinstance(item, bytes) else item for item in batch]
+        put_off = [n for n, reading in enumerate(readings) if reading.error == TOO_MUCH_WORK]
+        if 0 < len(put_off) < len(files):
+            for n, reading in zip(
+                put_off, self._read_files([files[n] for n in put_off]), strict=True
+            ):
+                readings[n] = reading
+        return readings
 
 
 def _file(image: ImageLike) -> bytes | Reading:
-    """Also what the server cannot decode, such as an array or a TIFF, is sent as a PNG."""
+    """The bytes to send. What the server cannot decode, such as an array or TIFF, becomes a PNG."""
     try:
         return portable_bytes(image)
     except SampleError as error:

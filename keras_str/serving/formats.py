@@ -1,8 +1,8 @@
 """The forms that a model is exported in, and what each needs. TensorFlow is not imported."""
 
-import importlib.util
 from pathlib import Path
 
+from keras_str import extras
 from keras_str.errors import InputError, check_choice
 
 SUFFIXES = {"onnx": ".onnx", "litert": ".tflite"}
@@ -27,12 +27,4 @@ def check(format: str, path: Path, quantize: bool) -> None:
         raise InputError(f"The format {format} needs a name ending in {SUFFIXES[format]}: {path}.")
     if path.is_dir():
         raise InputError(f"{path} is a folder, but the format {format} is one file.")
-    require(format, *_CONVERTERS[format])
-
-
-def require(extra: str, *modules: str) -> None:
-    for module in modules:
-        if importlib.util.find_spec(module) is None:
-            raise InputError(
-                f'{module} is not installed. In the keras-str folder, run: pip install ".[{extra}]"'
-            )
+    extras.require(format, *_CONVERTERS[format])

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-import keras_str
 from keras_str.errors import InputError
 from keras_str.reading.reader import Reader
+from keras_str.version import __version__
 
 KEY = "keras_str"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def describe(reader: Reader) -> str:
-    versions = {"format_version": FORMAT_VERSION, "keras_str_version": keras_str.__version__}
+    versions = {"format_version": FORMAT_VERSION, "keras_str_version": __version__}
     return json.dumps(versions | reader.get_config())
 
 
@@ -26,6 +26,6 @@ def restore(network: Callable[[np.ndarray], np.ndarray], text: str | None, path:
         config = json.loads(text)
         if config["format_version"] <= FORMAT_VERSION:
             return Reader.from_config(network, config)
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"The metadata of {path} is damaged: {error!r}") from error
     raise InputError(f"{path} was exported by a newer keras-str. Upgrade to open it.")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from keras_str import extras
 from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.reading.reader import Reader
@@ -18,25 +19,53 @@ _Opened = tuple[Callable[[np.ndarray], np.ndarray], str | None]
 def open_exported(path: StrPath) -> Reader:
     """Opens an `.onnx` or `.tflite` file that `export` wrote, without importing TensorFlow.
 
-    The result has a recogniser's `read` and `stream`. Its other members are internal.
-
     ```python
-    keras_str.open_exported("plates.onnx").read("car.jpg").text
+    reader = keras_str.open_exported("model.onnx")  # Written by Recognizer.export.
+    print(reader.read("word.jpg").text)
     ```
+
+    Args:
+        path: The exported file.
+
+    Returns:
+        A reader with a recogniser's `read` and `stream`. Its other members are internal. It can
+        be pickled, and it works in a forked child, so it suits `multiprocessing`.
     """
-    path = Path(path)
+    return metadata.restore(*open_network(Path(path)), Path(path))
+
+
+def open_network(path: Path) -> _Opened:
+    """The network in an exported file, and the description that it carries."""
     format = formats.of(path)
     if format not in _RUNTIMES:
         raise InputError(f"{path} is neither an .onnx nor a .tflite file.")
-    module, start = _RUNTIMES[format]
-    formats.require(format, module)
+    extras.require(format, _RUNTIMES[format][0])
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        network, description = start(path.read_bytes())
+        network = _Network(format, path.read_bytes())
     except Exception as error:  # ONNX Runtime's errors share no narrower class.
         raise InputError(f"Cannot open {path}: {' '.join(str(error).split())}") from error
-    return metadata.restore(network, description, path)
+    return network, network.description
+
+
+class _Network:
+    """An exported network. A runtime's threads belong to one process, so each starts its own."""
+
+    def __init__(self, format: str, model: bytes) -> None:
+        self._format = format
+        self._model = model
+        run, self.description = _RUNTIMES[format][1](model)
+        # A child keeps its parent's runtime too: freeing it would wait for threads that are gone.
+        self._by_process = {os.getpid(): run}
+
+    def __call__(self, pixels: np.ndarray) -> np.ndarray:
+        if os.getpid() not in self._by_process:
+            self._by_process[os.getpid()] = _RUNTIMES[self._format][1](self._model)[0]
+        return self._by_process[os.getpid()](pixels)
+
+    def __reduce__(self) -> tuple[type, tuple[str, bytes]]:
+        return _Network, (self._format, self._model)
 
 
 def _onnx(model: bytes) -> _Opened:
@@ -62,6 +91,9 @@ def _litert(model: bytes) -> _Opened:
 
     def run(pixels: np.ndarray) -> np.ndarray:
         with lock:
+            if tuple(interpreter.get_input_details()[0]["shape"][1:]) != pixels.shape:
+                interpreter.resize_tensor_input(source, [1, *pixels.shape], strict=True)
+                interpreter.allocate_tensors()
             interpreter.set_tensor(source, pixels[None])
             interpreter.invoke()
             return interpreter.get_tensor(result)[0]
@@ -74,7 +106,7 @@ def _litert(model: bytes) -> _Opened:
 
 
 def _threads() -> int:
-    """Neither runtime heeds the usual variable by itself. 0 leaves the choice to them."""
+    """OMP_NUM_THREADS, which neither runtime reads by itself. 0 lets the runtime choose."""
     wanted = os.environ.get("OMP_NUM_THREADS", "")
     return int(wanted) if wanted.isdecimal() else 0
 

@@ -8,6 +8,8 @@ from keras_str.reading.result import Reading
 DEFAULT, INPUT = "serving_default", "image_bytes"
 PIXELS = "pixels"  # The second signature, and its input.
 OUTPUTS = ("text", "confidence", "error", "warning")
+# The error of a file that was left out to bound the work of its batch. Alone it would be read.
+TOO_MUCH_WORK = "too many large or long images in one request; send this one again"
 
 
 def readings(outputs: Mapping[str, Iterable[Any]]) -> list[Reading]:

@@ -4,14 +4,16 @@ import base64
 import dataclasses
 import re
 import urllib.parse
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import requests
 
 from keras_str.errors import InputError, root_cause
-from keras_str.reading.result import Reading
-from keras_str.serving.signature import INPUT, OUTPUTS, readings
+from keras_str.serving.signature import INPUT
 
 _PORTS = {"http": 80, "https": 443, "grpc": 8500, "grpcs": 443}
+_SERVER_TIMED_OUT = 504
 _MODEL = r"(?P<name>[^/:]+)(/versions/(?P<version>\d{1,18})|/labels/(?P<label>[^/:]+))?"
 
 
@@ -50,12 +52,33 @@ class Address:
         return f"{self.scheme}://{self.server}"
 
 
+class Answers(NamedTuple):
+    """What a kind of model answers with.
+
+    Attributes:
+        outputs: The names of its outputs.
+        parse: Makes an answer for each image from a column for each output.
+        name: What messages call the answers, such as "readings".
+        source: What messages call the model that gives them.
+    """
+
+    outputs: Sequence[str]
+    parse: Callable[[Mapping[str, Iterable[Any]]], list[Any]]
+    name: str
+    source: str
+
+
+def connect(address: Address, timeout: float, answers: Answers) -> "Rest | Grpc":
+    """The function from files' bytes to their answers, over the address's protocol."""
+    return (Grpc if address.scheme.startswith("grpc") else Rest)(address, timeout, answers)
+
+
 class Rest:
-    def __init__(self, address: Address, timeout: float) -> None:
-        self._address, self._timeout = address, timeout
+    def __init__(self, address: Address, timeout: float, answers: Answers) -> None:
+        self._address, self._timeout, self._answers = address, timeout, answers
         self._session = requests.Session()
 
-    def __call__(self, files: list[bytes]) -> list[Reading]:
+    def __call__(self, files: list[bytes]) -> list[Any]:
         instances = [{"b64": base64.b64encode(file).decode()} for file in files]
         try:
             response = self._session.post(
@@ -75,28 +98,36 @@ class Rest:
             body = None
         if response.status_code != 200:
             message = body.get("error") if isinstance(body, dict) else None
+            if response.status_code == _SERVER_TIMED_OUT:
+                message = (
+                    f"{message or response.reason}. The server ended the request at its own time "
+                    "limit, by default 30 s. Raise its --rest_api_timeout_in_ms, or send smaller "
+                    "batches."
+                )
             raise _refused(
                 self._address, f"HTTP {response.status_code}", message or response.reason
             )
         try:
-            return readings({name: [row[name] for row in body["predictions"]] for name in OUTPUTS})
+            return self._answers.parse(
+                {name: [row[name] for row in body["predictions"]] for name in self._answers.outputs}
+            )
         except (KeyError, TypeError, ValueError) as error:
-            raise _foreign(self._address) from error
+            raise _foreign(self._address, self._answers) from error
 
 
 class Grpc:
-    def __init__(self, address: Address, timeout: float) -> None:
+    def __init__(self, address: Address, timeout: float, answers: Answers) -> None:
         import grpc
         from tensorflow_serving.apis.prediction_service_pb2_grpc import PredictionServiceStub
 
-        self._address, self._timeout = address, timeout
+        self._address, self._timeout, self._answers = address, timeout, answers
         if address.scheme == "grpcs":
             channel = grpc.secure_channel(address.server, grpc.ssl_channel_credentials())
         else:
             channel = grpc.insecure_channel(address.server)
         self._stub = PredictionServiceStub(channel)
 
-    def __call__(self, files: list[bytes]) -> list[Reading]:
+    def __call__(self, files: list[bytes]) -> list[Any]:
         import grpc
         import tensorflow as tf
         from tensorflow_serving.apis.predict_pb2 import PredictRequest
@@ -116,9 +147,9 @@ class Grpc:
             if error.code() == grpc.StatusCode.UNAVAILABLE:
                 raise _unreachable(address, error.details()) from error
             raise _refused(address, error.code().name, error.details()) from error
-        if not all(name in outputs for name in OUTPUTS):
-            raise _foreign(address)
-        return readings({name: tf.make_ndarray(outputs[name]) for name in OUTPUTS})
+        if not all(name in outputs for name in self._answers.outputs):
+            raise _foreign(address, self._answers)
+        return self._answers.parse({name: tf.make_ndarray(outputs[name]) for name in outputs})
 
 
 def _too_slow(address: Address, timeout: float) -> InputError:
@@ -133,9 +164,9 @@ def _refused(address: Address, status: str, message: object) -> InputError:
     return InputError(f"{address} answered {status}: {_one_line(message)}")
 
 
-def _foreign(address: Address) -> InputError:
+def _foreign(address: Address, answers: Answers) -> InputError:
     return InputError(
-        f"{address} did not answer with readings. Is {address.name!r} a keras-str export?"
+        f"{address} did not answer with {answers.name}. Is {address.name!r} {answers.source}?"
     )
 
 

@@ -3,49 +3,56 @@
 import functools
 import os
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from keras_str import files
-from keras_str.data.skipped import Skipped
-from keras_str.data.source import Source
+from keras_str import files, skip_reasons
 from keras_str.errors import InputError, SampleError
 from keras_str.files import StrPath
-from keras_str.synth.faces import Font
-from keras_str.synth.fonts import FontLibrary
-from keras_str.synth.geometry import photograph
-from keras_str.synth.layout import lay_out
-from keras_str.synth.painting import paint
+from keras_str.fonts.faces import Font
+from keras_str.fonts.library import FontLibrary
+from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Source
+from keras_str.synth.style import Studio, Style
+from keras_str.synth.styles.table import STYLES, style_weights
 from keras_str.synth.surfaces import Surfaces
-from keras_str.synth.texts import Texts, language_charset
+from keras_str.synth.texts import OWN_SHARE_BESIDE_LANGUAGE, Texts, language_charset
+from keras_str.synth.vocabulary import Vocabulary
 from keras_str.text.charset import Charset
 
 SYNTH = "synth"
-VALIDATION_SEED = 1 << 32  # Added to a seed, it gives images that training never sees.
+VALIDATION_SEED = 1 << 32  # Adding this to a seed gives images that training never sees.
 _ATTEMPTS = 300
+# After this many failures, a style draws random characters of the charset instead of its own texts.
+_PATIENCE = 40
 
 
 class Generator(Source):
     """Draws labelled word images. Sample `i` depends only on the arguments and on `i`.
 
     ```python
-    plates = keras_str.Generator(patterns=["[A-Z]{2}[0-9]{2} [A-Z]{3}"], fonts=["plate.ttf"])
-    pixels, text = plates.image(0), plates.label(0)
+    plates = keras_str.Generator(patterns=["[A-Z]{2}[0-9]{2} [A-Z]{3}"], styles="plate")
+    receipts = keras_str.Generator(styles={"receipt": 3, "dot_matrix": 1}, charset="latin")
     ```
 
     Args:
-        charset: The characters that labels may hold, or a charset's name. A letter that it holds
-            in one case only is drawn in both, and labelled in that one. By default your own
-            words and patterns may hold any character, and a language's texts ASCII and its own
-            letters.
+        charset: The characters that labels may hold, or a charset's name. If it holds a letter
+            in one case only, both cases are drawn and the label uses the charset's. By default
+            your own words and patterns may hold any character, and a language's texts may hold
+            ASCII and that language's letters.
         words: Texts to draw, as they are written.
-        patterns: Regular expressions to draw matches of.
+        patterns: Regular expressions. Random texts that match them are drawn.
         language: A language code. Adds its common words, with numbers, prices, dates, URLs and
             codes. English is used when there are no words, patterns or language.
+        styles: What kinds of image to draw: a name, a list of names, or a mapping of names to
+            weights. The default is "sign", and "all" is the mix that `base_en` trains
+            on. Each style has texts of its own, but draws your words and patterns instead if
+            you give them without a language. docs/generator.md shows the styles.
         fonts: Font files or folders; by default the system's and Pillow's built-in one.
         backgrounds: Photos, or folders of them, to print the text on.
-        height: Rows of each image. Its width follows from the text.
+        height: The height of each image, in pixels. Its width follows from the text.
         max_length: The most characters in a label.
         seed: Selects the series of images.
 
@@ -63,6 +70,7 @@ class Generator(Source):
         words: Sequence[str] = (),
         patterns: str | Sequence[str] = (),
         language: str | None = None,
+        styles: str | Sequence[str] | Mapping[str, float] = (),
         fonts: StrPath | Sequence[StrPath] = (),
         backgrounds: StrPath | Sequence[StrPath] = (),
         height: int = 32,
@@ -73,49 +81,130 @@ class Generator(Source):
             raise InputError(f"A height of {height} is too small to draw text in; use 16 or more.")
         if isinstance(words, str | os.PathLike):
             raise InputError(f"words takes a list of texts, not the single {os.fspath(words)!r}.")
+        self._arguments: dict[str, Any] = {
+            "charset": charset,
+            "words": words,
+            "patterns": patterns,
+            "language": language,
+            "styles": styles,
+            "fonts": fonts,
+            "backgrounds": backgrounds,
+            "height": height,
+            "max_length": max_length,
+            "seed": seed,
+        }
         self.passed_over = Skipped()
         self._charset = Charset(charset) if charset else None
-        alphabet = self._charset or Charset(language_charset(language or "en"))
-        self._texts = Texts(alphabet, words, files.listed(patterns), language)
+        self._styles = style_weights(styles)
+        self._alphabet = self._charset or Charset(language_charset(language or "en"))
+        patterns = files.listed(patterns)
+        self._own = Texts(self._alphabet, words, patterns) if words or patterns else None
+        self._only_own = bool(self._own) and not language
+        signs = Texts(self._alphabet, words, patterns, language)
+        self._vocabulary = Vocabulary(self._alphabet, language or "en", signs)
         self._fonts = FontLibrary(files.listed(fonts))
-        self._surfaces = Surfaces(files.listed(backgrounds))
-        self._height = height
+        self._studio = Studio(height, Surfaces(files.listed(backgrounds)), self._fonts)
         self._max_length = max_length
         self._seed = seed
-        # A label is asked for first, and its image a batch later.
+        # The choice is cached, because a sample's label is requested a batch before its image.
         self._choose = functools.lru_cache(maxsize=4096)(self._choose_uncached)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Open fonts cannot be pickled, but the arguments determine every sample.
+        return functools.partial(type(self), **self._arguments), ()
 
     def __len__(self) -> int:
         return 1 << 48
 
     def label(self, index: int) -> str:
+        """Gives the text of one sample, without drawing its image.
+
+        ```python
+        assert len(plates.label(0)) == 8
+        ```
+
+        Args:
+            index: The sample's number, from 0.
+
+        Returns:
+            The text. It is empty for the styles that teach a model to read nothing, such as
+            "blank".
+        """
         return self._choose(index)[0]
 
     def image(self, index: int) -> np.ndarray:
-        """uint8 RGB pixels."""
-        _, text, font, seed = self._choose(index)
-        rng = random.Random(seed)
-        ink, letter_height = photograph(lay_out(text, font, rng), self._height, rng)
-        return paint(ink, letter_height, self._surfaces, rng)
+        """Draws the image of one sample.
 
-    def _choose_uncached(self, index: int) -> tuple[str, str, Font, int]:
+        ```python
+        assert plates.image(0).shape[0] == 32
+        ```
+
+        Args:
+            index: The sample's number, from 0.
+
+        Returns:
+            uint8 RGB pixels [height, width, 3].
+        """
+        _, text, font, style, seed = self._choose(index)
+        return style.draw(text, font, self._studio, random.Random(seed))
+
+    def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, int]:
         rng = random.Random((self._seed << 48) + index)
-        for _ in range(_ATTEMPTS):
+        for attempt in range(_ATTEMPTS):
+            # Picking a new style after every failure would skew the mix.
+            if attempt % (2 * _PATIENCE) == 0:
+                style = self._pick_style(rng)
             text = ""
             try:
-                text = self._texts.draw(rng)
-                label = self._label(text)
-                if font := self._fonts.pick(text, rng):
-                    return label, text, font, rng.getrandbits(64)
+                text, is_own = self._text(style, attempt % (2 * _PATIENCE) < _PATIENCE, rng)
+                if not style.accepts(text):
+                    continue
+                label = self._label(text, is_own) if style.labelled else ""
+                if font := self._pick_font(style, text.replace("\n", " "), rng):
+                    return label, text, font, style, rng.getrandbits(64)
                 raise SampleError("no font has all its glyphs")
             except SampleError as error:
                 self.passed_over.add(repr(text), error)
-        raise InputError(f"The generator found no text that it can draw: {self.passed_over}.")
+        reason = self.passed_over or "none suits the style"
+        raise InputError(f"The generator found no text that it can draw: {reason}.")
 
-    def _label(self, text: str) -> str:
+    def _pick_style(self, rng: random.Random) -> Style:
+        # Choosing from one option consumes no random number, so a seed's `sign` images stay the
+        # same.
+        names = list(self._styles)
+        name = rng.choices(names, list(self._styles.values()))[0] if names[1:] else names[0]
+        variants = STYLES[name].variants
+        return rng.choice(variants) if variants[1:] else variants[0]
+
+    def _pick_font(self, style: Style, text: str, rng: random.Random) -> Font | None:
+        if style.font_kind:
+            return self._fonts.pick_kind(style.font_kind, text, rng)
+        return self._fonts.pick(text, rng)
+
+    def _text(self, style: Style, patient: bool, rng: random.Random) -> tuple[str, bool]:
+        """A text, and whether it may hold characters of the user's that the language lacks."""
+        if style.text is None:
+            return self._vocabulary.signs.draw(rng), True
+        if self._own and (
+            self._only_own or (style.shares_words and rng.random() < OWN_SHARE_BESIDE_LANGUAGE)
+        ):
+            text = self._own.draw(rng)
+            if style.stacked and " " not in text:
+                text += "\n" + self._own.draw(rng)
+            return text, True
+        if patient:
+            return style.text(self._vocabulary, rng), False
+        count = 1 + style.stacked
+        most = max(1, min(8, self._max_length // count - style.stacked))
+        lines = (self._vocabulary.characters(rng.randint(1, most), rng) for _ in range(count))
+        return "\n".join(lines), False
+
+    def _label(self, text: str, is_own: bool) -> str:
         if not text:
-            raise SampleError("empty label")
-        label = self._charset.fit(text) if self._charset else text
+            raise SampleError(skip_reasons.EMPTY_LABEL)
+        label = " ".join(text.split())
+        if self._charset or not is_own:
+            label = self._alphabet.fit(label)
         if len(label) > self._max_length:
             raise SampleError(f"longer than {self._max_length} characters")
         return label

@@ -1,7 +1,8 @@
-"""Bends and tilts a laid-out text, and crops it as a detector would."""
+"""Bends and rotates a laid-out text, and crops it as a detector would."""
 
 import math
 import random
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,15 +13,34 @@ from keras_str.synth.layout import Layout
 Points = list[tuple[float, float]]
 
 
-def photograph(layout: Layout, height: int, rng: random.Random) -> tuple[np.ndarray, float]:
-    """The crop's ink, `height` rows high, and the height of its letters in pixels."""
+class Shot(NamedTuple):
+    """A crop's ink mask, and the position of its text.
+
+    Attributes:
+        letter_height: In pixels.
+        outline: Points in pixels along one long edge of the text, then as many along the other,
+            both from left to right.
+    """
+
+    ink: np.ndarray
+    letter_height: float
+    outline: Points
+
+
+def photograph(
+    layout: Layout, height: int, rng: random.Random, *, curved: float = 0.13, oblique: float = 0.3
+) -> Shot:
+    """Views the text from a random angle, and crops it to `height` rows.
+
+    `curved` is the chance that the text is bent, and `oblique` that of a shear, and of perspective.
+    """
     ink, left, top, right, bottom = layout
     width, tall = right - left, bottom - top
     outline: Points = [(left, top), (right, top), (left, bottom), (right, bottom)]
-    if width > 2 * tall and rng.random() < 0.13:
+    if width > 2 * tall and rng.random() < curved:
         ink, outline = _bend(layout, rng)
     centre_x, centre_y = ink.shape[1] / 2, ink.shape[0] / 2
-    a, b, c, d, recede = _view(width, tall, rng)
+    a, b, c, d, recede = _view(width, tall, oblique, rng)
     xs, ys = [], []
     for x, y in outline:
         x, y = x - centre_x, y - centre_y
@@ -47,22 +67,26 @@ def photograph(layout: Layout, height: int, rng: random.Random) -> tuple[np.ndar
     homography = np.array([(p, q, r - p * centre_x - q * centre_y) for p, q, r in rows])
     if scale < 0.7:
         ink = cv2.blur(ink, (2, 2) if scale > 0.45 else (3, 3))
-    return cv2.warpPerspective(ink, homography, (columns, height)), scale * tall
+    outline = [((x - x0) * across, (y - y0) * scale) for x, y in zip(xs, ys, strict=True)]
+    return Shot(cv2.warpPerspective(ink, homography, (columns, height)), scale * tall, outline)
 
 
-def _view(width: int, tall: int, rng: random.Random) -> tuple[float, ...]:
-    """(a, b, c, d, e), which take (x, y) about the centre to (ax + by, cx + dy) / (ex + 1)."""
+def _view(width: int, tall: int, oblique: float, rng: random.Random) -> tuple[float, ...]:
+    """A random projection (a, b, c, d, e).
+
+    It maps (x, y), relative to the centre, to (ax + by, cx + dy) / (ex + 1).
+    """
     draw = rng.random()
     spread = 0.8 if draw < 0.45 else 4 if draw < 0.78 else 11 if draw < 0.94 else 28
     angle = math.radians(max(-60, min(60, rng.gauss(0, spread))))
     limit = math.asin(min(1, 2.2 * tall / width))  # Beyond this the letters get too small.
     angle = max(-limit, min(limit, angle))
-    shear = rng.gauss(0, 0.2) if rng.random() < 0.3 else 0
+    shear = rng.gauss(0, 0.2) if rng.random() < oblique else 0
     squeeze = math.exp(rng.uniform(-0.35, 0.15))
     cos, sin = math.cos(angle), math.sin(angle)
     # A wall seen from the side keeps its verticals upright while the line slopes.
     lean = sin if abs(angle) > 0.5 or rng.random() < 0.55 else 0
-    recede = rng.uniform(-0.55, 0.55) / max(width, 60) if rng.random() < 0.3 else 0
+    recede = rng.uniform(-0.55, 0.55) / max(width, 60) if rng.random() < oblique else 0
     return cos * squeeze, shear * squeeze - lean, sin * squeeze, cos, recede
 
 

@@ -1,4 +1,4 @@
-"""Sets a text in a font, among the things that surround words on signs."""
+"""Renders a text in a font, with the neighbouring text and decoration that signs have."""
 
 import random
 import unicodedata
@@ -9,7 +9,7 @@ import numpy as np
 from PIL import features
 
 from keras_str.errors import InputError
-from keras_str.synth.faces import CAP_HEIGHT, Font
+from keras_str.fonts.faces import CAP_HEIGHT, Font
 
 _MARGIN = 40
 
@@ -41,18 +41,23 @@ def lay_out(text: str, font: Font, rng: random.Random) -> Layout:
     return Layout(ink, _MARGIN, _MARGIN, _MARGIN + width + weight, _MARGIN + height + weight)
 
 
-def _needs_shaping(text: str) -> bool:
+def needs_shaping(text: str) -> bool:
     return not text.isascii() and any(
         unicodedata.category(char)[0] == "M" or unicodedata.bidirectional(char) in ("R", "AL")
         for char in text
     )
 
 
+def shape_line(text: str, font: Font) -> np.ndarray:
+    """Renders a text whose glyphs join or stack, and so cannot be placed one at a time."""
+    if not features.check("raqm"):
+        raise InputError(f"Drawing {text!r} needs a Pillow with Raqm (install libfribidi).")
+    return font.shaped(text)
+
+
 def _set_line(text: str, font: Font, weight: int, rng: random.Random) -> np.ndarray:
-    if _needs_shaping(text):
-        if not features.check("raqm"):
-            raise InputError(f"Drawing {text!r} needs a Pillow with Raqm (install libfribidi).")
-        return font.shaped(text)
+    if needs_shaping(text):
+        return shape_line(text, font)
     draw = rng.random()
     tracking = rng.uniform(-1.5, 2.5) if draw < 0.84 else rng.uniform(2, 9 if draw < 0.96 else 22)
     wobble = 2.5 if rng.random() < 0.04 else 0
@@ -89,7 +94,7 @@ def _set_line(text: str, font: Font, weight: int, rng: random.Random) -> np.ndar
 
 
 def _add_neighbours(ink: np.ndarray, line: np.ndarray, rng: random.Random) -> None:
-    """Copies of the line stand in for the text beside it, and jumbled ones above and below."""
+    """Adds distracting text: copies of the line beside it, and jumbled ones above and below."""
     height, width = line.shape
     for above in (True, False):
         if rng.random() < 0.27:
@@ -99,11 +104,11 @@ def _add_neighbours(ink: np.ndarray, line: np.ndarray, rng: random.Random) -> No
             other = cv2.resize(other, (int(width * scale) + 1, int(height * scale) + 1))
             gap = rng.randint(3, 12)
             y = _MARGIN - gap - len(other) if above else _MARGIN + height + gap
-            _paste(ink, cv2.repeat(other, 1, 3), rng.randint(-width, _MARGIN + width // 3), y)
+            paste(ink, cv2.repeat(other, 1, 3), rng.randint(-width, _MARGIN + width // 3), y)
     if rng.random() < 0.15:
-        _paste(ink, line, _MARGIN - width - rng.randint(11, 20), _MARGIN)
+        paste(ink, line, _MARGIN - width - rng.randint(11, 20), _MARGIN)
     if rng.random() < 0.15:
-        _paste(ink, line, _MARGIN + width + rng.randint(11, 20), _MARGIN)
+        paste(ink, line, _MARGIN + width + rng.randint(11, 20), _MARGIN)
 
 
 def _add_rules(ink: np.ndarray, width: int, height: int, rng: random.Random) -> None:
@@ -125,7 +130,7 @@ def _texture_strokes(ink: np.ndarray, rng: random.Random) -> np.ndarray:
     return ink
 
 
-def _paste(canvas: np.ndarray, ink: np.ndarray, x: int, y: int) -> None:
+def paste(canvas: np.ndarray, ink: np.ndarray, x: int, y: int) -> None:
     ink = ink[max(-y, 0) :, max(-x, 0) :]
     region = canvas[max(y, 0) :, max(x, 0) :][: ink.shape[0], : ink.shape[1]]
     region[...] = ink[: region.shape[0], : region.shape[1]]

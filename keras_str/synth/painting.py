@@ -1,4 +1,4 @@
-"""Colours a crop's ink and ground, and wears the picture down as a camera does."""
+"""Colours a crop's text and background, and degrades the picture as a camera does."""
 
 import math
 import random
@@ -14,7 +14,7 @@ Colour = tuple[float, float, float]
 def paint(
     ink: np.ndarray, letter_height: float, surfaces: Surfaces, rng: random.Random
 ) -> np.ndarray:
-    """uint8 RGB pixels. `letter_height` bounds the damage, so that the text stays legible."""
+    """Returns uint8 RGB pixels. `letter_height` limits the degradation, so text stays legible."""
     shape = (*ink.shape, 3)
     contrast = rng.uniform(35, 110) if rng.random() < 0.4 else rng.uniform(90, 240)
     dark = rng.uniform(0, 255 - contrast)
@@ -30,46 +30,46 @@ def paint(
         contrast = min(max(contrast, 3 * float(image.std())), abs(ground_level - 127.5) + 127.5)
         ink_level = ground_level + (contrast if ground_level < 127.5 else -contrast)
     else:
-        ground = _flat(shape, _colour(ground_level, rng))
-        image = _roughen(ground, surfaces.texture(shape, rng), roughness * contrast)
+        ground = flat(shape, random_colour(ground_level, rng))
+        image = roughen(ground, surfaces.texture(shape, rng), roughness * contrast)
 
     decoration = rng.random()
     if decoration < 0.2:
         trim = _outline(ink, rng) if decoration < 0.1 else _shadow(ink, letter_height, rng)
         level = 0.0 if ink_level > 127 else 255.0
-        sturdiness *= 0.6  # Blur would cancel a letter against its own trim.
-        if decoration < 0.03:  # The outline alone sets the letters off from their ground.
+        sturdiness *= 0.6  # Blur would blend a letter with its own outline or shadow.
+        if decoration < 0.03:  # Only the outline distinguishes the letters from the background.
             level, ink_level = ink_level, ground_level + 0.3 * (ground_level - ink_level)
         elif rng.random() < 0.35:
             level = (ink_level + 2 * ground_level) / 3
-        image = _lay(image, trim, _flat(shape, _colour(level, rng)))
+        image = overlay(image, trim, flat(shape, random_colour(level, rng)))
     elif decoration < 0.23:  # Letters in relief: lit on one side and shaded on the other.
         moved = _shadow(ink, letter_height, rng)
-        image = _lay(image, moved, _flat(shape, _colour(ink_level, rng)))
+        image = overlay(image, moved, flat(shape, random_colour(ink_level, rng)))
         ink_level, sturdiness = ground_level + 0.6 * (ground_level - ink_level), 0.6 * sturdiness
         ink_level = ink_level if 0 < ink_level < 255 else ground_level
-    fill = _flat(shape, _colour(ink_level, rng))
+    fill = flat(shape, random_colour(ink_level, rng))
     if rng.random() < 0.12:
-        fill = _shade(fill, _colour(ink_level + 0.55 * (ground_level - ink_level), rng), rng)
+        fill = _shade(fill, random_colour(ink_level + 0.55 * (ground_level - ink_level), rng), rng)
         sturdiness *= 0.8
     if rng.random() < 0.25:
-        fill = _roughen(fill, surfaces.texture(shape, rng), contrast * rng.uniform(0.05, 0.25))
-    image = _lay(image, ink, fill)
+        fill = roughen(fill, surfaces.texture(shape, rng), contrast * rng.uniform(0.05, 0.25))
+    image = overlay(image, ink, fill)
 
     if rng.random() < 0.05:
-        _scratch(image, _colour(rng.choice((ground_level, ink_level)), rng), rng)
+        _scratch(image, random_colour(rng.choice((ground_level, ink_level)), rng), rng)
     if rng.random() < 0.35:
         levels = b"".join([bytes([int(rng.uniform(110, 240))]) * 3 for _ in range(6)])
         light = np.ndarray((2, 3, 3), np.uint8, levels)
         image = cv2.multiply(image, cv2.resize(light, (shape[1], shape[0])), scale=1 / 200)
     if rng.random() < 0.06 and contrast > 100:
-        image = _glare(image, rng)
+        image = add_glare(image, rng)
     bearable = contrast * (1 - 2 * roughness) * sturdiness
     return _wear(image, letter_height, sturdiness, bearable, surfaces, rng)
 
 
 def _sturdiness(ink: np.ndarray) -> float:
-    """From 0.5 for hairlines and dots, which a blur wipes out, to 1 for solid letters."""
+    """How well the ink survives blur: from 0.5 for hairlines and dots to 1 for solid letters."""
     soft = cv2.blur(ink, (3, 3))
     solidity = cv2.norm(soft, cv2.NORM_L2SQR) / (255 * cv2.norm(soft, cv2.NORM_L1) + 1)
     return min(max(solidity / 0.6, 0.5), 1.0)
@@ -78,14 +78,14 @@ def _sturdiness(ink: np.ndarray) -> float:
 def _shade(fill: np.ndarray, other: Colour, rng: random.Random) -> np.ndarray:
     """A second colour, as a gradient from top to bottom or for a part of the word."""
     height, width = fill.shape[:2]
-    pair = np.concatenate([fill[:1, :1], _flat((1, 1, 3), other)])[:: rng.choice((1, -1))]
+    pair = np.concatenate([fill[:1, :1], flat((1, 1, 3), other)])[:: rng.choice((1, -1))]
     if rng.random() < 0.5:
         return cv2.resize(pair, (width, height))
     stripes = np.stack([rng.choice(pair) for _ in range(rng.randint(2, 6))], 1)
     return cv2.resize(stripes, (width, height), interpolation=cv2.INTER_NEAREST)
 
 
-def _glare(image: np.ndarray, rng: random.Random) -> np.ndarray:
+def add_glare(image: np.ndarray, rng: random.Random) -> np.ndarray:
     """A bright patch, or an exposure that burns the highlights out."""
     if rng.random() < 0.5:
         return cv2.convertScaleAbs(
@@ -93,27 +93,27 @@ def _glare(image: np.ndarray, rng: random.Random) -> np.ndarray:
         )
     patch = np.zeros((3, 7), np.uint8)
     patch[rng.randrange(3), rng.randrange(7)] = rng.randint(90, 190)
-    return _lay(image, cv2.resize(patch, image.shape[1::-1]), np.full_like(image, 255))
+    return overlay(image, cv2.resize(patch, image.shape[1::-1]), np.full_like(image, 255))
 
 
-def _colour(level: float, rng: random.Random) -> Colour:
+def random_colour(level: float, rng: random.Random) -> Colour:
     """A random hue with the given brightness."""
     strength = rng.choice((0.05, 0.2, 0.6, 1.0)) * (min(level, 255 - level) + 12)
     red, blue = rng.uniform(-strength, strength), rng.uniform(-strength, strength)
     return level + red, level - 0.509 * red - 0.194 * blue, level + blue
 
 
-def _flat(shape: tuple[int, ...], colour: Colour) -> np.ndarray:
+def flat(shape: tuple[int, ...], colour: Colour) -> np.ndarray:
     pixel = bytes([0 if value < 0 else 255 if value > 255 else int(value) for value in colour])
     return np.ndarray(shape, np.uint8, pixel * (shape[0] * shape[1]))
 
 
-def _roughen(image: np.ndarray, noise: np.ndarray, deviation: float) -> np.ndarray:
+def roughen(image: np.ndarray, noise: np.ndarray, deviation: float) -> np.ndarray:
     gain = deviation / DEVIATION
     return cv2.addWeighted(image, 1, noise, gain, -128 * gain)
 
 
-def _lay(image: np.ndarray, ink: np.ndarray, fill: np.ndarray) -> np.ndarray:
+def overlay(image: np.ndarray, ink: np.ndarray, fill: np.ndarray) -> np.ndarray:
     cover = cv2.cvtColor(ink, cv2.COLOR_GRAY2RGB)
     bare = cv2.multiply(image, cv2.bitwise_not(cover), scale=1 / 255)
     return cv2.add(bare, cv2.multiply(fill, cover, scale=1 / 255))
@@ -152,14 +152,14 @@ def _wear(
     if draw < 0.28:
         image = cv2.GaussianBlur(image, (0, 0), reach * rng.uniform(0.02, 0.078))
     elif draw < 0.4:
-        image = cv2.filter2D(image, -1, _motion(reach * rng.uniform(0.1, 0.27), rng))
+        image = cv2.filter2D(image, -1, motion_kernel(reach * rng.uniform(0.1, 0.27), rng))
     if rng.random() < 0.45:  # A distant sign: its letters are only a few pixels high.
         shrink = rng.uniform((11 if draw < 0.4 else 7) / sturdiness, 20) / letter_height
         if shrink < 1:
             small = (max(4, round(width * shrink)), max(4, round(height * shrink)))
             image = cv2.resize(cv2.blur(image, (2, 2)), small)
     if rng.random() < 0.55:
-        image = _roughen(image, surfaces.grain(image.shape, rng), contrast * rng.uniform(0.01, 0.1))
+        image = roughen(image, surfaces.grain(image.shape, rng), contrast * rng.uniform(0.01, 0.1))
     if rng.random() < 0.22:
         quality = rng.randint(15 if len(image) == height else 45, 85)
         _, encoded = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))
@@ -167,7 +167,7 @@ def _wear(
     return image if len(image) == height else cv2.resize(image, (width, height))
 
 
-def _motion(length: float, rng: random.Random) -> np.ndarray:
+def motion_kernel(length: float, rng: random.Random) -> np.ndarray:
     reach = max(1, round(length / 2))
     angle = rng.gauss(0, 0.8)
     dx, dy = round(reach * math.cos(angle)), round(reach * math.sin(angle))

@@ -1,4 +1,4 @@
-"""What text is printed on: users' photos, or textures made here."""
+"""Backgrounds for text: users' photos, or generated textures."""
 
 import math
 import random
@@ -8,9 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from keras_str.data.images import IMAGE_SUFFIXES, load_image
 from keras_str.errors import InputError, SampleError
 from keras_str.files import StrPath
+from keras_str.images.loading import IMAGE_SUFFIXES, load_image
 
 DEVIATION = 32
 _SIDE = 256
@@ -39,11 +39,11 @@ class Surfaces:
         return _patch(rng.choice(self._photos), shape, rng)
 
     def texture(self, shape: tuple[int, ...], rng: random.Random) -> np.ndarray:
-        """An RGB patch that varies about 128, by about `DEVIATION`."""
+        """An RGB patch with a mean of about 128 and a standard deviation of about `DEVIATION`."""
         return _patch(rng.choice(self._textures), shape, rng)
 
     def grain(self, shape: tuple[int, ...], rng: random.Random) -> np.ndarray:
-        """Gaussian noise about 128, of `DEVIATION`."""
+        """Gaussian noise with a mean of 128 and a standard deviation of `DEVIATION`."""
         size = math.prod(shape)
         start = int(rng.random() * max(0, len(self._grain) - size))
         noise = self._grain[start : start + size]

@@ -11,12 +11,13 @@ from collections.abc import Callable, Sequence
 from keras_str.errors import InputError
 from keras_str.synth.patterns import Pattern
 from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, Charset, normalize, other_case
+from keras_str.text.encodings import plain_spaces
 from keras_str.text.languages import VOCABULARY, frequencies, sign_weights
 
 TextMaker = Callable[[random.Random], str]
 
 _PHRASE_LENGTH = 14
-_OWN_SHARE_BESIDE_LANGUAGE = 0.14
+OWN_SHARE_BESIDE_LANGUAGE = 0.14
 
 # What signs hold besides words. "#" is a digit, "1" one from 1 to 9, "A" a capital, "w" a word,
 # and "_" a space.
@@ -36,7 +37,7 @@ _JOINS = (" ",) * 30 + ("-", "-", "-", "", "", "/", " & ", "&", ", ", ": ", ". "
 
 
 def language_charset(language: str) -> str:
-    """ASCII, and the language's own letters: all that make up 1 in 20,000 of its text."""
+    """ASCII, plus every letter that makes up at least 1 in 20,000 of the language's text."""
     shares: dict[str, float] = collections.defaultdict(float)
     words = {} if language == "en" else frequencies(language)
     for word, frequency in itertools.islice(words.items(), VOCABULARY):
@@ -63,15 +64,15 @@ class Texts:
     ) -> None:
         makers: list[TextMaker] = []
         if words:
-            makers.append(lambda rng: rng.choice(words))
+            makers.append(lambda rng: plain_spaces(rng.choice(words)))
         if patterns:
             compiled = [Pattern(pattern) for pattern in patterns]
             makers.append(lambda rng: rng.choice(compiled).draw(rng))
         weights = [1.0] * len(makers)
         if language or not makers:
-            weights = [_OWN_SHARE_BESIDE_LANGUAGE / len(makers) for _ in makers]
+            weights = [OWN_SHARE_BESIDE_LANGUAGE / len(makers) for _ in makers]
             for weight, maker in _SignTexts(charset, language).makers():
-                weights.append(weight * (1 - _OWN_SHARE_BESIDE_LANGUAGE))
+                weights.append(weight * (1 - OWN_SHARE_BESIDE_LANGUAGE))
                 makers.append(maker)
         self._makers = makers
         self._cumulative = list(itertools.accumulate(weights))
@@ -107,9 +108,9 @@ class _SignTexts:
             return [(0.02, wordless[0][1]), (0.5, wordless[1][1]), (0.2, wordless[2][1])]
         return [
             *wordless,
-            (0.555, lambda rng: _recase(self._word(rng), rng)),
-            (0.06, lambda rng: _recase(self._coinage(rng), rng)),
-            (0.06, lambda rng: rng.choice(_PUNCTUATED).format(_recase(self._word(rng), rng))),
+            (0.555, lambda rng: recase(self._word(rng), rng)),
+            (0.06, lambda rng: recase(self._coinage(rng), rng)),
+            (0.06, lambda rng: rng.choice(_PUNCTUATED).format(recase(self._word(rng), rng))),
             (0.18, self._phrase),
             (0.035, lambda rng: self._fill(_CODES, rng)),
         ]
@@ -118,7 +119,7 @@ class _SignTexts:
         return self._words[bisect.bisect(self._cumulative, rng.random() * self._cumulative[-1])]
 
     def _coinage(self, rng: random.Random) -> str:
-        """A brand-like splice of two rare words, so that a model does not only spell by rote."""
+        """Splices two rare words into a brand-like name, so that a model cannot rely on memory."""
         first, second = rng.choices(self._words, k=2)
         return first[: rng.randint(2, 5)] + second[-rng.randint(1, 4) :]
 
@@ -149,6 +150,6 @@ class _SignTexts:
         )
 
 
-def _recase(word: str, rng: random.Random) -> str:
+def recase(word: str, rng: random.Random) -> str:
     draw = rng.random()
     return word.upper() if draw < 0.5 else word.capitalize() if draw < 0.79 else word

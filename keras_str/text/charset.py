@@ -2,12 +2,19 @@
 
 import string
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
+from keras_str import skip_reasons
 from keras_str.errors import InputError, SampleError
 
 UNKNOWN = "\ufffd"
-UNKNOWN_POLICIES = ("drop_sample", "drop_character", "token")
+# What each policy writes for a character outside the charset. None drops the whole sample.
+UNKNOWN_POLICIES = {"drop_sample": None, "drop_character": "", "token": UNKNOWN}
+
+_ASCII = string.digits + string.ascii_letters + string.punctuation + " "
+_ACCENTED = "àáâãäåæçèéêëìíîïðñòóôõöøùúûüýþÿāăąćċčďđēėęěğġģħīįķĺļľłńņňőœŕřśşšţťūůűųŵŷźżžșț"
+# Curly quotes and dashes are left out: a crop seldom tells them from their ASCII look-alikes.
+_SIGNS = "€£¥¢₹°©®™§±×÷µ²³¼½¾«»¿¡"
 
 NAMED_CHARSETS = {
     "digits": string.digits,
@@ -15,7 +22,8 @@ NAMED_CHARSETS = {
     "lowercase_punctuation": string.digits + string.ascii_lowercase + string.punctuation,
     "cased": string.digits + string.ascii_letters,
     "cased_punctuation": string.digits + string.ascii_letters + string.punctuation,
-    "ascii": string.digits + string.ascii_letters + string.punctuation + " ",
+    "ascii": _ASCII,
+    "latin": _ASCII + _ACCENTED + _ACCENTED.upper() + "ßıİ" + _SIGNS,
 }
 
 
@@ -25,7 +33,7 @@ def normalize(text: str) -> str:
 
 
 def other_case(char: str) -> str:
-    """A letter's partner, if it has one. The capital of Turkish's dotless i is also i's."""
+    """A letter in its other case, if it has one. Turkish's dotless i shares its capital with i."""
     return char.swapcase() if char.swapcase().swapcase() == char else char
 
 
@@ -38,9 +46,12 @@ class Charset:
 
     Args:
         characters: The characters themselves, or a key of `NAMED_CHARSETS`.
+        reordered: Class numbers come in the order in which the characters are seen, from left to
+            right, while texts are in their natural order. `text.bidi` converts between the two.
     """
 
-    def __init__(self, characters: str) -> None:
+    def __init__(self, characters: str, reordered: bool = False) -> None:
+        self.reordered = reordered
         # One at a time, or a lone accent would join the letter before it.
         self.characters = "".join(map(_normalize_alone, NAMED_CHARSETS.get(characters, characters)))
         self._ids = {char: i for i, char in enumerate(self.characters, 1)}
@@ -74,19 +85,19 @@ class Charset:
         return "".join(self.characters[i - 1] for i in ids if i)
 
     def fit(self, label: str, unknown: str = "drop_sample") -> str:
-        """Rewrites a label in this charset. A letter held only in its other case takes that case.
+        """Rewrites a label in this charset, changing a letter's case if only the other is held.
 
         Raises:
             SampleError: The label is empty, or `unknown` says to drop it.
         """
         label = normalize(label).strip()
         if not label:
-            raise SampleError("empty label")
+            raise SampleError(skip_reasons.EMPTY_LABEL)
         if self._ids.keys() >= set(label):
             return label
         fitted = "".join(self._fit_character(char, unknown) for char in label).strip()
         if not fitted:
-            raise SampleError("no character in the charset", repr(label))
+            raise SampleError(skip_reasons.NOTHING_IN_CHARSET, repr(label))
         return fitted
 
     def _fit_character(self, char: str, unknown: str) -> str:
@@ -95,12 +106,6 @@ class Charset:
             other_letter = form != char and all(part in self._ids for part in form.swapcase())
             if not other_letter and all(part in self._ids for part in form):
                 return form
-        if unknown == "drop_sample":
-            raise SampleError("character outside the charset", repr(char))
-        return UNKNOWN if unknown == "token" else ""
-
-    def loose_classes(self) -> Sequence[int]:
-        """For each class, the one that stands for it when case and punctuation are ignored."""
-        return [0] + [
-            self._ids.get(char.lower(), i) if char.isalnum() else 0 for char, i in self._ids.items()
-        ]
+        if (stand_in := UNKNOWN_POLICIES[unknown]) is None:
+            raise SampleError(skip_reasons.OUTSIDE_CHARSET, repr(char))
+        return stand_in

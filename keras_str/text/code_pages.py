@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import regex
 
-# In the order that they are offered in, each with the languages that it is used for.
+# The code pages in the order in which messages suggest them, each with its languages.
 _LANGUAGES = {
     "cp1252": "de es fr pt it sv da nb fi nl is ca en",
     "cp1251": "ru uk bg",
@@ -26,7 +26,8 @@ _LANGUAGES = {
     "mac_roman": "de es fr",
 }
 _DOUBLE_BYTE = ("gb18030", "cp932", "cp949", "cp950")
-# Two words by default. Without vowels, many more strings of letters are words.
+# How many real words confirm a code page: two, unless it is listed here. Hebrew and Arabic omit
+# vowels, so random letters form words more often.
 _LEAST_WORDS = {"cp1252": 1, "cp1255": 4, "cp1256": 4}
 _MOST_TOKENS = 2000
 # No byte that ends a token is ever the second half of a double-byte character.
@@ -42,7 +43,7 @@ class Guess(NamedTuple):
 
 
 def guess(data: bytes) -> Guess:
-    """A code page is certain only if it wins against each other one where the two differ."""
+    """Guesses the code page. It is certain only if it beats each other one where the two differ."""
     found = (match[0] for match in _TOKEN.finditer(data) if not match[0].isascii())
     tokens = list(dict.fromkeys(itertools.islice(found, _MOST_TOKENS)))
     readings = {
@@ -103,7 +104,7 @@ def _words(language: str) -> frozenset[str]:
 
 
 def _by_statistics(data: bytes, encodings: list[str]) -> list[str]:
-    """The commonest code pages and the one that letter statistics favour: only for a hint."""
+    """Code pages to suggest in a message: the commonest, and the statistically likeliest."""
     import charset_normalizer
 
     match = charset_normalizer.from_bytes(data, cp_isolation=encodings).best()

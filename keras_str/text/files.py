@@ -9,7 +9,7 @@ from pathlib import Path
 from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.text.charset import NAMED_CHARSETS, Charset, normalize
-from keras_str.text.decoding import numbered_lines, read_text
+from keras_str.text.encodings import numbered_lines, read_text
 
 _WORD_HEADERS = ("word", "words", "text", "label", "labels")
 _MOST_TITLE_LINES = 10
@@ -17,18 +17,22 @@ _SAMPLED_LINES = 200
 
 
 def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
-    """A word list: one word or phrase a line, or a .csv or .tsv file with one column of them."""
+    """Reads a word list: one entry on each line, or one column of a .csv or .tsv file."""
     lines = list(numbered_lines(_read_plain(path, encoding)))
     if Path(path).suffix.lower() in (".csv", ".tsv"):
         lines = _word_column(path, lines)
     elif _is_frequency_list([line for _, line in lines]):
         raise InputError(
-            f"{path}, line {lines[0][0]}: each word seems to have a count beside it. Give them "
-            "without, or as a .csv file headed 'word' if the numbers belong to them."
+            f"{path}, line {lines[0][0]}: each word seems to have a count beside it. "
+            "Remove the counts. If the numbers are part of the words, use a .csv file "
+            "with the header 'word'."
         )
     for number, line in lines:
         if "\t" in line.strip():
-            raise InputError(f"{path}, line {number}: a tab. Give one word or phrase a line.")
+            raise InputError(
+                f"{path}, line {number}: this line holds a tab. Give one word or phrase on "
+                "each line."
+            )
     words = [word for _, line in lines if (word := normalize(line).strip())]
     if not words:
         raise InputError(f"{path} holds no words.")
@@ -36,7 +40,7 @@ def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
 
 
 def read_charset(path: StrPath, encoding: str | None = None) -> str:
-    """A charset file: the characters on one line or a few, or one a line."""
+    """Reads a charset file: the characters written together, or one on each line."""
     lines = normalize(_read_plain(path, encoding)).split("\n")
     entries = [(number, line.strip(" \t")) for number, line in enumerate(lines, 1)]
     entries = [(number, entry) for number, entry in entries if entry]
@@ -49,8 +53,8 @@ def read_charset(path: StrPath, encoding: str | None = None) -> str:
             )
         if not one_a_line and re.fullmatch(r"\S(, ?|; ?| )(\S\1){2,}\S?", entry):
             raise InputError(
-                f"{path}, line {number}: is {entry[1]!r} a character or a separator? "
-                "Write the characters with nothing between them, or one a line."
+                f"{path}, line {number}: is {entry[1]!r} a character or a separator? Write the "
+                "characters with nothing between them, or one on each line."
             )
         if control := [char for char in entry if unicodedata.category(char) == "Cc"]:
             raise InputError(f"{path}, line {number}: the control character {control[0]!r}.")
@@ -58,9 +62,11 @@ def read_charset(path: StrPath, encoding: str | None = None) -> str:
         raise InputError(f"{path} holds no characters.")
     if len(entries) > 2 and all(re.fullmatch(r"\S+[ ,;]\d+|\d+[ ,;]\S+", e) for _, e in entries):
         raise InputError(
-            f"{path}, line {entries[0][0]}: a number beside each character. Give them without."
+            f"{path}, line {entries[0][0]}: there is a number beside each character. "
+            "Remove the numbers."
         )
-    # A line of one space is that character. More are padding, as are those beside one character.
+    # A line that holds a single space means the space character. Several spaces, or spaces around
+    # one character, are padding.
     lines = [
         line.strip(" \t") if line != " " and (one_a_line or line.isspace()) else line
         for line in lines
@@ -74,13 +80,14 @@ def resolve_charset(value: str, encoding: str | None = None) -> str:
         return read_charset(value, encoding)
     if value in ("auto", "extended"):
         raise InputError(
-            f"The charset {value!r} is for training. Give characters, a name or a file."
+            f"The charset {value!r} is for training only, where it is taken from the "
+            "labels. Give the characters themselves, a charset's name or a file."
         )
     return Charset(normalize(value)).characters
 
 
 def _is_frequency_list(lines: list[str]) -> bool:
-    """Texts such as "AB 1234" look the same, but do not come by falling number."""
+    """Whether the lines are words with counts. Unlike "AB 1234" plates, counts are sorted."""
     counted = [re.fullmatch(r"\S+ (\d{1,18})", line.strip()) for line in lines[:_SAMPLED_LINES]]
     counts = [int(match[1]) for match in counted if match]
     falling = len(set(counts)) > 1 and counts == sorted(counts, reverse=True)
@@ -88,14 +95,15 @@ def _is_frequency_list(lines: list[str]) -> bool:
 
 
 def _read_plain(path: StrPath, encoding: str | None) -> str:
-    """JSON's brackets and quotes would pass for characters."""
+    """Reads a text file, and refuses JSON, whose brackets would be taken for characters."""
     if Path(path).suffix.lower() == ".json":
-        raise InputError(f"{path} is JSON. Give a text file with one entry a line.")
+        raise InputError(f"{path} is JSON. Give a text file with one entry on each line.")
     return read_text(path, encoding)
 
 
 def _word_column(path: StrPath, lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """The column that a header names, or else the only one."""
+    lines = [(number, line) for number, line in lines if not line.startswith("```")]
     if not lines:
         return []
     last = [line for _, line in lines[-3:]]
@@ -127,7 +135,7 @@ def _word_column(path: StrPath, lines: list[tuple[int, str]]) -> list[tuple[int,
     for number, cells in rows:
         if any(cells[width:]):
             raise InputError(
-                f"{path}, line {number}: more than one word could be meant. "
-                "Head the words' column 'word', and quote any that hold a separator."
+                f"{path}, line {number}: more than one word could be meant. Give the words' "
+                "column the header 'word', and quote any word that holds a separator."
             )
     return [(number, cells[column]) for number, cells in rows if column < len(cells)]

@@ -18,6 +18,6 @@ def frequencies(language: str) -> Mapping[str, float]:
 
 
 def sign_weights(language: str) -> dict[str, float]:
-    """The common words, damped to lift the nouns and names of signs over "the" and "of"."""
+    """Word frequencies, flattened so that the nouns on signs gain on "the" and "of"."""
     common = itertools.islice(frequencies(language).items(), VOCABULARY)
     return {word: min(share, _COMMONEST) ** _DAMPING for word, share in common if word[0].isalpha()}

@@ -1,4 +1,4 @@
-"""A word list that a reading is held to."""
+"""A word list that constrains readings."""
 
 import bisect
 import functools
@@ -7,10 +7,11 @@ from collections.abc import Iterable
 
 from keras_str.errors import InputError
 from keras_str.text.charset import normalize
+from keras_str.text.encodings import plain_spaces
 
 
 class Lexicon:
-    """Words by their keys: their spellings in `alphabet`, which holds each letter in one case.
+    """Maps keys to words. A key is a word spelled in `alphabet`, which has only one case.
 
     A key drops the accents, punctuation and spaces that the alphabet lacks. Of words that share a
     key, the first is kept.
@@ -24,7 +25,7 @@ class Lexicon:
         self._spell = functools.cache(functools.partial(_spell, alphabet=frozenset(alphabet)))
         self._words: dict[str, str] = {}
         self.left_out: list[str] = []
-        for word in filter(None, (normalize(word).strip() for word in words)):
+        for word in filter(None, (plain_spaces(normalize(word)).strip() for word in words)):
             parts = self.parts(word)
             if None in parts or not (key := "".join(filter(None, parts))):
                 self.left_out.append(word)
@@ -32,7 +33,7 @@ class Lexicon:
                 self._words.setdefault(key, word)
         if not self._words:
             raise InputError("No word of the lexicon can be spelled in the allowed characters.")
-        # In a sorted list the keys with one prefix are neighbours, so it does a trie's work.
+        # In a sorted list, the keys that share a prefix are adjacent, so no trie is needed.
         self._keys = sorted(self._words)
         self.characters = frozenset("".join(self._keys))
 

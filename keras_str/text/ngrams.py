@@ -14,18 +14,21 @@ ORDER = 6
 BOUNDARY, DIGIT = " ", "0"
 # A key is the sum of each symbol's code times its place's multiplier. It stays within an int32.
 MULTIPLIERS = (16381, 12011, 14867, 10007, 15329, 13513)
-# An entry is a whole number that a float32 holds exactly: a check of its key, and a weight.
+# A table entry packs a checksum of the key and a quantised weight into an integer that float32
+# holds exactly.
 CHECKS, LEVELS, LEVELS_A_NAT = 251, 1024, 32
 
 _WORDS_COUNTED = 200_000
 _NUMBER_SHARE = 0.08
 _SMOOTHING = 8
-_LEAST_BACKOFF = 0.02  # Signs hold names and codes that no word list does.
-_CHARACTER_BONUS = 2.0  # About a character's cost, or leaving one out would always pay.
+_LEAST_BACKOFF = 0.02  # Signs hold names and codes that are in no word list.
+# This offsets a character's average cost. Without it, dropping a character would always raise the
+# score.
+_CHARACTER_BONUS = 2.0
 
 
 def symbol(char: str) -> str:
-    """Spelling knows no case, one digit, and one mark that parts words."""
+    """Maps a character to its n-gram symbol: a lower-case letter, `DIGIT` or `BOUNDARY`."""
     if char.isdigit():
         return DIGIT
     return char.lower()[0] if char == "'" or unicodedata.category(char)[0] in "LM" else BOUNDARY
@@ -40,7 +43,7 @@ def key(gram: str) -> int:
 
 
 def count_words(language: str) -> dict[str, float]:
-    """How often each word, and each length of number, would be met among many signs."""
+    """The expected count of each word, and of each length of number, in a large set of signs."""
     damped = sign_weights(language)
     scale = _WORDS_COUNTED / sum(damped.values())
     numbers = {
@@ -68,7 +71,7 @@ def weigh(words: dict[str, float]) -> dict[str, float]:
         return _SMOOTHING + _LEAST_BACKOFF * counts[context]
 
     def backoff(gram: str) -> float:
-        """The log of the share that a context leaves to what never followed it."""
+        """The log of the probability that a context reserves for symbols never seen after it."""
         opens = len(gram) < ORDER and (gram == BOUNDARY or gram[-1] != BOUNDARY)
         return math.log(smoothing(gram) / (counts[gram] + smoothing(gram))) if opens else 0.0
 
@@ -84,11 +87,12 @@ def weigh(words: dict[str, float]) -> dict[str, float]:
             gain = math.log(chances[gram] / shorter) - backoff(gram[:-1])
         weights[gram] = gain + backoff(gram)
     ranked = {gram: weights[gram] for gram in sorted(counts, key=lambda gram: -counts[gram])}
-    return {2 * BOUNDARY: -weights[BOUNDARY], **ranked}  # A mark beside a word costs nothing.
+    # The entry for two boundaries makes punctuation beside a word cost nothing.
+    return {2 * BOUNDARY: -weights[BOUNDARY], **ranked}
 
 
 def pack(weights: dict[str, float], size: int) -> np.ndarray:
-    """A hash table. Of the n-grams that want one slot, the first has it."""
+    """Packs the weights into a hash table. When n-grams collide, the earlier one keeps the slot."""
     keys = np.array([key(gram) for gram in weights])
     levels = np.rint(np.fromiter(weights.values(), float) * LEVELS_A_NAT) + LEVELS // 2
     entries = keys // size % CHECKS * LEVELS + levels.clip(0, LEVELS - 1)

@@ -6,13 +6,14 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from keras_str.data.batches import shares_by_size
-from keras_str.data.holding_out import HeldOut, Rest
-from keras_str.data.opening import open_source
-from keras_str.data.shuffling import Subset
-from keras_str.data.source import Source, Union
 from keras_str.errors import InputError, SampleError
+from keras_str.sources.holding_out import HeldOut, Remainder
+from keras_str.sources.opening import open_source
+from keras_str.sources.shuffling import Subset
+from keras_str.sources.source import Source, Union
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 from keras_str.text.charset import normalize
+from keras_str.text.looseness import Loose, parse_loose
 from keras_str.training.job import Job
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _GENERATED_VALIDATION = 500
 
 
 @dataclasses.dataclass
-class Inputs:
+class RunData:
     sources: list[Source]
     weights: list[float]
     validation: Source
@@ -32,45 +33,53 @@ class Inputs:
 def open_stored(job: Job) -> dict[str, Source]:
     """The training sources that are on disk, by path."""
     paths = (path for path in (*job.train_data, *job.real_data) if path != SYNTH)
-    stored = {path: open_source(path, job.data_format, job.encoding) for path in paths}
+    stored = {
+        path: open_source(path, job.data_format, job.encoding, job.label_column) for path in paths
+    }
     for path, source in stored.items():
         if not len(source):
             raise InputError(f"{path} holds no samples.")
-    names = {part.name for source in stored.values() for part in getattr(source, "parts", [source])}
-    for name in job.loose_labels:
-        if name not in names:
-            raise InputError(f"--loose_labels names {name!r}, but the sets are {sorted(names)}.")
+    loose_sets(job, stored.values())
     return stored
 
 
-def labels(sources: Iterable[Source], most: int | None = None) -> Iterator[str]:
+def loose_sets(job: Job, stored: Iterable[Source]) -> dict[str, Loose]:
+    """What is loose in the labels of each set that `--loose_labels` names."""
+    names = {part.name for source in stored for part in getattr(source, "parts", [source])}
+    return parse_loose(job.loose_labels, names)
+
+
+def labels(
+    sources: Iterable[Source], most: int | None = None, as_stored: bool = False
+) -> Iterator[str]:
     """The readable labels: all of them, or about `most` of each source, evenly spread."""
     for source in sources:
+        label = source.stored_label if as_stored else source.label
         for index in range(0, len(source), max(1, len(source) // most) if most else 1):
             try:
-                yield normalize(source.label(index)).strip()
+                yield normalize(label(index)).strip()
             except SampleError:
-                continue  # Counted when training meets it.
+                continue  # Training counts this sample as skipped when it reaches it.
 
 
 def fingerprint(stored: Collection[Source]) -> dict[str, Any]:
     """Settings that show whether the data has changed since a run began."""
-    checksum = zlib.crc32("\n".join(labels(stored, _CHECKED_LABELS)).encode())
+    checksum = zlib.crc32("\n".join(labels(stored, _CHECKED_LABELS, as_stored=True)).encode())
     return {"samples": [len(source) for source in stored], "label_checksum": f"{checksum:08x}"}
 
 
-def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> Inputs:
+def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> RunData:
     """Splits off validation data if the job names none, and weighs the sources."""
     protocol = job.protocol
     sources: dict[str, Source] = {}
     held_out: list[Source] = []
     for path, source in stored.items():
         wanted = max(1, round(protocol.data_fraction * len(source)))
-        # Where there is real data, it alone says how good the model is.
+        # With real data, the validation split comes from the real data only.
         validates = not job.val_data and (path in job.real_data or not job.real_data)
         if validates:
             held_out.append(tenth := HeldOut(source))
-            source = Rest(tenth)
+            source = Remainder(tenth)
         if wanted < len(source):
             if validates and path in job.real_data:
                 held_out.append(Subset(source, wanted, len(source)))
@@ -80,7 +89,7 @@ def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> Inputs:
         sources[SYNTH] = _generator(job, model, job.seed)
 
     train = [sources[path] for path in job.train_data]
-    weights = list(protocol.source_weights) or shares_by_size(train)
+    weights = protocol.shares(shares_by_size(train))
     if job.real_data and protocol.real_share != 0:
         real = Union([sources[path] for path in job.real_data], "the real data")
         share = protocol.real_share or shares_by_size([*train, real])[-1]
@@ -92,13 +101,15 @@ def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> Inputs:
         held_out = [_validation_source(job, SYNTH, model)]
     validation = Union(held_out, "validation")
     if not len(validation):
-        raise InputError("There are too few samples to hold a tenth out. Give --val_data.")
-    return Inputs(train, weights, validation)
+        raise InputError(
+            "There are too few samples to hold out a tenth for validation. Give --val_data."
+        )
+    return RunData(train, weights, validation)
 
 
 def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
     characters = model.charset.characters
-    height = min(max(model.preprocessing.height, 32), 64)
+    height = min(max(model.preprocessing.sizes[0][0], 32), 64)
     fitted: dict[str, Any] = {
         "charset": characters,
         "height": height,
@@ -109,5 +120,5 @@ def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
 
 def _validation_source(job: Job, path: str, model: "Recognizer") -> Source:
     if path != SYNTH:
-        return open_source(path, job.data_format, job.encoding)
+        return open_source(path, job.data_format, job.encoding, job.label_column)
     return Subset(_generator(job, model, job.seed + VALIDATION_SEED), 0, _GENERATED_VALIDATION)

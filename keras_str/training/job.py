@@ -9,22 +9,24 @@ from typing import Any
 
 from keras_str import files
 from keras_str.errors import InputError, check_choice
+from keras_str.models.detector_files import trains_detector
 from keras_str.training.protocol import Protocol
 
 STRATEGIES = ("auto", "one_device", "mirrored", "multi_worker_mirrored")
 PRECISIONS = ("float32", "mixed_float16", "mixed_bfloat16")
 STAGES = ("rectifier", "backbone", "context")
 
-SYNTH_FLAGS = ("words", "patterns", "language", "fonts", "backgrounds")
+SYNTH_FLAGS = ("words", "patterns", "language", "styles", "fonts", "backgrounds")
 _SYNTH_OPTIONS = (*SYNTH_FLAGS, "charset", "height", "max_length")
 
-# These say how and where a run goes on, not what it learns, so a resumed run may change them.
+# These settings do not affect what a run learns, so a resumed run may change them.
 _FREE_TO_CHANGE = (
     "model_dir",
     "distribution_strategy",
     "validate_every",
     "checkpoint_every",
     "strict",
+    "loading_processes",
 )
 
 
@@ -33,16 +35,59 @@ _UNSET = Protocol()
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """The flags of `keras-str train`, by the same names.
+    """Describes one training run: its data, its network and its protocol.
+
+    Pass it to `keras_str.train`. The fields have the same names as the flags of `keras-str train`.
+    Where a field takes a list, a single string works too.
 
     ```python
-    keras_str.train(keras_str.Job("runs/plates", "labels.csv", init_from="tiny_en"))
+    fine_tuning = keras_str.Job("runs/plates", "labels.csv", init_from="base_en")
+    from_scratch = keras_str.Job("runs/new", "synth", architecture="crnn", synth={"language": "de"})
     ```
 
     Attributes:
-        architecture_options: Further arguments of `keras_str.build`.
+        model_dir: The run folder, which receives the models, the checkpoint and the logs. If it
+            holds an unfinished run of the same job, that run is resumed.
+        train_data: The paths of the data sets to train on. The word "synth" streams images from the
+            generator.
+        real_data: Real data sets to mix into synthetic `train_data`. Together they fill the
+            protocol's `real_share` of each batch.
+        val_data: The validation data sets, which choose the best model. By default a tenth of the
+            training data is held out, or a tenth of `real_data` if there is any.
+        loose_labels: Data sets whose labels have unreliable case, spaces or punctuation, which the
+            loss then ignores. Write "receipts:case" or "plates:spaces+punctuation". A set's name
+            alone means all three.
+        data_format: The format of the data sets. By default it is detected.
+        encoding: The encoding of text files that are not Unicode, such as "cp1252".
+        label_column: The column or key of the label files that holds the text. By default it is
+            detected.
+        architecture: The network to train, by a name that `keras_str.build` takes. By default it is
+            that of `init_from`, or else "tiny".
+        architecture_options: Further arguments of `keras_str.build`, such as `{"scale": 0.5}`.
+        init_from: The model to fine-tune: a shipped model's name, a run folder, or a `.keras` or
+            `.pth` file.
+        freeze: The stages that are not trained: any of "rectifier", "backbone" and "context".
+        height: The height of the network's input, in pixels. By default the model's own.
+        width: The width of the network's input, in pixels. By default the model's own.
+        max_length: The most characters in a label. By default the model's own limit.
         synth: Arguments of `keras_str.Generator`, for the source named "synth".
-        protocol: By default the one named finetune with `init_from`, and else default.
+        protocol: The training settings. By default it is the protocol named "finetune" if there is
+            an `init_from`, and otherwise the one named "default".
+        seed: Seeds the initial weights, the order of the data and the augmentation.
+        precision: The Keras precision policy: "float32", "mixed_float16" or "mixed_bfloat16".
+        distribution_strategy: "one_device", "mirrored" or "multi_worker_mirrored". "auto" is
+            "mirrored" if there are several GPUs, and otherwise "one_device".
+        validate_every: The number of steps between validations. By default it is a fifth of the
+            run, and at most 1,000.
+        checkpoint_every: The number of steps between checkpoints.
+        strict: Stop at the first unusable sample. By default it is skipped and counted.
+        empty_labels: Treat an empty label as a crop that holds no text, and train on it. By default
+            such a sample is skipped.
+        checkpoint_charset: The characters that a PyTorch `init_from` was trained on, like the
+            `charset` of `keras_str.load`.
+        sync_batch_norm: On several devices, batch normalisation uses the whole batch's statistics.
+        loading_processes: How many extra processes decode and generate images. With a GPU, the
+            default is the number of cores minus one. Without, it is one for every 8 cores.
     """
 
     model_dir: str
@@ -53,6 +98,7 @@ class Job:
     loose_labels: Sequence[str] = ()
     data_format: str | None = None
     encoding: str | None = None
+    label_column: str | None = None
     architecture: str | None = None
     architecture_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     init_from: str | None = None
@@ -68,32 +114,47 @@ class Job:
     validate_every: int | None = None
     checkpoint_every: int = 500
     strict: bool = False
+    empty_labels: bool = False
+    checkpoint_charset: str | None = None
+    sync_batch_norm: bool = True
+    loading_processes: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("train_data", "real_data", "val_data", "loose_labels", "freeze"):
             object.__setattr__(self, name, files.listed(getattr(self, name)))
         if self.protocol is _UNSET:
-            object.__setattr__(self, "protocol", Protocol.named(usual_protocol(self.init_from)))
+            name = usual_protocol(self.init_from, self.architecture)
+            object.__setattr__(self, "protocol", Protocol.named(name))
         if "patterns" in self.synth:
             patterns = list(files.listed(self.synth["patterns"]))
             object.__setattr__(self, "synth", {**self.synth, "patterns": patterns})
+        # Store the styles as "name:weight", like the flag.
+        if isinstance(styles := self.synth.get("styles"), Mapping):
+            listed = [f"{name}:{weight}" for name, weight in styles.items()]
+            object.__setattr__(self, "synth", {**self.synth, "styles": listed})
         check_choice("distribution strategy", self.distribution_strategy, STRATEGIES)
         check_choice("precision", self.precision, PRECISIONS)
         for stage in self.freeze:
             check_choice("stage to freeze", stage, STAGES)
+        if (self.loading_processes or 0) < 0:
+            raise InputError(f"loading_processes must be 0 or more, not {self.loading_processes}.")
+        if self.protocol.rehearsal and not self.init_from:
+            raise InputError("--rehearsal keeps what a model knows, so it needs --init_from.")
         if not self.train_data:
             raise InputError("There is nothing to train on: give --train_data.")
         if "synth" in self.real_data:
             raise InputError("The generator is not real data: put synth in --train_data.")
         if self.init_from and not self.architecture and set(self.architecture_options) - {"blocks"}:
             raise InputError(
-                "--init_from brings its own options, but for SCATTER's blocks. To change others, "
-                "name the --architecture too."
+                "With --init_from, the only architecture option that can change is SCATTER's "
+                "blocks. To change others, name the --architecture too."
             )
+        if self.checkpoint_charset is not None and not self.init_from:
+            raise InputError("--checkpoint_charset is for the .pth file that --init_from names.")
         weights = self.protocol.source_weights
         if weights and len(weights) != len(self.train_data):
             raise InputError(
-                f"Give one of --source_weights for each of --train_data, not "
+                "--source_weights needs one weight for each source in --train_data, not "
                 f"{len(weights)} for {len(self.train_data)}."
             )
         if self.protocol.real_share and not self.real_data:
@@ -113,20 +174,28 @@ class Job:
         fields["init_from"] = self.init_from and os.path.normpath(self.init_from)
         if words := fields.get("synth_words"):
             fields["synth_words"] = f"{len(words)} words, CRC {zlib.crc32(repr(words).encode()):x}"
-        if self.protocol.schedule == "constant":  # Such a run can simply go on for longer.
+        # With a constant learning rate, a run can be resumed with more steps.
+        if self.protocol.schedule == "constant":
             del fields["steps"]
         kept = {name: value for name, value in fields.items() if name not in _FREE_TO_CHANGE}
         return json.loads(json.dumps(kept, default=str))
 
 
-def usual_protocol(init_from: str | None) -> str:
+def usual_protocol(init_from: str | None, architecture: str | None = None) -> str:
+    if trains_detector(architecture, init_from):
+        return "finetune_detector" if init_from else "detector"
     return "finetune" if init_from else "default"
 
 
 def describe_changes(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
-    """A setting that `saved` does not know is newer than it, and cannot have differed."""
+    """Lists the settings that differ from the saved ones, for the message that refuses to resume.
+
+    A setting that `saved` lacks was added in a later version, so it does not count as a change.
+    `data_format` may change too, because an older run's files may now need it to be read as they
+    were. The checksum of the labels shows whether they are.
+    """
     return "; ".join(
         f"{name} was {value!r} and is now {settings.get(name)!r}"
         for name, value in saved.items()
-        if settings.get(name) != value
+        if settings.get(name) != value and name != "data_format"
     )

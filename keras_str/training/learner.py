@@ -1,4 +1,4 @@
-"""The copy of a model that takes the steps, on any number of devices."""
+"""The copy of a model that is trained, on any number of devices."""
 
 import collections
 import dataclasses
@@ -10,12 +10,11 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_str.data.pipeline import Feed
 from keras_str.errors import InputError
-from keras_str.models.adapting import adapt
-from keras_str.models.recognizer import STAGES, Recognizer
+from keras_str.layers.normalization import synchronize
 from keras_str.training.job import Job
 from keras_str.training.optimizers import Schedule, make_optimizer
+from keras_str.training.task import ResumableInput, Task
 
 
 class Learner:
@@ -24,11 +23,12 @@ class Learner:
     It runs `train_step` itself, because `model.fit` fails across several workers in Keras 3.
     """
 
-    def __init__(self, start: Recognizer, job: Job, strategy: tf.distribute.Strategy) -> None:
+    def __init__(self, task: Task, job: Job, strategy: tf.distribute.Strategy) -> None:
         replicas = strategy.num_replicas_in_sync
         if job.protocol.batch_size % replicas:
             raise InputError(
-                f"A batch of {job.protocol.batch_size} does not divide among {replicas} replicas."
+                f"A batch of {job.protocol.batch_size} does not divide among {replicas} "
+                f"replicas. Make --batch_size a multiple of {replicas}."
             )
         self.schedule = Schedule(**dataclasses.asdict(job.protocol))
         self._strategy = strategy
@@ -37,15 +37,13 @@ class Learner:
         keras.config.set_dtype_policy(job.precision)
         try:
             with strategy.scope():
-                self.model = adapt(start)
-                for stage in job.freeze:
-                    if getattr(self.model, stage) is None:
-                        raise InputError(f"{start.name} has no {stage} to freeze.")
-                    getattr(self.model, stage).trainable = False
-                self.model.compile(make_optimizer(job.protocol, self.model.trainable_weights))
+                self.model = task.trainable_copy()
+                self.model.compile(make_optimizer(job.protocol, self.model))
+                synchronize(self.model, job.sync_batch_norm)
                 self.model.optimizer.build(self.model.trainable_weights)
         finally:
             keras.config.set_dtype_policy(policy)
+        self._state = task.state_of(self.model)
         self._weights = self.model.weights
         self._averages = [tf.Variable(w.numpy()) for w in self._weights] if self._momentum else []
 
@@ -54,10 +52,14 @@ class Learner:
         steps = self._strategy.run(tf.function(lambda: tf.constant([step]), autograph=False))
         return bool(tf.reduce_all(self._strategy.gather(steps, axis=0) == step))
 
-    def steps(self, feed: Feed, stop_asked: threading.Event) -> Iterator[bool]:
-        """Takes a step for each item drawn: whether any worker has been asked to stop."""
+    def steps(self, feed: ResumableInput, stop_asked: threading.Event) -> Iterator[bool]:
+        """Trains one step per iteration, and yields whether any worker was asked to stop."""
         batches = iter(self._strategy.distribute_datasets_from_function(feed.dataset))
-        step = tf.function(self._step, autograph=False)
+        # Without a signature, batches that vary in size would each be traced, for many seconds.
+        specs = tf.nest.flatten(batches.element_spec, expand_composites=True)
+        varies = not all(spec.shape[1:].is_fully_defined() for spec in specs)
+        signature = [batches.element_spec, tf.TensorSpec([], tf.float32)] if varies else None
+        step = tf.function(self._step, input_signature=signature, autograph=False)
         for batch in batches:
             yield bool(step(batch, tf.constant(float(stop_asked.is_set()))) > 0)
         raise feed.error or RuntimeError("The endless input ended.")
@@ -70,7 +72,8 @@ class Learner:
         stops = self._strategy.run(on_replica, (batch,))
         if self._averages:
             done = tf.cast(self.model.optimizer.iterations.value, tf.float32)
-            momentum = tf.minimum(self._momentum, done / (done + 9))  # Forgets the random start.
+            # The momentum starts low, so that the average soon forgets the initial weights.
+            momentum = tf.minimum(self._momentum, done / (done + 9))
             for average, weight in zip(self._averages, self._weights, strict=True):
                 average.assign_add((1 - momentum) * (weight.value - average))
         return self._strategy.reduce("sum", stops, axis=None)
@@ -81,7 +84,7 @@ class Learner:
         self.model.reset_metrics()
         return metrics
 
-    def publish(self, target: Recognizer) -> None:
+    def publish(self, target: keras.Model) -> None:
         """Copies the weights to be scored and saved into a plain float32 model."""
         for weight, value in zip(target.weights, self._averages or self._weights, strict=True):
             weight.assign(value.numpy())
@@ -94,18 +97,18 @@ class Learner:
         shapes = [{key: tuple(v.shape) for key, v in side.items()} for side in (variables, values)]
         if shapes[0] != shapes[1]:
             raise InputError(
-                "The run's checkpoint does not fit this Keras's optimiser. "
-                "Start a new run from it with --init_from."
+                "The run's checkpoint does not fit the optimiser of this version of Keras. "
+                "Start a new run, with this run's folder as --init_from."
             )
         for key, variable in variables.items():
             variable.assign(values[key])
 
     def _variables(self) -> dict[str, keras.Variable]:
-        """By role and count, such as optimizer.momentum.3. Layers' names differ by process."""
-        # Dropout's seeds too, or a resumed run would part ways with an unbroken one.
-        stages = [getattr(self.model, name) for name in STAGES]
-        state = [variable for stage in stages if stage is not None for variable in stage.variables]
-        roles = [(f"model.{variable.name}", variable) for variable in state]
+        """The variables by role and index, such as optimizer.momentum.3.
+
+        Layer names cannot be used, because they differ from one process to another.
+        """
+        roles = [(f"model.{variable.name}", variable) for variable in self._state]
         roles += [("average", variable) for variable in self._averages]
         roles += [(f"optimizer.{v.name.split('_')[-1]}", v) for v in self.model.optimizer.variables]
         counts: dict[str, Iterator[int]] = collections.defaultdict(itertools.count)

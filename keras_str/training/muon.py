@@ -1,42 +1,54 @@
 """Keras's Muon optimiser, extended to convolutions."""
 
 import math
+from typing import Any
 
 import keras
 import tensorflow as tf
 
 from keras_str.layers.base import register
+from keras_str.layers.keras_internals import ExtensibleMuon
+from keras_str.training.weight_groups import WeightGroups
+
+_SMALLEST_SIDE = 16
 
 
 @register
-class Muon(keras.optimizers.Muon):
-    """Orthogonalises the updates of hidden matrices and kernels; Adam trains the rest."""
+class Muon(ExtensibleMuon):
+    """Orthogonalises the updates of hidden matrices and kernels. Adam trains the other weights.
 
-    def _should_use_adamw(self, variable: keras.Variable) -> bool:
-        at_an_end = any(name in variable.path for name in ("classifier", "embedding", "fiducials"))
-        shape = variable.shape
-        return at_an_end or len(shape) < 2 or min(math.prod(shape[:-1]), shape[-1]) < 16
+    Args:
+        groups: What the model's layers have declared about their weights.
+    """
+
+    def __init__(self, *args: Any, groups: WeightGroups | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._groups = groups or WeightGroups()
+
+    def uses_adam(self, weight: keras.Variable) -> bool:
+        shape = weight.shape
+        thin = len(shape) < 2 or min(math.prod(shape[:-1]), shape[-1]) < _SMALLEST_SIDE
+        return thin or id(weight) in self._groups.for_adam
 
     def build(self, var_list: list[keras.Variable]) -> None:
         super().build(var_list)
         in_bfloat16 = keras.config.dtype_policy().compute_dtype == "bfloat16"
         self._product_dtype = tf.bfloat16 if in_bfloat16 else tf.float32
-        # At the full rate a TPS throws its points off the image before anything can be read.
-        self._shares = tuple(0.1 if "tps/" in weight.path else 1.0 for weight in var_list)
+        self._shares = tuple(self._groups.rate_shares.get(id(weight), 1.0) for weight in var_list)
 
     def update_step(
         self, gradient: tf.Tensor, variable: tf.Variable, learning_rate: tf.Tensor
     ) -> None:
-        share = self._shares[self._get_variable_index(variable)]
+        share = self._shares[self.index_of(variable)]
         super().update_step(gradient, variable, learning_rate * share)
 
-    def _muon_update_step(
-        self, gradient: tf.Tensor, variable: keras.Variable, lr: tf.Tensor, m: keras.Variable
+    def muon_step(
+        self, gradient: tf.Tensor, weight: tf.Variable, rate: tf.Tensor, momentum: keras.Variable
     ) -> None:
-        self.assign_add(m, gradient + m * (self.momentum - 1))
-        matrix = tf.reshape(gradient + self.momentum * m, [-1, variable.shape[-1]])
-        update = self.lr_adjust(lr * self._orthogonalized(matrix))
-        self.assign_sub(variable, tf.reshape(update, variable.shape))
+        self.assign_add(momentum, gradient + momentum * (self.momentum - 1))
+        matrix = tf.reshape(gradient + self.momentum * momentum, [-1, weight.shape[-1]])
+        update = self.lr_adjust(rate * self._orthogonalized(matrix))
+        self.assign_sub(weight, tf.reshape(update, weight.shape))
 
     def _orthogonalized(self, matrix: tf.Tensor) -> tf.Tensor:
         """Keras's Newton-Schulz iteration, without its copies and in the layers' precision."""

@@ -10,11 +10,12 @@ import tensorflow as tf
 from keras_str.layers.base import register
 from keras_str.training.muon import Muon
 from keras_str.training.protocol import Protocol
+from keras_str.training.weight_groups import WeightGroups
 
 
 @register
 class Schedule(keras.optimizers.schedules.LearningRateSchedule):
-    """Takes the fields of a `Protocol`."""
+    """A protocol's learning-rate schedule. Its arguments are the fields of `Protocol`."""
 
     def __init__(self, **protocol: Any) -> None:
         self.protocol = Protocol(**protocol)
@@ -36,7 +37,8 @@ class Schedule(keras.optimizers.schedules.LearningRateSchedule):
         return dataclasses.asdict(self.protocol)
 
 
-def make_optimizer(protocol: Protocol, weights: list[keras.Variable]) -> keras.Optimizer:
+def make_optimizer(protocol: Protocol, model: keras.Layer) -> keras.Optimizer:
+    """The protocol's optimiser for a built model. Biases and norms get no weight decay."""
     shared = {
         "learning_rate": Schedule(**dataclasses.asdict(protocol)),
         "global_clipnorm": protocol.clip_norm or None,
@@ -47,8 +49,9 @@ def make_optimizer(protocol: Protocol, weights: list[keras.Variable]) -> keras.O
     elif protocol.optimizer == "adam":
         optimizer = keras.optimizers.Adam(epsilon=1e-8, **shared)
     elif protocol.optimizer == "muon":
-        optimizer = Muon(adam_weight_decay=shared["weight_decay"], **shared)
+        groups = WeightGroups.declared_in(model)
+        optimizer = Muon(groups=groups, adam_weight_decay=shared["weight_decay"], **shared)
     else:
         optimizer = keras.optimizers.SGD(momentum=0.9, **shared)
-    optimizer.exclude_from_weight_decay([weight for weight in weights if weight.ndim < 2])
+    optimizer.exclude_from_weight_decay([w for w in model.trainable_weights if w.ndim < 2])
     return optimizer

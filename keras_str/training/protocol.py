@@ -1,9 +1,12 @@
-"""A way of training, as a value; and the papers' ways, by name."""
+"""The settings of a training run as one value, and the named protocols, including the papers'."""
 
 import dataclasses
 import math
 import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from keras_str import console
 from keras_str.errors import InputError, check_choice
 from keras_str.text.charset import UNKNOWN_POLICIES
 
@@ -14,27 +17,51 @@ COLORS = {"grey": 1, "rgb": 3}
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """Everything about training but the network and the data. None leaves a choice to the model.
+    """Every training setting except the network and the data.
+
+    Each field is also a flag of `keras-str train`. A protocol cannot be changed, so use
+    `dataclasses.replace` to derive one from another.
+
+    ```python
+    quick = keras_str.Protocol(steps=2000, optimizer="adam", learning_rate=1e-3)
+    longer = dataclasses.replace(keras_str.Protocol.named("finetune"), steps=5000)
+    ```
 
     Attributes:
-        steps: Updates in all. The finetune protocol takes 22 times the root of the samples.
-        batch_size: Samples in an update, over all devices.
-        source_weights: Each training source's share of a batch. By default they go by size.
-        real_share: The share of a batch that comes from the real data. By default it goes by size.
-        data_fraction: The part of each training source that is used.
-        color: grey or rgb.
-        keep_aspect_ratio: Pad narrow crops instead of stretching them.
-        augmentation: none, standard, abinet, cstr or scatter.
-        charset: The characters, a charset's name, a file of them, auto for the labels', or
-            extended for the model's and the labels'.
-        unknown_characters: For those outside the charset: drop_sample, drop_character or token.
-        optimizer: adadelta, adam, muon or sgd.
-        learning_rate: The rate after the warm-up.
-        warmup_steps: The rate climbs from 0 over these steps, at most a fifth of the run.
-        schedule: constant, linear, cosine, or ms-0.6-0.9 for a tenth at those shares of the run.
-        clip_norm: The largest norm of all the gradients together; 0 for no limit.
-        weight_decay: Decoupled decay of matrices and kernels.
-        weight_averaging: The momentum of a moving average that is scored and saved; 0 for none.
+        steps: The number of training steps. The finetune protocol leaves it unset, which means 22 x
+            the square root of the number of samples: about 1,000 steps for 2,000 images.
+        batch_size: The number of samples in each step, summed over all devices.
+        source_weights: One weight for each training source, which sets its share of every batch. By
+            default the shares are in proportion to the sources' sizes.
+        real_share: The share of each batch that comes from real_data, from 0 to 1. By default it is
+            in proportion to that data's size.
+        data_fraction: Train on only this fraction of each stored data set.
+        color: The colours of the network's input: grey or rgb. By default the model's own.
+        keep_aspect_ratio: Pad narrow crops instead of stretching them. By default the model's own
+            setting is kept.
+        augmentation: How training images are randomly altered: none, standard, abinet, cstr or
+            scatter.
+        charset: The characters that the model reads. Give the characters themselves, a charset's
+            name such as ascii, or a file. The name auto means the characters in the labels, and
+            extended adds those to the model's own. If it is unset, a model keeps its charset and a
+            new one gets ascii.
+        unknown_characters: What to do when a label has a character outside the charset:
+            drop_sample, drop_character, or token to replace it with an unknown token.
+        optimizer: The optimiser: adadelta, adam, muon or sgd.
+        learning_rate: The peak learning rate, which is reached at the end of the warm-up.
+        warmup_steps: The learning rate rises from 0 over this many steps, or over a fifth of the
+            run if that is shorter.
+        schedule: How the learning rate falls: constant, linear, cosine, or a multi-step schedule.
+            For example, ms-0.6-0.9 divides the rate by 10 at 60% and again at 90% of the run.
+        clip_norm: Gradients are clipped to this global norm. 0 turns clipping off.
+        weight_decay: The decoupled weight decay of matrices and convolution kernels.
+        weight_averaging: The momentum of a moving average of the weights, such as 0.999. The
+            average is then what is validated and saved. 0 turns averaging off.
+        rehearsal: When fine-tuning, the share of each batch that is generated text, so that the
+            model keeps what it knew. With 0 it learns from your data alone. The finetune protocol
+            uses 0.5 if the starting model can read the generator's text.
+        equal_shares: Give every training source the same share of each batch, unless source_weights
+            is set.
     """
 
     steps: int | None = 20_000
@@ -54,6 +81,8 @@ class Protocol:
     clip_norm: float = 5.0
     weight_decay: float = 0.05
     weight_averaging: float = 0.0
+    rehearsal: float | None = 0.0
+    equal_shares: bool = False
 
     def __post_init__(self) -> None:
         check_choice("optimizer", self.optimizer, OPTIMIZERS)
@@ -74,6 +103,7 @@ class Protocol:
             "clip_norm": (self.clip_norm >= 0, "0 or more"),
             "weight_decay": (self.weight_decay >= 0, "0 or more"),
             "weight_averaging": (0 <= self.weight_averaging < 1, "from 0 to below 1"),
+            "rehearsal": (0 <= (self.rehearsal or 0) < 1, "from 0 to below 1"),
         }
         for name, (holds, rule) in rules.items():
             if not holds:
@@ -81,15 +111,44 @@ class Protocol:
 
     @property
     def milestones(self) -> list[float]:
-        """The shares of the run at which a multi-step schedule cuts the rate."""
+        """The fractions of the run at which a multi-step schedule lowers the learning rate."""
         return [float(share) for share in self.schedule.split("-")[1:]]
 
     def steps_for(self, samples: int) -> int:
-        """More data needs more steps, but fewer passes: 2,000 samples get about 1,000."""
+        """`steps` if it is set, and otherwise a number that grows with the root of `samples`."""
         return self.steps or min(max(round(22 * math.sqrt(samples or 2000)), 200), 20_000)
+
+    def shares(self, by_size: Sequence[float]) -> list[float]:
+        """Each training source's weight in a batch, given the weights that their sizes suggest."""
+        if self.equal_shares and not self.source_weights:
+            return [1 / len(by_size)] * len(by_size)
+        return list(self.source_weights or by_size)
+
+    def as_begun(self, saved: Mapping[str, Any] | None) -> "Protocol":
+        """The protocol to resume with, given the settings that a run or a search has saved.
+
+        Version 0.1.0 mixed sources by size in every protocol, and its runs go on doing so.
+        """
+        if not saved or saved.get("equal_shares") or not self.equal_shares:
+            return self
+        console.say("The sources are still mixed by their sizes, as they were at the start.")
+        return dataclasses.replace(self, equal_shares=False)
 
     @classmethod
     def named(cls, name: str) -> "Protocol":
+        """Looks up one of the protocols that `keras-str train --protocol` offers.
+
+        ```python
+        assert keras_str.Protocol.named("four_stage").optimizer == "adadelta"
+        ```
+
+        Args:
+            name: "default", "finetune", "detector" or "finetune_detector", or a paper's protocol:
+                "four_stage", "scatter", "cstr", "resbil", "baseline" or "searched".
+
+        Returns:
+            The protocol of that name.
+        """
         check_choice("protocol", name, PROTOCOLS)
         return PROTOCOLS[name]
 
@@ -113,9 +172,16 @@ _BASELINE = dataclasses.replace(_FOUR_STAGE, batch_size=256, unknown_characters=
 PROTOCOLS = {
     "default": Protocol(),
     "finetune": Protocol(
-        steps=None, batch_size=48, charset="extended", learning_rate=1e-3, warmup_steps=30
+        steps=None,
+        batch_size=48,
+        charset="extended",
+        learning_rate=1e-3,
+        warmup_steps=30,
+        rehearsal=None,
     ),
-    "four_stage": _FOUR_STAGE,
+    "detector": Protocol(steps=15_000, batch_size=12, learning_rate=3e-3),
+    "finetune_detector": Protocol(steps=None, batch_size=12, learning_rate=5e-4, warmup_steps=30),
+    "four_stage": dataclasses.replace(_FOUR_STAGE, equal_shares=True),
     "scatter": dataclasses.replace(
         _FOUR_STAGE,
         steps=736_000,
@@ -127,6 +193,7 @@ PROTOCOLS = {
     "cstr": dataclasses.replace(
         _FOUR_STAGE,
         steps=420_000,
+        equal_shares=True,
         augmentation="cstr",
         unknown_characters="drop_character",
         warmup_steps=17_700,

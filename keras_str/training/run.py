@@ -11,21 +11,19 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str import console, files
-from keras_str.data.batches import Loader, Mixture
-from keras_str.data.pipeline import Feed
-from keras_str.data.skipped import Skipped
-from keras_str.data.source import Source
 from keras_str.errors import InputError
-from keras_str.evaluation.scoring import Scores, read_set
-from keras_str.models.loading import load
-from keras_str.synth.generator import Generator
-from keras_str.training import inputs, strategies
+from keras_str.models.detector_files import trains_detector
+from keras_str.training import strategies
+from keras_str.training.choosing import becomes_best
+from keras_str.training.detection import DetectorTask
+from keras_str.training.devices import describe_devices
 from keras_str.training.job import Job
 from keras_str.training.learner import Learner
 from keras_str.training.logs import Logs
+from keras_str.training.recognition import RecognizerTask
 from keras_str.training.run_folder import RunFolder, State
-from keras_str.training.start import starting_model
 from keras_str.training.stopping import stop_signals
+from keras_str.training.task import Task, Validation
 
 _LOG_EVERY = 50
 
@@ -36,12 +34,21 @@ class Diverged(InputError):
 
 @dataclasses.dataclass(frozen=True)
 class Result:
-    """Where a run stands. Accuracies are on the validation data, and None until measured.
+    """The result of `keras_str.train`.
+
+    Accuracies are measured on the validation data and run from 0 to 1. Each is None until it has
+    been measured. For a detector, a "word accuracy" is the F1 score of its boxes, and
+    `exact_accuracy` is their recall.
 
     Attributes:
-        best_step: The step of `best.keras`, whose accuracies these are.
-        word_accuracy_before: That of the model that was fine-tuned.
-        last_word_accuracy: At the latest validation.
+        step: The number of steps trained so far.
+        finished: False if the run was interrupted. Call `train` again to resume it.
+        best_step: The step at which `best.keras` was saved.
+        word_accuracy: The word accuracy of `best.keras`, ignoring case and punctuation.
+        exact_accuracy: The share of crops that `best.keras` reads exactly.
+        word_accuracy_before: The word accuracy of the starting model, when fine-tuning.
+        last_word_accuracy: The word accuracy at the latest validation.
+        rehearsal: The share of each batch that was generated text, to keep what the model knew.
     """
 
     step: int
@@ -51,33 +58,51 @@ class Result:
     exact_accuracy: float | None
     word_accuracy_before: float | None
     last_word_accuracy: float | None
+    rehearsal: float = 0.0
 
 
 def train(job: Job) -> Result | None:
-    """Starts or resumes a run. Ctrl-C and SIGTERM save it and return early.
+    """Starts or resumes a training run, as `keras-str train` does.
+
+    Ctrl-C and SIGTERM save the run and make this function return early.
+
+    ```python
+    protocol = keras_str.Protocol(steps=2, batch_size=4, augmentation="none")  # A smoke test.
+    job = keras_str.Job("runs/try", "labels.csv", protocol=protocol, architecture="tiny")
+    result = keras_str.train(job)
+    print(result.word_accuracy)  # The model is in runs/try/best.keras.
+    ```
+
+    Args:
+        job: What to train, on which data, and in which folder.
 
     Returns:
-        Where the run stands; None on a worker that is not the chief.
+        The step and the validation accuracy that the run has reached. With several workers, all
+        except the chief get None.
+
+    Raises:
+        InputError: The data or the settings cannot be used, the folder holds another run, or the
+            loss diverged.
     """
     return train_noting_flags(job, "")
 
 
 def train_noting_flags(job: Job, flags: str) -> Result | None:
-    """`flags` is the flagfile that made `job`, to keep in the folder."""
+    """Like `train`, and also saves `flags`, the text of the job's flagfile, in the run folder."""
     strategy = strategies.make_strategy(job.distribution_strategy)
     chief = strategies.is_chief(strategy)
     folder = RunFolder(job.model_dir)
-    stored = inputs.open_stored(job)
+    job = dataclasses.replace(job, protocol=job.protocol.as_begun(folder.resumed_settings()))
+    is_detector = trains_detector(job.architecture, job.init_from)
+    task = DetectorTask(job) if is_detector else RecognizerTask(job)
     with folder.locked() if chief else contextlib.nullcontext():
-        steps = job.protocol.steps_for(sum(map(len, stored.values())))
+        steps = job.protocol.steps_for(task.count_samples())
         job = dataclasses.replace(job, protocol=dataclasses.replace(job.protocol, steps=steps))
-        settings = job.settings() | inputs.fingerprint(stored.values())
+        settings = job.settings() | task.fingerprint()
         folder.check(settings)
-        run = _Run(job, folder, stored, strategy, chief)
+        run = _Run(job, folder, task, strategy, chief)
         if chief:
-            folder.write_settings(settings)
-            if flags:
-                files.write_text(folder.path / "train.flags", flags)
+            folder.write_settings(settings, flags)
         with stop_signals() as stop_asked, strategies.plain_errors(strategy):
             run.train_to(steps, stop_asked)
     if not chief:
@@ -85,7 +110,8 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
     state = run.state
     word, exact = state.best_score or (None, None)
     before, last = (score[0] if score else None for score in (state.first_score, state.last_score))
-    return Result(state.step, state.finished, state.best_step, word, exact, before, last)
+    share = (state.choices.get("rehearsal") or {}).get("share", 0.0)
+    return Result(state.step, state.finished, state.best_step, word, exact, before, last, share)
 
 
 class _Run:
@@ -93,22 +119,24 @@ class _Run:
         self,
         job: Job,
         folder: RunFolder,
-        stored: dict[str, Source],
+        task: Task,
         strategy: tf.distribute.Strategy,
         chief: bool,
     ) -> None:
         self._job = job
         self._folder = folder
+        self._task = task
         self._chief = chief
+        self._strategy = strategy
         keras.utils.set_random_seed(job.seed)
         checkpoint = folder.read_checkpoint()
-        # Scored and saved on one device in float32, whatever the learner uses.
-        resumed = checkpoint and folder.last.exists()
-        self._model = load(folder.last) if resumed else starting_model(job, stored.values())
-        self._inputs = inputs.arrange(job, stored, self._model)
-        self._learner = Learner(self._model, job, strategy)
-        self._skipped = Skipped(job.strict)
-        self.state = State()
+        task.choices = checkpoint[0].choices if checkpoint else None
+        task.start(folder.last if checkpoint and folder.last.exists() else None)
+        # This copy is validated and saved. It is float32 and on one device, whatever the learner
+        # uses.
+        self._model = task.model
+        self._learner = Learner(task, job, strategy)
+        self.state = State(choices=task.choices or {})
         if checkpoint:
             self.state = checkpoint[0]
             self._learner.restore(checkpoint[1])
@@ -125,13 +153,13 @@ class _Run:
                 self._save(self._folder.last)
             return
         if self._chief:
-            self._logs = Logs(self._folder.path, state.step)
+            self._logs = Logs(self._folder.path, state.step, self._task.columns)
             self._announce()
             if job.init_from and not state.step:
-                self._logs.add_row(0, self._validate())
+                self._logs.add_row(0, self._validate().scores)
                 state.first_score = state.best_score
         validate_every = job.validate_every or min(1000, max(50, last_step // 5))
-        feed = self._feed()
+        feed = self._task.feed(state.step, state.places)
         since = (state.step, time.monotonic())
         with console.progress("training", last_step, state.step) as advance:
             for stop in self._learner.steps(feed, stop_asked):
@@ -149,26 +177,12 @@ class _Run:
                     break
         self._learner.all_workers_at(state.step)  # No worker leaves while the chief still writes.
 
-    def _feed(self) -> Feed:
-        job, protocol = self._job, self._job.protocol
-        targets = self._model.targets(protocol.unknown_characters)
-        loader = Loader(self._model.preprocessing, targets, self._skipped, job.loose_labels)
-        mixture = Mixture(
-            self._inputs.sources, self._inputs.weights, loader, protocol.batch_size, job.seed
-        )
-        return Feed(mixture, protocol.augmentation, self.state.step, self.state.places)
-
     def _announce(self) -> None:
-        total = sum(self._inputs.weights)
-        sources = ", ".join(
-            f"{source.name} ({'' if source.generated else f'{len(source):,} samples, '}"
-            f"{weight / total:.0%} of a batch)"
-            for source, weight in zip(self._inputs.sources, self._inputs.weights, strict=True)
-        )
+        console.say(describe_devices(self._strategy))
         console.say(
             f"{f'Resuming at step {self.state.step:,}:' if self.state.step else 'Training'} "
-            f"{self._model.name}, {self._model.count_params():,} parameters, on {sources}. "
-            f"Validating on {len(self._inputs.validation):,} samples."
+            f"{self._model.name}, {self._model.count_params():,} parameters, "
+            f"on {self._task.describe_data()}"
         )
 
     def _record(self, images_per_second: float, validate: bool, save: bool) -> None:
@@ -177,8 +191,9 @@ class _Run:
         values = self._learner.values() if save else {}
         if not (math.isfinite(row["loss"]) and all(np.isfinite(v).all() for v in values.values())):
             raise Diverged(
-                f"The loss stopped being finite by step {step:,}, and nothing since the last "
-                "checkpoint was saved. Try a lower --learning_rate in a new --model_dir."
+                f"The loss stopped being finite (NaN or infinity) by step {step:,}. The run "
+                "folder keeps its last checkpoint. Try a lower --learning_rate in a new "
+                "--model_dir."
             )
         if not self._chief:
             return
@@ -187,46 +202,36 @@ class _Run:
         if save:
             self._learner.publish(self._model)
         if validate:
-            row |= self._validate()
+            validation = self._validate()
+            row |= validation.scores
             console.say(
-                f"step {step:,}: loss {row['loss']:.3f}, validation word accuracy "
-                f"{row['val_word_accuracy']:.1%} ({row['val_exact_accuracy']:.1%} exact), "
+                f"step {step:,}: loss {row['loss']:.3f}, validation {validation.summary}, "
                 f"{images_per_second:,.0f} images/s"
             )
         self._logs.add_row(step, row)
         if save:
             self._logs.flush()
-            # The checkpoint goes last: once it names a step, all that belongs to it is there.
-            # But a first one goes first too, so that a last.keras alone means that it was removed.
+            # The checkpoint is written last, so that all the files of the step that it names exist.
+            # The very first checkpoint is also written before the models. A last.keras without a
+            # checkpoint then always means that someone removed the checkpoint.
             if not self._folder.last.exists():
                 self._folder.write_checkpoint(self.state, values)
             self._save(self._folder.last)
             self._folder.write_checkpoint(self.state, values)
         if validate or step == _LOG_EVERY:
-            self._report_skips()
+            self._task.report_skips()
 
-    def _report_skips(self) -> None:
-        if news := self._skipped.news():
-            console.say(f"Skipped so far: {news}")
-        for source in self._inputs.sources:
-            if isinstance(source, Generator) and (news := source.passed_over.news()):
-                console.say(f"Texts that the generator passed over: {news}")
-
-    def _validate(self) -> dict[str, float]:
-        state, source = self.state, self._inputs.validation
-        outcomes = read_set(self._model.reader, source)
-        scores = Scores.of(outcomes)
-        if scores.unreadable and state.best_score is None:
-            console.say(
-                f"{scores.unreadable:,} validation samples are unreadable and count as wrong."
-            )
-        score = [scores.word_accuracy, scores.exact_accuracy]
+    def _validate(self) -> Validation:
+        state = self.state
+        validation = self._task.validate(first=state.best_score is None)
+        score = list(validation.scores.values())
         state.last_score = score
-        if state.best_score is None or score >= state.best_score:
+        fine_tunes = bool(self._job.init_from) and self._job.protocol.schedule != "constant"
+        if becomes_best(state, validation, prefer_latest=fine_tunes):
             self._save(self._folder.best)
             state.best_score, state.best_step = score, state.step
-        self._logs.add_pictures(state.step, self._model, source, outcomes)
-        return {"val_word_accuracy": score[0], "val_exact_accuracy": score[1]}
+        self._logs.add_pictures(state.step, validation.pictures)
+        return validation
 
     def _save(self, target: files.StrPath) -> None:
         with files.atomic(target) as path:

@@ -4,23 +4,22 @@ import contextlib
 import itertools
 import math
 import random
-import unicodedata
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
 from keras_str import console
-from keras_str.data.source import Source
 from keras_str.errors import InputError, SampleError
-from keras_str.heads.spelling import SpellingHead
 from keras_str.models.adapting import adapt, graft
 from keras_str.models.architectures import build
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
+from keras_str.sources.source import Source
 from keras_str.synth.generator import SYNTH
 from keras_str.synth.patterns import Pattern
 from keras_str.synth.texts import language_charset
+from keras_str.text.bidi import looks_visual
 from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, normalize, other_case
 from keras_str.text.files import resolve_charset
 from keras_str.training.inputs import labels
@@ -43,35 +42,40 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
     options: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
     options |= job.architecture_options
     own = _own_texts(job)
-    # Beside a language, the user's texts are too few to settle the size of the input.
+    # With a language, the user's own texts are too small a part of the data to decide the input
+    # size.
     sample = [*labels(stored, _MEASURED_LABELS), *(() if job.synth.get("language") else own)]
     every = itertools.chain(labels(stored), own)
     if job.init_from and job.architecture:
-        donor = load(job.init_from)
+        donor = load(job.init_from, charset=job.checkpoint_charset)
         model = build(job.architecture, _charset(job, every, donor.charset.characters), **options)
         copied, total = graft(donor, model), model.count_params()
         if 10 * copied < donor.count_params():
-            raise InputError(f"{job.init_from} has next to no weights that fit {job.architecture}.")
+            raise InputError(
+                f"{job.init_from} has almost no weights that fit {job.architecture}. Leave out "
+                "--architecture to fine-tune it, or --init_from to train from scratch."
+            )
         console.say(f"{copied:,} of the {total:,} parameters start from {job.init_from}.")
     elif job.init_from:
-        model = load(job.init_from)
+        model = load(job.init_from, charset=job.checkpoint_charset)
         if model.head.alignment == "ctc" and not job.width:
             options = _room_for_labels(model, sample) | options
         model = adapt(model, charset=_charset(job, every, model.charset.characters), **options)
         for stage in filter(None, (getattr(model, name) for name in STAGES)):
-            if not stage.trainable:  # Only --freeze freezes.
+            # Stages that were saved frozen train again, unless --freeze names them.
+            if not stage.trainable:
                 stage.trainable = True
     else:
         charset = _charset(job, every, NAMED_CHARSETS["ascii"])
         model = build(job.architecture or "tiny", charset, **options)
     language = job.synth.get("language")
-    if language and isinstance(model.head, SpellingHead) and "language" not in options:
+    if language and "language" not in options:
         model.head.learn_language(language)
-    backwards = (unicodedata.bidirectional(char) in ("R", "AL") for char in set("".join(sample)))
-    if model.head.alignment == "ctc" and any(backwards):
+    if model.charset.reordered and looks_visual(sample):
+        model.charset.reordered = False
         console.say(
-            "Some labels run from right to left, but a CTC head reads from left to right. "
-            "Use an attention head, or write the labels in the order in which they are seen."
+            "The right-to-left labels seem to be in the order in which they are seen, since their "
+            "final letters come first. The model will give its readings in that order too."
         )
     return model
 
@@ -111,12 +115,17 @@ def _charset(job: Job, texts: Iterable[str], current: str) -> str:
 
 
 def _room_for_labels(model: Recognizer, texts: Iterable[str]) -> dict[str, Any]:
-    """A wider input, if the labels are too long for a CTC model's frames."""
+    """Options that widen the input, if the labels are too long for a CTC model's frames."""
     lengths = [len(text) for text in texts]
     longest = int(np.percentile(lengths, 99, method="lower")) if lengths else 0
+    if model.preprocessing.varies:  # Each line gets the width that it needs.
+        return {"max_length": math.ceil(1.25 * longest)} if longest > model.head.max_length else {}
     growth = longest * _FRAMES_A_CHARACTER / model.steps
     if growth <= 1:
         return {}
     width = 32 * math.ceil(model.preprocessing.width * growth / 32)
-    console.say(f"Labels run to {longest} characters, so the input is widened to {width} columns.")
+    console.say(
+        f"The labels are up to {longest} characters long, so the input is widened to "
+        f"{width} columns."
+    )
     return {"width": width, "max_length": max(model.head.max_length, math.ceil(1.25 * longest))}

@@ -12,7 +12,7 @@ _ECHO_SECONDS = 10
 
 @contextlib.contextmanager
 def stop_signals() -> Iterator[threading.Event]:
-    """Turns SIGINT and SIGTERM into a request to stop after the step in hand, unless repeated."""
+    """Makes SIGINT and SIGTERM stop the run after the current step. A repeat stops it at once."""
     asked = threading.Event()
     in_main_thread = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()

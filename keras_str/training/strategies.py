@@ -41,14 +41,16 @@ def plain_errors(strategy: tf.distribute.Strategy) -> Iterator[None]:
     except (tf.errors.UnavailableError, tf.errors.AbortedError, tf.errors.CancelledError) as error:
         if strategy.cluster_resolver is None:
             raise
-        raise InputError("Another worker was lost. Start them all again to resume.") from error
+        raise InputError(
+            "Another worker was lost. Start all the workers again to resume."
+        ) from error
 
 
 def _check_cluster() -> None:
     try:
         config = json.loads(os.environ["TF_CONFIG"])
         config["cluster"][config["task"]["type"]][int(config["task"]["index"])]
-    except (KeyError, IndexError, TypeError, ValueError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, RecursionError) as error:
         raise InputError(
             "multi_worker_mirrored needs this worker's place in TF_CONFIG, such as "
             '{"cluster": {"worker": ["host0:2222", "host1:2222"]}, '

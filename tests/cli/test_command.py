@@ -29,6 +29,19 @@ def test_help_lists_only_the_commands_own_flags(cli):
     assert all(command in cli().out for command in COMMANDS)
 
 
+def test_help_shows_how_to_turn_off_a_flag_that_is_on(cli):
+    assert "--rotate, --norotate" in cli("read", "--help").out
+
+
+def test_help_into_a_closed_pipe_prints_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "keras_str", "train", "--help"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, "")
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

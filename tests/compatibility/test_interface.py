@@ -18,8 +18,10 @@ RECORD = Path(__file__).with_name("interface.txt")
 METHODS = {
     "Client": ["read", "stream"],
     "Generator": ["label", "image"],
+    "Page": ["draw", "to_dict"],
     "Protocol": ["named"],
     "Recognizer": ["read", "stream", "export"],
+    "Scanner": ["scan", "stream"],
     "Search": ["run"],
 }
 

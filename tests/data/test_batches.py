@@ -1,4 +1,6 @@
+import dataclasses
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -6,9 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from keras_str.data.batches import Mixture, one_pass
-from keras_str.data.opening import open_source
-from keras_str.data.shuffling import Permutation, Subset
+from keras_str.data.decoding import decode_ahead
+from keras_str.data.processes import Pool
 from keras_str.errors import InputError
+from keras_str.sources.opening import open_source
+from keras_str.sources.shuffling import Permutation, Subset
+from keras_str.synth.generator import Generator
 
 
 @pytest.fixture
@@ -82,3 +87,32 @@ def test_nothing_usable_counts_each_filter(lmdb_of, digit_loader):
         next(one_pass(source, digit_loader(), 2, None))
     with pytest.raises(InputError, match="set, sample 1: character outside"):
         next(one_pass(source, digit_loader(strict=True), 2, None))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_loading_processes_change_no_sample(workers, lmdb_of, numbered, digit_loader):
+    damaged = [*numbered(range(90)), (b"broken", "1"), (b"", "x"), *numbered(range(90, 150))]
+    sources = [open_source(lmdb_of(damaged)), Generator(patterns="[0-9]{2,6}")]
+
+    def dealt(processes):
+        loader = dataclasses.replace(digit_loader(), processes=processes)
+        mixture = Mixture(sources, [0.9, 0.1], loader, 16, seed=1)
+        batches = list(itertools.islice(mixture.batches(0, (), workers - 1, workers), 14))
+        batches += [(batch, []) for batch in one_pass(sources[0], loader, 32, "seed")]
+        arrays = [([part.tolist() for part in batch], places) for batch, places in batches]
+        return arrays, loader.skipped.counts
+
+    (alone, skipped), (helped, skipped_ahead) = dealt(0), dealt(2)
+    assert helped == alone and len(skipped) == 3
+    # One of several workers must read the labels of the batches that it decodes ahead.
+    assert skipped_ahead == skipped if workers == 1 else skipped_ahead >= skipped
+    samples = [(sources[0], 0), (sources[0], 90), (sources[1], 0)]
+    made_apart = decode_ahead(samples, digit_loader().preprocessing, 2)
+    assert [image is not None for image in made_apart] == [True, False, True]
+
+
+def test_a_lost_loading_process_is_reported_once(capsys):
+    pool = Pool(1)
+    assert pool.submit(os.getpid).result() not in (None, os.getpid())
+    assert [pool.submit(os._exit, 1).result() for _ in range(2)] == [None, None]
+    assert capsys.readouterr().err.count("ended unexpectedly") == 1

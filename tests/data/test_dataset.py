@@ -1,11 +1,15 @@
+import io
 import warnings
 
 import keras
+import numpy as np
 import pytest
+from PIL import Image
+from rapidfuzz.distance import Levenshtein
 
 import keras_str
-from keras_str.data.tfrecord_set import write_tfrecord
 from keras_str.heads.ctc import CTCHead
+from keras_str.sources.formats.tfrecord_set import write_tfrecord
 
 
 @pytest.fixture(scope="module")
@@ -50,3 +54,45 @@ def test_weights_set_the_shares(model, store, numbered, numbers_in):
 def test_unusable_data_fails_before_fit(model, store):
     with pytest.raises(keras_str.InputError, match=r"No sample .* 1 x character outside"):
         keras_str.dataset(store([(b"x", "?")], "set"), model)
+
+
+def test_pairs_in_memory(model, numbered, numbers_in, lmdb_of):
+    files, texts = zip(*numbered(range(4)), strict=True)
+    images = [
+        files[0],
+        io.BytesIO(files[1]),
+        Image.new("L", (5, 9), 2),
+        np.full((9, 9), 3, "uint8"),
+    ]
+    dataset = keras_str.dataset(zip(images, texts, strict=True), model)
+    for _ in range(2):
+        ((pixels, labels),) = dataset.as_numpy_iterator()
+        assert pixels[:, 0, 0, 0].tolist() == numbers_in(labels) == [0, 1, 2, 3]
+    ((_, labels),) = keras_str.dataset([numbered([5, 6]), lmdb_of(numbered([7]))], model)
+    assert numbers_in(labels.numpy()) == [5, 6, 7]
+    with pytest.raises(keras_str.InputError, match=r"zip\(images, texts\)"):
+        keras_str.dataset((list(files), list(texts)), model)
+    with pytest.raises(keras_str.InputError, match="pair 1 is 7, not a string"):
+        keras_str.dataset([(files[0], 7)], model)
+
+
+def test_a_model_for_any_width_predicts_in_order_what_it_reads(draw):
+    keras.utils.set_random_seed(0)
+    model = keras_str.Recognizer(
+        backbone=keras.layers.Conv2D(8, (8, 2), (8, 2)),
+        head=CTCHead("digits", 20),
+        preprocessing=keras_str.Preprocessing(8, 24, max_width=96),
+    )
+    texts = ["1", "123456789012", "12", "34", "1234567", ""]
+    crops = [draw(text) for text in texts]
+    data = keras_str.dataset(zip(crops, texts, strict=True), model, empty_labels=True)
+    model.compile(keras.optimizers.SGD(1e-9))
+    model.fit(data, verbose=0)
+    logits = [model(model.preprocessing.fit(crop)[None]) for crop in crops]
+    together = model.predict(data, verbose=0)
+    for row, own in zip(together, logits, strict=True):
+        np.testing.assert_allclose(row[: own.shape[1]], own[0], atol=1e-4)
+    alone = [model.decode(own)[0] for own in logits]
+    assert model.decode(together) == alone and len({own.shape[1] for own in logits}) > 2
+    distances = [Levenshtein.distance(*pair) for pair in zip(alone, texts, strict=True)]
+    assert model.evaluate(data, verbose=0)[2] == pytest.approx(np.mean(distances))

@@ -9,17 +9,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from keras_str.data import tfrecord_ops, tfrecord_set
 from keras_str.data.batches import Mixture, one_pass
-from keras_str.data.images import load_image
-from keras_str.data.opening import open_sets, open_source
 from keras_str.data.pipeline import Feed
-from keras_str.data.preprocessing import Preprocessing
-from keras_str.data.shuffling import Subset
-from keras_str.data.targets import Targets
-from keras_str.data.tfrecord_input import RecordInput
+from keras_str.data.tfrecord import ops as tfrecord_ops
+from keras_str.data.tfrecord.batches import RecordInput
 from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import load_image
+from keras_str.images.preprocessing import Preprocessing
+from keras_str.sources.formats import tfrecord_set
+from keras_str.sources.opening import open_sets, open_source
+from keras_str.sources.shuffling import Subset
 from keras_str.text.charset import UNKNOWN, UNKNOWN_POLICIES, Charset
+from keras_str.text.encodings import plain_spaces
+from keras_str.text.targets import Targets
 
 
 @pytest.fixture
@@ -101,11 +103,22 @@ def test_labels_are_encoded_as_in_python(policy):
             labels, *map(np.array, encode(tf.constant(labels))), strict=True
         ):
             try:
-                assert (list(ids), status) == (list(targets.encode(label)), tfrecord_ops.OK)
+                assert (list(ids), status) == (
+                    list(targets.encode(plain_spaces(label))),
+                    tfrecord_ops.OK,
+                )
             except SampleError as error:
                 assert tfrecord_ops.reasons(targets)[status] == error.reason
 
     check()
+
+
+def test_right_to_left_labels_are_learned_in_the_order_seen(shards_of, encode, digit_loader):
+    source = open_source(shards_of([(encode(Image.new("L", (12, 8))), "אבג")]))
+    targets = Targets(Charset("אבג", reordered=True), 3)
+    loader = dataclasses.replace(digit_loader(), targets=targets)
+    ((_, labels, _),), _ = run(Mixture([source], [1], loader, 1, seed=0), 1)
+    assert labels.tolist() == [[3, 2, 1]]
 
 
 @pytest.mark.parametrize("preprocessing", [Preprocessing(), Preprocessing(48, 160, 3, True)])

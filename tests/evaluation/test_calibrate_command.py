@@ -40,13 +40,14 @@ def test_it_brings_the_confidence_to_the_accuracy(cli, labels):
     [
         ("--output=taken.keras", "already exists"),
         ("--output=model.onnx", "must name a .keras file"),
-        ("--data=easy.tsv", "needs right and wrong readings"),
+        ("--data=easy.tsv", "needs both right and wrong readings"),
     ],
 )
 def test_a_mistake_writes_nothing(cli, labels, flag, cause):
     Path("taken.keras").write_text("mine")
     Path("easy.tsv").write_text("1.png\tOPEN\n")
     before = set(Path().iterdir())
-    result = cli("calibrate", "--model=tiny_en", "--data=val.tsv", "--output=new.keras", flag)
+    data = [] if flag.startswith("--data") else ["--data=val.tsv"]
+    result = cli("calibrate", "--model=tiny_en", *data, "--output=new.keras", flag)
     assert result.status == 1 and cause in result.err
     assert set(Path().iterdir()) == before and Path("taken.keras").read_text() == "mine"

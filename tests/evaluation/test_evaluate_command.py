@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from keras_str.cli import readers
-from keras_str.data.preprocessing import Preprocessing
+from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading.reader import Reader
 from keras_str.text.charset import Charset
 
@@ -33,7 +33,7 @@ def reciting(texts):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(readers, "open_reader", lambda model: reciting(TEXTS[model]))
+    monkeypatch.setattr(readers, "open_reader", lambda model, _: reciting(TEXTS[model]))
     for name in TEXTS:
         Path(name).mkdir()
         Path(name, "best.keras").touch()
@@ -149,3 +149,32 @@ def test_a_report_of_nothing_but_unreadable_samples_and_a_damaged_log(scores):
     _, result = scores("--model=run", "--data=bad.tsv", "--report=report.html")
     assert "1 unreadable samples" in Page("report.html").text
     assert "log.csv is damaged" in result.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("supervised", "rows"),
+    [
+        ("all", ["CTC", "decoder 1", "decoder 2", "vote", "oracle"]),
+        ("last", ["CTC", "decoder 1", "oracle"]),
+    ],
+)
+def test_scatters_ctc_decoder_is_scored_and_joins_the_oracle(
+    cli, lmdb_of, encode, draw, tmp_path, supervised, rows
+):
+    import keras_str
+
+    options = {"blocks": 2, "supervised": supervised, "rectifier": None, "max_length": 2}
+    model = keras_str.build("scatter", "ab", scale=0.06, depth=0.1, **options)
+    # The CTC decoder always reads "a", and the attention decoders always read "bbb".
+    model.head.visual_classifier.bias.assign([0.0, 99, 0])
+    for block in (block for block in model.head.blocks if block.decodes):
+        block.decoder.classifier.bias.assign([0.0, 0, 99])
+    model.save(tmp_path / "scatter.keras")
+    data = lmdb_of((encode(draw(text)), text) for text in ("a", "bbb", "bbb", "ab"))
+    flags = [f"--model={tmp_path}/scatter.keras", f"--data={data}", f"--json={tmp_path}/s.json"]
+    assert cli("evaluate", *flags).status == 0
+    (scored,) = json.loads((tmp_path / "s.json").read_text())["models"].values()
+    totals = {name: row["total"] for name, row in scored["decoders"].items()}
+    assert list(totals) == rows
+    assert (totals["CTC"], totals["decoder 1"], totals["oracle"]) == (0.25, 0.5, 0.75)

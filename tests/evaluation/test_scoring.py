@@ -1,12 +1,12 @@
 import pytest
 
-from keras_str.data.source import Source
 from keras_str.errors import InputError
 from keras_str.evaluation import analysis
 from keras_str.evaluation.benchmarks import group_of, subset
-from keras_str.evaluation.results import Difference, Result, score_decoders
+from keras_str.evaluation.results import Difference, Evaluation, score_decoders, with_ctc
 from keras_str.evaluation.scoring import Scores, compare
 from keras_str.reading.result import Reading
+from keras_str.sources.source import Source
 
 
 def outcomes(*samples):
@@ -61,7 +61,7 @@ def test_both_spellings_of_an_accent_are_one():
 def test_groups_and_the_total_are_weighted_by_size():
     right, wrong = ("a", "a"), ("a", "b")
     sets = {"IIIT5K": [right] * 3, "svt": [wrong], "svtp": [wrong] * 2, "mine": [right] * 4}
-    result = Result("m", {name: outcomes(*samples) for name, samples in sets.items()}, 1.0)
+    result = Evaluation("m", {name: outcomes(*samples) for name, samples in sets.items()}, 1.0)
     assert {g: s.word_accuracy for g, s in result.by_group.items()} == {
         "regular": 0.75,
         "irregular": 0,
@@ -96,7 +96,7 @@ def test_ic13s_labels_become_1015_and_857(real_data):
 
 def test_a_difference_counts_only_the_samples_on_which_models_disagree():
     baseline, better = (
-        Result(name, {"set": outcomes(*(("a", text) for text in texts))}, 1.0)
+        Evaluation(name, {"set": outcomes(*(("a", text) for text in texts))}, 1.0)
         for name, texts in {"baseline": "aaabbbbbbb", "better": "baaaaaaaab"}.items()
     )
     difference = Difference.of(better, baseline)
@@ -113,6 +113,9 @@ def test_the_oracle_is_right_when_any_decoder_is():
     assert right["decoder 1"] == [True, False, False]
     assert right["vote"] == [False, True, False]
     assert right["oracle"] == [True, True, False]
+    joined = with_ctc(right, compare("aaa", [Reading(text, 0.5) for text in "bba"]))
+    assert list(joined) == ["CTC", *right] and joined["vote"] == right["vote"]
+    assert (joined["CTC"], joined["oracle"]) == ([False, False, True], [True, True, True])
 
 
 def test_confusions_tell_swaps_from_drops_and_additions():
@@ -132,3 +135,25 @@ def test_coverage_never_parts_equal_confidences():
 
 def test_the_frontier_leaves_out_a_model_that_a_cheaper_one_matches():
     assert analysis.frontier([3, 1, 2, 1], [0.9, 0.7, 0.7, 0.6]) == [1, 0]
+
+
+def test_character_accuracy_over_all_characters_and_as_a_mean_over_words():
+    scores = Scores.of(compare(["at", "harbours"], [Reading("it", 0.5), Reading("harbours", 0.5)]))
+    assert (scores.character_accuracy, scores.mean_character_accuracy) == (0.9, 0.75)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Total €7.60", (True, True, True, True)),
+        ("TOTAL €7.60", (True, True, True, False)),
+        ("Total€7.60", (True, True, False, False)),
+        ("Total €760", (True, False, False, False)),
+        ("Total 7.60", (True, False, False, False)),
+    ],
+)
+def test_each_score_counts_its_own_differences(text, expected):
+    (o,) = compare(["Total €7.60"], [Reading(text, 1.0)])
+    assert (o.correct, o.correct_with_marks, o.correct_but_for_case, o.exact) == expected
+    scores = Scores.of([o])
+    assert (scores.accuracy_with_marks, 1 - scores.calibration_error) == expected[1:3]

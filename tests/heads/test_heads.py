@@ -80,3 +80,15 @@ def test_scatter_sums_its_decoders_and_a_tenth_of_ctc_and_reads_with_the_last():
     used = {id(variable) for variable in tape.watched_variables()}
     ran = [id(block.decoder.classifier.kernel.value) in used for block in head.blocks]
     assert ran == [False, True]
+
+
+def test_scatter_has_decoders_only_where_it_is_supervised():
+    head, labels = stages.ScatterHead("abc", 4, 3, 8, "lstm", 0, 1), tf.constant([[1, 2]] * 6)
+    np.testing.assert_allclose(head(FRAMES), head.every_decoder(FRAMES)[-1], atol=1e-6)
+    assert [hasattr(block, "decoder") for block in head.blocks] == [True, False, True]
+    first, last = (head.cross_entropy(x, labels) for x in head.every_decoder(FRAMES, labels))
+    np.testing.assert_allclose(head.score(FRAMES, labels)[0], first + last, rtol=1e-5)
+    assert not head.has_ctc_branch
+    for options in ({"supervised": "first"}, {"supervised": 0}, {"ctc_weight": -1}):
+        with pytest.raises(ValueError, match=next(iter(options))):
+            stages.ScatterHead("abc", **options)

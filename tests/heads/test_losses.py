@@ -5,8 +5,10 @@ import pytest
 import tensorflow as tf
 from scipy.special import log_softmax
 
+from keras_str.errors import InputError
 from keras_str.heads.classification import ClassificationHead
 from keras_str.heads.ctc import CTCHead
+from keras_str.text.looseness import Loose, mark_loose, parse_loose
 
 CHARSET = "aA-b"
 
@@ -73,3 +75,34 @@ def test_cross_entropy_smooths_and_stops_at_the_end_token(logits):
 def test_greedy_ctc_keeps_doubled_letters():
     path = tf.one_hot([[1, 1, 0, 1, 4, 4, 0]], 5) * 20
     assert CTCHead(CHARSET).decode(path).ids.numpy().tolist() == [[1, 1, 4, 0, 0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("loose", "accepted"),
+    [
+        (Loose.NOTHING, lambda text: text == "a A-"),
+        (Loose.CASE, lambda text: text.lower() == "a a-"),
+        (Loose.SPACES, lambda text: text.replace(" ", "") == "aA-"),
+        (Loose.PUNCTUATION, lambda text: text.replace("-", "") == "a A"),
+        (Loose.CASE | Loose.PUNCTUATION, lambda text: text.lower().replace("-", "") == "a a"),
+    ],
+)
+def test_a_loose_label_forgives_only_the_parts_named(logits, loose, accepted):
+    head, probabilities = CTCHead("aA- "), np.exp(log_softmax(logits, -1))
+    total = 0
+    for path in itertools.product(range(5), repeat=5):
+        # Forgiven case makes "aA" one run, as it is for a model that knows one case.
+        runs = itertools.groupby(path, lambda n: 1 if n == 2 and Loose.CASE in loose else n)
+        if accepted(head.charset.decode([number for number, _ in runs])):
+            total += probabilities[range(5), path].prod()
+    label = mark_loose(np.int32([*head.charset.encode("a A-"), 0]), loose)
+    assert float(head.ctc_loss(logits[None], label[None])[0]) == pytest.approx(-np.log(total), 1e-4)
+
+
+def test_loose_parts_are_named_for_each_set():
+    parsed = parse_loose(
+        ["a", "b:case+spaces", "c:d", "b:punctuation", "e:case"], ["a", "b", "c:d", "e"]
+    )
+    assert parsed == dict.fromkeys(["a", "b", "c:d"], Loose.EVERYTHING) | {"e": Loose.CASE}
+    with pytest.raises(InputError, match="'cases'"):
+        parse_loose(["a:cases"], ["a"])

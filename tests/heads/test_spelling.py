@@ -74,3 +74,16 @@ def test_spelling_settles_a_doubt_but_not_a_clear_letter(margin, text):
     visual = 12 * np.eye(7, dtype=np.float32)[None, [4, 0, 3, 0, 2, 1]]
     visual[0, 2, 2] = 12 - margin
     assert head.charset.decode(head.decode(head(visual)).ids.numpy()[0]) == text
+
+
+def test_a_gpu_host_spells_the_same_in_int64(monkeypatch):
+    head = SpellingHead("lowercase", table_size=650_011)
+    head.learn_language("en")
+    features = tf.random.stateless_normal([3, 9, 8], [0, 0])
+    visual, expected = head.every_decoder(features)
+    assert np.abs(expected - visual).max() > 0.5
+    monkeypatch.setattr("tensorflow.config.get_visible_devices", lambda kind=None: ["GPU:0"])
+    graph = tf.function(head.call, autograph=False).get_concrete_function(features)
+    sums = [op for op in graph.graph.get_operations() if op.type in ("Cumsum", "FloorMod")]
+    assert {op.outputs[0].dtype for op in sums} == {tf.int64}
+    np.testing.assert_allclose(graph(features), expected, atol=1e-5)

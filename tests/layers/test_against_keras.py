@@ -2,8 +2,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_str.layers.convolution import BatchNorm
-from keras_str.layers.decoder import AttentionDecoder, State
+from keras_str.layers.decoder import AttentionDecoder, DecoderState
+from keras_str.layers.normalization import BatchNorm
 
 
 def test_fused_batch_norm_equals_keras():
@@ -21,7 +21,7 @@ def test_decoder_cells_equal_keras_cells():
         decoder = AttentionDecoder(classes=3, steps=2, units=4, cell=kind)
         decoder(frames)
         keys, start = decoder.start(frames)
-        state = decoder.step(frames, keys, State(hidden, cell, start.attention), previous)
+        state = decoder.step(frames, keys, DecoderState(hidden, cell, start.attention), previous)
 
         reference.build((2, 6))  # Its own bias is zero, but for the LSTM's forget gate.
         reference.kernel.assign(

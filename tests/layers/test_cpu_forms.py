@@ -10,8 +10,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from keras_str.layers.convolution import Conv
-from keras_str.layers.cpu import plain_ops
-from keras_str.layers.cpu_convolution import convolve
+from keras_str.layers.cpu.convolution import convolve
+from keras_str.layers.cpu.tuning import plain_ops
 from keras_str.layers.recurrent import Bidirectional, BiLSTM
 
 

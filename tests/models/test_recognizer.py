@@ -42,7 +42,11 @@ def test_predict_and_summary(fitted, digits, capsys):
     model, _ = fitted
     assert model.predict(keras_str.dataset(digits, model), verbose=0).shape == (120, 12, 11)
     model.summary()
-    assert "CompactCNN" in capsys.readouterr().out
+    table = capsys.readouterr().out
+    assert "CompactCNN" in table and "(None, 12, 11)" in table and "?" not in table
+    functional, pixels = model.as_functional(), np.full((1, 32, 48, 1), 99, np.float32)
+    assert functional.layers[2:] == [model.backbone, model.context, model.head]
+    np.testing.assert_allclose(functional(pixels), model(pixels), atol=1e-5)
 
 
 def test_the_file_carries_charset_and_preprocessing(tmp_path, draw):
@@ -56,7 +60,7 @@ def test_the_file_carries_charset_and_preprocessing(tmp_path, draw):
 
 
 def test_a_loss_of_ones_own_is_refused(fitted):
-    with pytest.raises(keras_str.InputError, match="brings its own"):
+    with pytest.raises(keras_str.InputError, match="head defines both"):
         fitted[0].compile("adam", loss="mse")
 
 

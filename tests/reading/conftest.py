@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from keras_str.data.preprocessing import Preprocessing
+from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading.reader import Reader
 from keras_str.text.charset import Charset
 

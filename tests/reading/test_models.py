@@ -2,20 +2,24 @@
 
 import itertools
 import re
+import string
+from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from scipy.special import log_softmax
 
 import keras_str
-from keras_str.data.source import Source
 from keras_str.errors import InputError
 from keras_str.evaluation.pictures import insights
 from keras_str.evaluation.results import evaluate
 from keras_str.models.locating import SHIPPED
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.reader import CUT_SHORT
+from keras_str.sources.source import Source
+from keras_str.text.charset import NAMED_CHARSETS
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +45,8 @@ def test_a_recurrent_decoders_search_agrees_with_teacher_forcing(scatter, draw):
     crop = draw("abba")
     texts = ["".join(chars) for n in (1, 2, 3) for chars in itertools.product("ab", repeat=n)]
     labels = np.array([(scatter.charset.encode(text) + [0] * 4)[:4] for text in texts], np.int32)
-    decoder, frames = scatter.head.decoding(scatter.features(scatter.preprocessing(crop)[None]))
+    decoder = scatter.head.reading_decoder
+    frames = scatter.head.frames(scatter.features(scatter.preprocessing(crop)[None]))
     steps = log_softmax(decoder(np.repeat(frames, len(texts), 0), labels)[0], -1)
     probabilities = {
         text: np.exp(steps[n, range(4), labels[n]][: len(text) + 1].sum())
@@ -79,7 +84,7 @@ def test_scatters_decoders_are_scored_and_its_insides_pictured(scatter, draw):
 
     result = evaluate("scatter", scatter.reader, {"one": One()})
     totals = {name: row["total"] for name, row in result.decoder_accuracies().items()}
-    assert list(totals) == ["decoder 1", "decoder 2", "vote", "oracle"]
+    assert list(totals) == ["CTC", "decoder 1", "decoder 2", "vote", "oracle"]
     assert (totals["decoder 1"], totals["oracle"]) == (1, 1)
     assert totals["decoder 2"] == result.total.word_accuracy
     (insight,) = insights(scatter.reader, One(), result.outcomes)
@@ -95,6 +100,16 @@ def test_the_spelling_head_is_scored_with_and_without_its_table(draw):
     scores = evaluate("base_en", keras_str.load().reader, {"one": One()}).decoder_accuracies()
     totals = {name: row["total"] for name, row in scores.items()}
     assert totals == {"without spelling": 1, "with spelling": 1}
+
+
+def test_a_vote_does_not_choose_the_reading_without_spelling(draw):
+    model = keras_str.load("tiny_en")
+    crops = [draw(word) for word in ("Mrkte", "xqzvk", "Hotle", "ngths")]
+    voted = model.read(crops, vote=True)
+    assert any(r.decoders[0].confidence > r.decoders[1].confidence for r in voted)
+    for reading, plain in zip(voted, model.read(crops), strict=True):
+        assert reading.text == plain.text
+        assert reading.confidence == pytest.approx(plain.confidence, rel=1e-4)
 
 
 def test_one_decoder_cannot_vote(draw):
@@ -132,10 +147,37 @@ def test_the_network_is_traced_once_for_one_crop_and_once_for_any_batch():
     assert len(traces) == 2
 
 
-def test_the_shipped_model_keeps_to_its_size_and_charset(shipped):
-    assert shipped.count_params() <= {"tiny": 1.5e6, "base": 5e6}[shipped.name]
-    assert (SHIPPED / f"{shipped.name}_en.keras").stat().st_size <= 15e6
-    assert sorted(shipped.charset.characters) == list(map(chr, range(32, 127)))
+@pytest.mark.parametrize(
+    ("name", "parameters", "size", "charset"),
+    [("tiny_en", 1.5e6, 15e6, "ascii"), ("base_en", 5e6, 25e6, "latin")],
+)
+def test_the_shipped_model_keeps_to_its_size_and_charset(name, parameters, size, charset):
+    model = keras_str.load(name)
+    assert model.count_params() <= parameters
+    assert (SHIPPED / f"{name}.keras").stat().st_size <= size
+    assert model.charset.characters == NAMED_CHARSETS[charset]
+    # Programs rely on the released input size, and on the class numbers of ASCII.
+    released = string.digits + string.ascii_letters + string.punctuation + " "
+    assert model.charset.encode(released) == list(range(1, 96))
+    assert model(np.zeros((2, 32, 96, 1), np.uint8)).shape[:2] == (2, 24)
+
+
+def test_the_default_model_reads_accents_signs_and_awkward_crops():
+    font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 28)
+
+    def write(text, ink="black", ground="white"):
+        image = Image.new("RGB", (260, 36 * len(text.split("\n")) + 6), ground)
+        ImageDraw.Draw(image).text((8, 3), text, ink, font, spacing=10)
+        return image.crop(
+            (0, 0, round(max(map(font.getlength, text.split("\n")))) + 16, image.height)
+        )
+
+    crops = {text: write(text) for text in ("Müller", "€47.15", "£8.20", "23°C", "18:05")}
+    crops["Station Road"] = write("Station Road").rotate(180)
+    crops["KR52 7148"] = write("KR52\n7148")
+    crops["Garden"] = write("Garden", (200, 60, 60), (40, 135, 90))
+    crops[""] = Image.new("RGB", (120, 40), "beige")
+    assert [reading.text for reading in keras_str.load().read(list(crops.values()))] == list(crops)
 
 
 @pytest.mark.parametrize(

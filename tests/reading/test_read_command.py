@@ -1,6 +1,8 @@
 import csv
+import dataclasses
 import io
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,7 +13,7 @@ from keras_str.reading.result import Reading
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, bars, bar_reader):
-    monkeypatch.setattr(readers, "open_reader", lambda model: bar_reader)
+    monkeypatch.setattr(readers, "open_reader", lambda *_: bar_reader)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "crops/more").mkdir(parents=True)
     for name, text in {"b.png": "120", "a.PNG": "=1-2", "more/c.png": "X0"}.items():
@@ -114,3 +116,21 @@ def test_a_mistake_gets_one_line(cli, arguments, message):
     status, out, err = cli("read", *arguments)
     assert status and not out
     assert message in err and err.count("\n") == 1
+
+
+def test_readings_can_be_filtered_and_sorted_by_confidence(cli, bar_reader, monkeypatch):
+    sure = {"=1-2": 0.6, "120": 0.8996, "X0": 0.2}
+
+    def stream(images, batch_size):
+        for reading in bar_reader.stream(images):
+            yield dataclasses.replace(reading, confidence=sure[reading.text])
+
+    reader = SimpleNamespace(stream=stream)
+    monkeypatch.setattr("keras_str.cli.decoding_flags.open_reader", lambda *_: reader)
+    status, out, err = cli("read", "--min_confidence=0.6", "crops")
+    assert [text for _, text in columns(out)] == ["'=1-2", "120"]
+    assert status == 0 and "Left out 1 of 3 readings" in err
+    assert columns(cli("read", "--min_confidence=0.9", "crops").out) == [["crops/b.png", "120"]]
+    out = cli("read", "--least_sure_first", "crops").out
+    assert [text for _, text in columns(out)] == ["X0", "'=1-2", "120"]
+    assert cli("read", "--min_confidence=95", "crops").status == 2

@@ -15,10 +15,10 @@ from PIL import Image
 from scipy.special import expit, logit
 
 from keras_str.errors import InputError
-from keras_str.reading import tall, wide
+from keras_str.reading import second_looks, wide
 from keras_str.reading.calibration import Calibration
+from keras_str.reading.decoding.voting import vote
 from keras_str.reading.reader import CUT_SHORT, NOTHING_FITS, Reader
-from keras_str.reading.voting import vote
 
 SERIAL = "0000-XX-12-0001210"
 
@@ -112,9 +112,29 @@ def test_a_tall_crop_is_read_turned(bar_reader, bars, angle, text):
     assert bar_reader.using(rotate=False).read(crop).text != text
 
 
+def test_plain_reading_shows_the_network_each_crop_once(bar_reader, bars):
+    seen = []
+
+    def network(pixels):
+        seen.extend(pixels)
+        return bar_reader.network(pixels)
+
+    reader = dataclasses.replace(bar_reader, network=network, second_looks=True)
+    for crop in (bars(SERIAL, pitch=24), bars("120").rotate(90, expand=True), bars("", margin=40)):
+        reader.read(crop, plain=True)
+        np.testing.assert_array_equal(seen, [reader.preprocessing(crop)])
+        reader.read(crop)
+        assert len(seen) > 2
+        seen.clear()
+
+
 def test_an_upright_reading_stays_unless_a_turn_is_far_surer():
-    assert tall.best_turn([0.6, 0.99, 0.1]) == 0
-    assert tall.best_turn([0.2, 0.1, 0.9]) == 2
+    assert second_looks.best_reading([(1, 0.6), (1, 0.99), (1, 0.1)]) == 0
+    assert second_looks.best_reading([(4, 0.2), (4, 0.1), (4, 0.9)]) == 2
+
+
+def test_a_whole_line_beats_a_surer_lone_letter():
+    assert second_looks.best_reading([(1, 0.8), (20, 0.3)]) == 1
 
 
 def test_a_tall_crop_is_turned_only_if_a_turn_could_win(bar_reader, bars):
@@ -130,8 +150,9 @@ def test_a_tall_crop_is_turned_only_if_a_turn_could_win(bar_reader, bars):
 
 
 @given(st.floats(0, 1))
-def test_no_turn_beats_an_unbeatable_reading(upright):
-    assert tall.unbeatable(upright) == (tall.best_turn([upright, 1.0, 1.0]) == 0)
+def test_a_crop_is_not_rotated_if_no_reading_of_its_length_could_win(upright):
+    could_win = second_looks.best_reading([(2, upright), (2, 1.0)]) == 1
+    assert second_looks.wants_rotating(0.8, upright) == could_win
 
 
 def test_the_calibration_is_applied_and_travels_in_the_config(bar_reader, bars):
@@ -172,7 +193,7 @@ import pkgutil, sys, importlib, keras_str.reading as package
 from keras_str.cli import evaluate, read
 read.run(["--help"]), evaluate.run(["--help"])
 assert "numpy" not in sys.modules
-for module in pkgutil.iter_modules(package.__path__, "keras_str.reading."):
+for module in pkgutil.walk_packages(package.__path__, "keras_str.reading."):
     importlib.import_module(module.name)
 assert not {"tensorflow", "keras"} & set(sys.modules)
 """

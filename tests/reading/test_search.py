@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy.special import log_softmax
 
 from keras_str.errors import InputError
-from keras_str.reading.decoder import Decoder
+from keras_str.reading.decoding.decoder import Decoder
+from keras_str.reading.decoding.search import align
 from keras_str.reading.internals import Stepper
 from keras_str.reading.options import Options
-from keras_str.reading.search import align
 from keras_str.text.charset import Charset
 
 CHARACTERS = "aA1"

@@ -139,3 +139,25 @@ def test_a_crash_is_recorded_and_no_trial_outlives_its_search(digits, tmp_path):
         assert (tmp_path / "trials/1/checkpoint.npz").exists()
     (crashed,) = trials(tmp_path / "trials.jsonl")
     assert (crashed["status"], crashed["error"]) == ("crashed", "killed by SIGKILL")
+
+
+def test_the_default_proxy_has_512_units_unless_the_search_began_without(
+    cli, digits, tmp_path, monkeypatch
+):
+    options = []
+
+    def train_apart(job, *_):
+        options.append(job.architecture_options)
+        return Outcome("finished", 0.5)
+
+    monkeypatch.setattr("keras_str.search.process.train_apart", train_apart)
+    flags = [f"--train_data={digits}", "--initial=2", "--population=1"]
+    for generations in (0, 1):
+        cli("search", *flags, f"--model_dir={tmp_path / 'new'}", f"--generations={generations}")
+    assert options == [{"units": 512}] * 3
+    options.clear()
+    with monkeypatch.context() as patch:
+        patch.setattr("keras_str.search.search.Search._proxy_options", lambda *_: {})
+        cli("search", *flags, f"--model_dir={tmp_path / 'old'}", "--generations=0")
+    cli("search", *flags, f"--model_dir={tmp_path / 'old'}", "--generations=1")
+    assert options == [{}] * 3

@@ -1,5 +1,4 @@
 import importlib.util
-import io
 import pickle
 import subprocess
 import sys
@@ -18,16 +17,6 @@ def stand_in():
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
-
-
-@pytest.fixture(scope="session")
-def encode():
-    def file(image, format="PNG", **options):
-        buffer = io.BytesIO()
-        image.save(buffer, format, **options)
-        return buffer.getvalue()
-
-    return file
 
 
 @pytest.fixture(scope="session")
@@ -108,9 +97,8 @@ def ops(meta_graph):
 
 
 @pytest.fixture(scope="session")
-def cpp_read(meta_graph):
-    """Readings from TensorFlow's C++ loader, in another process."""
-    from keras_str.serving.signature import readings
+def cpp_outputs(meta_graph):
+    """The default signature's outputs from TensorFlow's C++ loader, in another process."""
 
     def read(folder, files):
         if sys.platform != "linux":
@@ -121,9 +109,16 @@ def cpp_read(meta_graph):
         command = [sys.executable, "-I", HERE / "cpp_loader.py"]
         done = subprocess.run(command, input=pickle.dumps(job), capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
-        return readings(pickle.loads(done.stdout))
+        return pickle.loads(done.stdout)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def cpp_read(cpp_outputs):
+    from keras_str.serving.signature import readings
+
+    return lambda folder, files: readings(cpp_outputs(folder, files))
 
 
 @pytest.fixture(scope="session")

@@ -6,12 +6,14 @@ Stdin holds (folder, input name, files, {output: name}) and stdout gets {output:
 
 import ctypes
 import importlib.util
+import math
 import pickle
 import sys
 from ctypes import c_char_p, c_int, c_int64, c_size_t, c_void_p
 from pathlib import Path
 
-FLOAT, STRING, STRING_BYTES = 1, 7, 24
+STRING, STRING_BYTES = 7, 24
+NUMBERS = {1: ctypes.c_float, 3: ctypes.c_int32}
 
 
 class Port(ctypes.Structure):
@@ -44,15 +46,22 @@ def cells(tensor, count):
 
 
 def values(tensor):
-    count = call("Dim", tensor, 0, returns=c_int64)
-    if call("TensorType", tensor, returns=c_int) == FLOAT:
-        return list((ctypes.c_float * count).from_address(call("TensorData", tensor).value))
-    return [
-        ctypes.string_at(
-            call("StringGetDataPointer", cell), call("StringGetSize", cell, returns=c_size_t)
-        ).decode()
-        for cell in cells(tensor, count)
-    ]
+    """As nested lists."""
+    rank, kind = (call(name, tensor, returns=c_int) for name in ("NumDims", "TensorType"))
+    shape = [call("Dim", tensor, axis, returns=c_int64) for axis in range(rank)]
+    count = math.prod(shape)
+    if kind in NUMBERS:
+        items = list((NUMBERS[kind] * count).from_address(call("TensorData", tensor).value))
+    else:
+        items = [
+            ctypes.string_at(
+                call("StringGetDataPointer", cell), call("StringGetSize", cell, returns=c_size_t)
+            ).decode()
+            for cell in cells(tensor, count)
+        ]
+    for size in shape[:0:-1]:
+        items = [items[start : start + size] for start in range(0, len(items), size)]
+    return items
 
 
 def run(folder, feed, files, fetches):

@@ -1,6 +1,7 @@
 """The clients, over loopback: against tensorflow_model_server if it is on PATH."""
 
 import contextlib
+import io
 import json
 import re
 import shutil
@@ -13,9 +14,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from keras_str import InputError
+from keras_str import InputError, Reading
 from keras_str.serving import client
 from keras_str.serving.client import Client
+from keras_str.serving.signature import TOO_MUCH_WORK
 
 ROOT = Path(__file__).parents[2]
 BATCHING = ROOT / "saved_models/batching.config"
@@ -146,6 +148,17 @@ def test_batches(scripted, crops, monkeypatch):
     assert [count for *_, count in requests] == [1, 1]
 
 
+def test_the_servers_own_time_limit_is_named(monkeypatch, crops):
+    import requests
+
+    response = requests.Response()
+    response.status_code = 504
+    response.raw = io.BytesIO(b'{"error": "Timed out waiting for notification"}')
+    monkeypatch.setattr(requests.Session, "post", lambda *_, **__: response)
+    with pytest.raises(InputError, match=r"Timed out.*--rest_api_timeout_in_ms"):
+        Client("http://127.0.0.1/v1/models/m").read(crops[0])
+
+
 def test_a_server_that_hangs(scripted, crops):
     released = threading.Event()
     reader, _ = scripted(lambda files: released.wait(60) and echo(files), timeout=0.2)
@@ -187,3 +200,18 @@ def test_no_server(protocol, crops):
 def test_a_url_without_a_model(url):
     with pytest.raises(InputError, match="does not name a model"):
         Client(url)
+
+
+def test_images_that_were_over_the_servers_budget_are_sent_again(encode, draw):
+    files = [encode(draw(word)) for word in ("one", "two", "three", "four", "five")]
+    sizes = []
+
+    def two_at_a_time(batch):
+        sizes.append(len(batch))
+        put_off = [Reading("", 0.0, TOO_MUCH_WORK)] * len(batch[:-2])
+        return put_off + [Reading(str(files.index(file)), 1.0) for file in batch[-2:]]
+
+    client = Client("http://localhost:8501/v1/models/unused")
+    client._predict = two_at_a_time
+    assert [reading.text for reading in client.read(files)] == list("01234")
+    assert sizes == [5, 3, 1]

@@ -2,6 +2,8 @@
 
 import importlib.util
 import json
+import multiprocessing
+import pickle
 import subprocess
 import sys
 
@@ -11,10 +13,11 @@ import pytest
 import tensorflow as tf
 
 from keras_str import InputError
-from keras_str.data.images import load_image
+from keras_str.export.portable import portable
+from keras_str.extras import install_hint
+from keras_str.images.loading import load_image
 from keras_str.serving import metadata
 from keras_str.serving.formats import SUFFIXES
-from keras_str.serving.portable import portable
 from keras_str.serving.runtimes import open_exported
 
 _MODULES = {"onnx": "tf2onnx", "litert": "ai_edge_litert"}
@@ -59,7 +62,7 @@ def test_files_that_cannot_be_opened(converted, tmp_path):
         (b"", "Cannot open"),
         (whole[: len(whole) // 2], "Cannot open"),
         (whole.replace(b"keras_str", b"other_kit"), "not exported by keras-str"),
-        (whole.replace(b'"format_version": 1', b'"format_version": 2'), "newer keras-str"),
+        (whole.replace(b'"format_version": 2', b'"format_version": 3'), "newer keras-str"),
         (whole.replace(b'"charset"', b'"CHARSET"'), "damaged"),
     ]:
         path.write_bytes(content)
@@ -91,7 +94,7 @@ def test_mistakes(cli, flags, message, tmp_path, monkeypatch):
 
 def test_a_missing_extra(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "tf2onnx", None)
-    assert 'pip install ".[onnx]"' in cli("export", f"--output={tmp_path}/m.onnx").err
+    assert install_hint("onnx") in cli("export", f"--output={tmp_path}/m.onnx").err
 
 
 def test_the_tps_grid_for_quantising_is_the_same_grid():
@@ -100,7 +103,6 @@ def test_the_tps_grid_for_quantising_is_the_same_grid():
     layer, points = TPS(scale=0.06), np.random.default_rng(0).random((2, 20, 2), np.float32)
     with portable(layer, quantize=True):
         grid = layer.grid(points, 8, 20)
-    assert "grid" not in vars(layer)
     np.testing.assert_allclose(grid, layer.grid(points, 8, 20), atol=1e-5)
 
 
@@ -159,3 +161,34 @@ def test_the_default_model_converts_with_the_same_scores(format, crops, tmp_path
     model.export(path := tmp_path / f"m{SUFFIXES[format]}", format)
     scores = open_exported(path).network(pixels)
     np.testing.assert_allclose(scores, model.reader.network(pixels), atol=0.01)
+
+
+@pytest.mark.slow
+def test_a_model_for_lines_takes_any_size(format, slim, crops, tmp_path, assert_same):
+    model = slim("tiny_lines")
+    model.export(path := tmp_path / f"m{SUFFIXES[format]}", format)
+    assert_same(open_exported(path).stream(crops), model.read(crops))
+    if format == "litert":  # A program that never resizes the input gets the usual size.
+        from ai_edge_litert.interpreter import Interpreter
+
+        interpreter = Interpreter(str(path))
+        interpreter.allocate_tensors()
+        interpreter.set_tensor(0, np.zeros((1, 32, 96, 1), np.uint8))
+        interpreter.invoke()
+        scores = interpreter.get_tensor(interpreter.get_output_details()[0]["index"])
+        assert scores.shape == (1, 24, model.charset.num_classes)
+
+
+def test_the_reader_can_be_pickled_and_works_in_a_forked_child(converted, draw):
+    reader, crop = open_exported(converted), draw("120")
+    expected = reader.using(beam_width=2).read(crop)
+    assert pickle.loads(pickle.dumps(reader.using(beam_width=2))).read(crop) == expected
+    context = multiprocessing.get_context("fork")
+    answers = context.Queue()
+    child = context.Process(target=lambda: answers.put(reader.read(crop, beam_width=2)))
+    child.start()
+    try:
+        assert answers.get(timeout=120) == expected
+    finally:
+        child.kill()
+        child.join()

@@ -6,10 +6,11 @@ import tensorflow as tf
 from PIL import Image
 
 from keras_str import Preprocessing
+from keras_str.export.graph import budget
+from keras_str.export.graph.reading import read_files
 from keras_str.reading.calibration import Calibration
-from keras_str.reading.reader import Reader
-from keras_str.serving import texts, views
-from keras_str.serving.signature import readings
+from keras_str.reading.reader import SEVERAL_LINES, Reader
+from keras_str.serving.signature import TOO_MUCH_WORK, readings
 from keras_str.text.charset import Charset
 
 CHARSET, STEPS = Charset("a é中"), 12
@@ -17,9 +18,11 @@ CHARSET, STEPS = Charset("a é中"), 12
 
 def network(pixels):
     """A step's class follows the brightness of its columns."""
-    brightness = tf.reduce_mean(tf.reshape(tf.cast(pixels, tf.float32), [-1, 8, STEPS, 2]), [1, 3])
+    steps = tf.shape(pixels)[2] // 2
+    upper = tf.cast(pixels[:, :6], tf.float32)  # So that a crop upside down reads otherwise.
+    brightness = tf.reduce_mean(tf.reshape(upper, [-1, 6, steps, 2]), [1, 3])
     levels = tf.constant([125.3, 60.1, 95.7, 150.2, 190.9])
-    softness = tf.linspace(35.0, 45.0, STEPS)[:, None]  # Or a crop's two turns would tie.
+    softness = tf.linspace(35.0, 45.0, steps)[:, None]  # Or a crop's two turns would tie.
     return tf.nn.log_softmax(-(tf.abs(brightness[..., None] - levels) ** 1.5) / softness)
 
 
@@ -35,21 +38,64 @@ def files(encode):
     return [encode(image) for image in (*images, *blanks)]
 
 
-@pytest.mark.parametrize(("alignment", "sliding"), [("ctc", True), ("sequence", False)])
-def test_the_graph_reads_as_the_reader_does(files, encode, assert_same, alignment, sliding):
-    settings, calibration = Preprocessing(8, 2 * STEPS), Calibration(0.7, 0.4)
-    reader = Reader(
-        lambda pixels: network(pixels).numpy(), settings, CHARSET, alignment, calibration, sliding
-    )
-
+def in_a_graph(reader):
     @tf.function(input_signature=[tf.TensorSpec([None], tf.string)], autograph=False)
     def graph(batch):
-        inputs, errors = views.from_files(batch, reader)
-        return texts.read(network, STEPS, inputs, tf.size(batch), reader) | {"error": errors}
+        return read_files(batch, network, reader)
 
     def read(batch):
         return readings({k: v.numpy() for k, v in graph(tf.constant(batch, tf.string)).items()})
 
+    return read
+
+
+def in_python(settings, alignment="ctc", **fields):
+    calibration = Calibration(0.7, 0.4)
+    return Reader(lambda x: network(x).numpy(), settings, CHARSET, alignment, calibration, **fields)
+
+
+@pytest.fixture(scope="module")
+def line_readers():
+    reader = in_python(Preprocessing(8, 24, max_width=4096, max_height=12), second_looks=True)
+    return reader, in_a_graph(reader)
+
+
+def test_the_graph_takes_the_same_second_looks(files, encode, assert_same, line_readers):
+    reader, read = line_readers
+    random = np.random.default_rng(1)
+    coloured, stacked = [], []
+    for width in random.integers(20, 90, 30):
+        red = np.repeat(random.integers(0, 256, (1, width // 3)), 3, 1).repeat(10, 0)
+        coloured.append(np.dstack([red, 205 - red * 299 // 587, 40 + 0 * red]).astype(np.uint8))
+        # Stripes that average to the blank's level, with a gap. Either line may hold a letter.
+        lines = np.tile(np.uint8([120, 120, 130, 130]), (30, width // 4))
+        lines[12:18] = 125
+        lines[20:, 4:12] += np.uint8(60 * (width % 3 > 0))
+        lines[2:8, 8:16] += np.uint8(30 * (width % 2))
+        stacked.append(lines)
+    files = [*files, *(encode(Image.fromarray(pixels)) for pixels in (*coloured, *stacked))]
+    expected = reader.read(files)
+    one_look = in_python(reader.preprocessing).read(files)
+    changed = [a.text != b.text for a, b in zip(expected, one_look, strict=True)]
+    assert all(map(any, (changed[:-60], changed[-60:-30], changed[-30:])))
+    assert any(reading.warning == SEVERAL_LINES for reading in expected)
+    assert_same(read(files), expected)
+    assert read([]) == []
+
+
+def test_a_batch_of_long_lines_is_cut_down_to_the_budget(files, encode, line_readers):
+    reader, read = line_readers
+    long, huge = encode(Image.new("L", (4000, 8))), encode(Image.new("1", (7000, 7000)))
+    errors = [reading.error for reading in read([huge, *[long] * 126, files[0]])]
+    words = 4000 / reader.preprocessing.width
+    assert errors.count(None) == 1 + budget.BUDGET // words
+    assert (errors[0], errors[1], errors[-2], errors[-1]) == (TOO_MUCH_WORK, None) * 2
+
+
+@pytest.mark.parametrize(("alignment", "sliding"), [("ctc", True), ("sequence", False)])
+def test_the_graph_reads_as_the_reader_does(files, encode, assert_same, alignment, sliding):
+    reader = in_python(Preprocessing(8, 2 * STEPS), alignment, sliding=sliding)
+    read = in_a_graph(reader)
     expected = reader.read(files)
     assert len({reading.text for reading in expected}) > 30
     assert sliding or any(reading.warning for reading in expected)

@@ -10,9 +10,9 @@ import tensorflow as tf
 from PIL import Image
 
 from keras_str import Preprocessing
-from keras_str.data import images
-from keras_str.serving.image_files import load_image
-from keras_str.serving.resizing import preprocess
+from keras_str.export.graph.image_files import load_image
+from keras_str.export.graph.resizing import preprocess
+from keras_str.images import loading as images
 
 
 def noise(mode="RGB", size=(37, 21), top=256):

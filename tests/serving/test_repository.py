@@ -1,9 +1,13 @@
 """The files in saved_models/."""
 
+import inspect
 import json
+import os
 import re
+import subprocess
 from pathlib import Path
 
+import pytest
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, text_format
 from google.protobuf import wrappers_pb2 as wrappers
 from tensorflow_serving.config.model_server_config_pb2 import ModelServerConfig
@@ -38,9 +42,77 @@ def test_the_server_takes_the_read_commands_batches():
     assert config.max_batch_size.value >= FLAGS["batch_size"].default
 
 
-def test_the_image_names_files_and_ports_that_exist():
+def server_flags():
     entry = (FOLDER / "Dockerfile").read_text().split("ENTRYPOINT")[1].replace("\\\n", "")
-    flags = dict(flag.split("=") for flag in json.loads(entry)[1:])
+    return dict(flag.split("=") for flag in json.loads(entry)[1:])
+
+
+def test_the_server_waits_as_long_as_the_client():
+    from keras_str import Client
+
+    seconds = inspect.signature(Client).parameters["timeout"].default
+    assert int(server_flags()["--rest_api_timeout_in_ms"]) == 1000 * seconds
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Runs serve.sh on a repository. In the server's place, `script` gets its config as $1."""
+
+    def run(listed, exported, script='cat "$1"', *flags):
+        root = tmp_path / "models"
+        for name in exported:
+            (root / name).mkdir(parents=True)
+            (root / name / "saved_model.pb").touch()
+        root.mkdir(exist_ok=True)
+        (root / "models.config").write_text(listed.replace("/models/", f"{root}/"))
+        server = tmp_path / "tensorflow_model_server"
+        server.write_text(f'#!/bin/sh\nset -- "${{1#*=}}"\n{script}\n')
+        server.chmod(0o755)
+        command = ["sh", FOLDER / "serve.sh", f"--model_config_file={root}/models.config", *flags]
+        variables = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}", "TMPDIR": str(tmp_path)}
+        with (tmp_path / "log").open("w") as log:  # The script's loop would keep a pipe open.
+            done = subprocess.run(
+                command, env=variables, cwd=root, stdout=subprocess.PIPE, stderr=log, text=True
+            )
+        done.stderr = (tmp_path / "log").read_text()
+        config = text_format.Parse(done.stdout, ModelServerConfig())
+        return done, {model.name: model for model in config.model_config_list.config}
+
+    return run
+
+
+@pytest.mark.parametrize("exported", [[], ["plates"], ["base_en", "plates"]])
+def test_exactly_the_exported_models_are_served(serve, exported):
+    folders = [*(f"{name}/1" for name in exported), "half/.partial-x", "other/1st"]
+    done, served = serve((FOLDER / "models.config").read_text(), folders)
+    assert done.returncode == 0 and sorted(served) == exported
+    assert all(Path(model.base_path, "1").is_dir() for model in served.values())
+    assert ("base_en has no export" in done.stderr) == ("base_en" not in exported)
+
+
+def test_a_listed_model_keeps_its_options(serve):
+    listed = """model_config_list: { config: { name: 'cars', base_path: '/models/plates/',  # A }
+        model_version_policy { specific { versions: 2 } } },
+        config {name:"far" base_path:"gs://bucket/far"} }"""
+    _, served = serve(listed, ["plates/2"])
+    assert sorted(served) == ["cars", "far"]
+    assert served["cars"].model_version_policy.specific.versions == [2]
+
+
+def test_a_broken_config_stops_the_server_from_starting(serve):
+    done, _ = serve("model_config_list { config {", ["plates/1"])
+    assert done.returncode and not done.stdout and "unclosed" in done.stderr
+
+
+def test_a_model_that_is_exported_later_is_served(serve):
+    script = """mkdir -p late/1; touch late/1/saved_model.pb
+        for _ in $(seq 100); do grep -q '"late"' "$1" || sleep 0.2; done; cat "$1" """
+    _, served = serve("", [], script, "--model_config_file_poll_wait_seconds=1")
+    assert list(served) == ["late"]
+
+
+def test_the_image_names_files_and_ports_that_exist():
+    flags = server_flags()
     for name in ("--model_config_file", "--batching_parameters_file"):
         assert (FOLDER / flags[name].removeprefix("/models/")).is_file()
     published = re.findall(r':(\d+)"', (FOLDER / "compose.yaml").read_text())

@@ -8,10 +8,10 @@ from PIL import Image
 from tensorflow_serving.apis.prediction_log_pb2 import PredictionLog
 
 from keras_str import InputError, Reading
+from keras_str.export import checking, exporting, versions
+from keras_str.export.portable import network, portable
+from keras_str.export.saved_model import write_saved_model
 from keras_str.models.architectures import NAMED
-from keras_str.serving import checking, exporting, versions
-from keras_str.serving.portable import network
-from keras_str.serving.saved_model import write_saved_model
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +76,7 @@ def test_the_warm_up_requests_parse_and_run(exported, loaded):
 
 def test_the_export_describes_itself(exported, model):
     described = json.loads((exported / "assets.extra/keras_str.json").read_text())
-    assert (described["format_version"], described["charset"]) == (1, model.charset.characters)
+    assert (described["format_version"], described["charset"]) == (2, model.charset.characters)
     assert {path.name for path in exported.parent.iterdir()} == {"2", "9", "10", "notes"}
 
 
@@ -90,6 +90,18 @@ def test_versions(tmp_path, exported):
         versions.destination(tmp_path)
     with pytest.raises(InputError, match="is a file"):
         versions.destination(tmp_path / "saved_model.pb")
+
+
+def test_a_full_disk_gets_one_line_and_leaves_nothing(cli, model_file, tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        result = cli("export", f"--model={model_file}", f"--output={tmp_path}/model")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (result.status, result.err) == (1, f"keras-str: File too large: {tmp_path}/model/1\n")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_wrong_export_is_never_seen(model, tmp_path, monkeypatch):
@@ -135,6 +147,22 @@ def test_a_model_from_a_gpu_host_exports_for_any_cpu(slim, tmp_path, monkeypatch
     # The model is left as it was, and shows what the export would otherwise have held.
     assert "Cudnn" in op_names(network(model))
     assert model.backbone.compute_dtype == "float16"
+
+
+def test_a_users_recurrent_layer_is_reconfigured_in_a_copy(slim):
+    class Context(keras.layers.Layer):
+        def build(self, shape):
+            self.gru = keras.layers.GRU(4, return_sequences=True)
+
+        def call(self, features):
+            return self.gru(tf.reshape(features, [-1, *features.shape[-2:]]))
+
+    model = slim("tiny", context=Context())
+    pixels = np.random.default_rng(0).integers(0, 255, (1, *model.preprocessing.shape))
+    with portable(model, "litert") as traced:
+        assert (traced.context.gru.unroll, traced.context.gru.use_cudnn) == (True, False)
+        assert (model.context.gru.unroll, model.context.gru.use_cudnn) == (False, "auto")
+        np.testing.assert_allclose(traced(pixels), model(pixels), atol=1e-4)
 
 
 @pytest.mark.slow

@@ -6,10 +6,10 @@ import pytest
 from PIL import Image
 
 from keras_str import Generator, InputError
-from keras_str.data.images import load_image
-from keras_str.data.opening import open_source
-from keras_str.synth import fonts
-from keras_str.synth.faces import Font
+from keras_str.fonts import library as fonts
+from keras_str.fonts.faces import Font
+from keras_str.images.loading import load_image
+from keras_str.sources.opening import open_source
 
 
 def system_font(name):
@@ -106,7 +106,7 @@ def test_synth_writes_an_lmdb_and_a_contact_sheet_and_overwrites_only_when_asked
     assert "already exists" in cli(*command).err
     assert cli(*command, "--overwrite", "--count=3").status == 0
     assert len(open_source(tmp_path / "set")) == 3
-    assert "not an LMDB" in cli(*command, "--overwrite", f"--output={tmp_path}").err
+    assert "other than an LMDB" in cli(*command, "--overwrite", f"--output={tmp_path}").err
 
 
 def test_a_language_brings_its_own_letters_or_is_refused():

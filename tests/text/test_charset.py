@@ -4,10 +4,10 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from keras_str.data.targets import Targets
 from keras_str.errors import InputError, SampleError
 from keras_str.text.charset import UNKNOWN, Charset, normalize
 from keras_str.text.files import read_charset
+from keras_str.text.targets import Targets
 
 LETTERS = st.characters(categories=["Lu", "Ll", "Lo", "Nd", "P", "S"])
 

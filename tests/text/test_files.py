@@ -1,7 +1,7 @@
 import pytest
 
 from keras_str.errors import InputError
-from keras_str.text import decoding
+from keras_str.text import encodings as decoding
 from keras_str.text.charset import Charset
 from keras_str.text.files import read_charset, read_words, resolve_charset
 
@@ -67,7 +67,7 @@ def test_a_given_encoding_leaves_unicode_files_alone(save):
         (b"\n \n", None, "holds no words"),
         (b"PK\x03\x04", None, "workbook"),
         (bytes(range(256)), None, "not a text file"),
-        (b"a\nb\t12", None, "line 2: a tab"),
+        (b"a\nb\t12", None, "line 2: this line holds a tab"),
         (b"the 90\nof 41\nto 40\nand 40\na 7", None, "line 1: each word seems to have a count"),
         (b"a", "klingon", "Unknown encoding"),
         (b"a\n\xff", "ascii", "line 2: the text is not valid ascii"),
@@ -144,7 +144,7 @@ def test_charset_files(save, content, characters):
         ("a\nb\n<unk>\n", "line 3: '<unk>'"),
         ("a,b,c,d", "separator"),
         ("\n", "no characters"),
-        ("a 0\nb 1\nc 2\n", "line 1: a number beside"),
+        ("a 0\nb 1\nc 2\n", "line 1: there is a number beside"),
     ],
 )
 def test_an_ambiguous_charset_file_is_refused(save, content, cause):

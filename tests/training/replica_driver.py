@@ -2,6 +2,7 @@
 
 import json
 import sys
+from unittest import mock
 
 import keras
 import numpy as np
@@ -9,6 +10,9 @@ import tensorflow as tf
 
 import keras_str
 from keras_str.cli.main import run
+from keras_str.layers.keras_internals import descendants
+from keras_str.layers.normalization import BatchNorm
+from keras_str.models.gradients import apply_gradients
 
 mode, replicas, work = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
 cpu = tf.config.list_physical_devices("CPU")[0]
@@ -35,17 +39,59 @@ def fit(strategy, weights=None):
             "None-VGG-None-CTC", "digits", scale=0.06, width=32, context=Lookup()
         )
         model.set_weights(weights or model.get_weights())
-        model.compile(keras.optimizers.SGD(0.1, global_clipnorm=0.5))
+        # Clipping, or an adaptive optimiser, would hide a loss that is divided by the wrong number.
+        model.compile(keras.optimizers.SGD(0.005))
     start = model.get_weights()
     # 120 samples: the last training batch holds 35, and the last scored one leaves replicas empty.
     history = model.fit(keras_str.dataset(work, model, batch_size=85), verbose=0).history
-    scores = model.evaluate(
-        keras_str.dataset(work, model, batch_size=17), return_dict=True, verbose=0
-    )
-    flat = np.concatenate([weight.ravel() for weight in model.get_weights()])
-    return start, {"history": history, "scores": scores, "weights": flat.tolist()}
+    scored = keras_str.dataset(work, model, batch_size=17)
+    moves = [
+        (after - before).ravel() for after, before in zip(model.get_weights(), start, strict=True)
+    ]
+    return start, {
+        "history": history,
+        "scores": model.evaluate(scored, return_dict=True, verbose=0),
+        "logits": model.predict(scored, verbose=0).tolist(),
+        "update": np.concatenate(moves).tolist(),
+    }
 
 
+def overflow(strategy):
+    """The second replica's gradient overflows, and the first one's does not."""
+    with strategy.scope():
+        weight = keras.Variable([1.0])
+        optimizer = keras.optimizers.LossScaleOptimizer(keras.optimizers.SGD(1.0), 8.0)
+        optimizer.build([weight])
+
+    def step(gradients):
+        replica = tf.distribute.get_replica_context().replica_id_in_sync_group
+        apply_gradients(optimizer, [tf.gather(gradients, [replica])], [weight])
+
+    states = []
+    for gradients in ([8.0, np.inf], [4.0, 8.0]):
+        tf.function(lambda values: strategy.run(step, (values,)))(tf.constant(gradients))
+        states.append([float(weight[0]), float(optimizer.scale_loss(1.0))])
+    return states
+
+
+def all_reduces(strategy, **options):
+    """Their number in one training step on strings, and the number of batch norms."""
+    with strategy.scope():
+        model = keras_str.build("None-VGG-None-CTC", "digits", scale=0.06, width=32)
+        model.compile("sgd", **options)
+    extended = strategy.extended
+    with mock.patch.object(extended, "batch_reduce_to", wraps=extended.batch_reduce_to) as spy:
+        model.fit(np.zeros((3, 32, 32, 1), np.uint8), ["1", "22", "3"], verbose=0)
+    return spy.call_count, sum(isinstance(layer, BatchNorm) for layer in descendants(model))
+
+
+two = tf.distribute.MirroredStrategy(tf.config.list_logical_devices("CPU"))
 start, alone = fit(tf.distribute.get_strategy())
-_, mirrored = fit(tf.distribute.MirroredStrategy(tf.config.list_logical_devices("CPU")), start)
-print(json.dumps([alone, mirrored]))
+results = {
+    "alone": alone,
+    "mirrored": fit(two, start)[1],
+    "overflow": overflow(two),
+    "synchronised": all_reduces(two),
+    "unsynchronised": all_reduces(two, sync_batch_norm=False),
+}
+print(json.dumps(results))

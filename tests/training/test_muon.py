@@ -2,7 +2,10 @@ import keras
 import numpy as np
 import pytest
 
+import keras_str
+from keras_str import stages
 from keras_str.training.muon import Muon
+from keras_str.training.optimizers import make_optimizer
 
 
 @pytest.mark.parametrize("shape", [(40, 16), (16, 40), (3, 3, 4, 16)])
@@ -20,3 +23,25 @@ def test_muon_steps_as_keras_does_on_the_kernel_as_a_matrix(shape, policy, toler
     with precision(policy):
         ours = moved(Muon(0.1), shape)
     assert np.linalg.norm(ours - expected) < tolerance * np.linalg.norm(expected)
+
+
+def test_layers_declare_their_groups_whatever_their_names():
+    model = keras_str.Recognizer(
+        rectifier=stages.TPS(8, 0.1, name="warp"),
+        backbone=stages.CompactCNN([16] * 4, [0] * 4, 16, name="tps"),
+        context=keras.layers.Dense(16, name="classifier_of_nothing"),
+        head=stages.CTCHead("lowercase"),
+    )
+    optimizer = make_optimizer(keras_str.Protocol(warmup_steps=0, weight_decay=0), model)
+    for layer, adam in [
+        (model.rectifier.fiducials, True),
+        (model.rectifier.hidden, False),
+        (model.context, False),
+        (model.head.classifier, True),
+    ]:
+        assert optimizer.uses_adam(layer.kernel) == adam
+
+    # Adam's first step moves a weight by its learning rate.
+    biases = [model.rectifier.hidden.bias, model.backbone.projection.bias]
+    optimizer.apply([keras.ops.ones(bias.shape) for bias in biases], biases)
+    assert [-float(bias[0]) for bias in biases] == pytest.approx([2e-4, 2e-3], rel=1e-3)

@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from pathlib import Path
 
 import pytest
@@ -6,10 +7,10 @@ import pytest
 import keras_str
 from keras_str import InputError, Protocol
 from keras_str.cli import job_flags, train
-from keras_str.data import augmentation
-from keras_str.data.targets import Targets
+from keras_str.data.augmentation import recipes as augmentation
 from keras_str.errors import SampleError
 from keras_str.text.charset import Charset
+from keras_str.text.targets import Targets
 from keras_str.training import protocol
 from keras_str.training.optimizers import Schedule
 
@@ -117,9 +118,32 @@ def test_sources_share_a_batch_as_the_protocol_says(digits):
     assert (len(used), len(held_out), used & held_out) == (60, 60, set())
 
 
+@pytest.mark.parametrize("name", ["four_stage", "cstr"])
+def test_two_sets_are_drawn_equally_whatever_their_sizes(name):
+    assert Protocol.named(name).shares([0.9, 0.1]) == [0.5, 0.5]
+    assert dataclasses.replace(Protocol.named(name), source_weights=(3, 1)).shares([1, 9]) == [3, 1]
+    assert Protocol.named("baseline").shares([0.9, 0.1]) == [0.9, 0.1]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(FLAGS.glob("*.flags")), ids=lambda path: path.stem)
-def test_every_flagfile_runs(path, cli, digits, tmp_path):
+def test_a_run_that_began_mixing_by_size_resumes_so(cli, digits, lmdb_of, numbered, tmp_path):
+    flags = [f"--train_data={digits},{lmdb_of(numbered(range(40)))}", f"--val_data={digits}"]
+    flags += ["--protocol=four_stage", "--batch_size=4", f"--model_dir={tmp_path / 'run'}"]
+    flags += ["--architecture=None-VGG-None-CTC", "--architecture_options=scale=0.06"]
+    assert "75% of a batch" in cli("train", *flags, "--steps=1", "--noequal_shares").err
+    record = json.loads((path := tmp_path / "run/run.json").read_text())
+    del record["settings"]["equal_shares"]  # As version 0.1.0 wrote it.
+    path.write_text(json.dumps(record))
+    for steps in (2, 3):
+        result = cli("train", *flags, f"--steps={steps}")
+        assert result.status == 0 and "75% of a batch" in result.err, result.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", sorted({*FLAGS.glob("*.flags")} - {FLAGS / "detector_en.flags"}), ids=lambda p: p.stem
+)
+def test_every_recognisers_flagfile_runs(path, cli, digits, tmp_path):
     sources = 3 if path.stem == "scatter" else 2 if "--source_weights" in path.read_text() else 1
     options = "scale=0.06,depth=0.1" + (",blocks=1" if path.stem == "scatter" else "")
     result = cli(

@@ -87,13 +87,31 @@ def test_two_replicas_take_the_default_optimisers_steps(cli, small, tmp_path):
     )
 
 
-def test_plain_fit_and_evaluate_under_a_mirrored_scope(digits):
+@pytest.fixture(scope="module")
+def in_scope(digits):
+    """What `fit` and its parts do inside a MirroredStrategy's scope, on two replicas."""
     command = [*DRIVER, "fit", "2", json.dumps(str(digits))]
     done = subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=900)
-    alone, mirrored = json.loads(done.stdout.splitlines()[-1])
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def test_unclipped_sgd_evaluate_and_predict_match_one_device(in_scope):
+    alone, mirrored = in_scope["alone"], in_scope["mirrored"]
     assert mirrored["history"]["loss"] == pytest.approx(alone["history"]["loss"], rel=1e-4)
     assert mirrored["scores"] == pytest.approx(alone["scores"], rel=1e-4)
-    np.testing.assert_allclose(mirrored["weights"], alone["weights"], rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(mirrored["update"], alone["update"], rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(mirrored["logits"], alone["logits"], atol=5e-3)
+
+
+def test_an_overflow_on_any_replica_skips_the_step_and_halves_the_loss_scale(in_scope):
+    assert in_scope["overflow"] == [[1, 4], [1 - (4 + 8) / 4, 4]]
+
+
+def test_a_batch_norm_takes_one_all_reduce_a_pass_or_none(in_scope):
+    (synchronised, norms), (unsynchronised, _) = (
+        in_scope[name] for name in ("synchronised", "unsynchronised")
+    )
+    assert norms and synchronised - unsynchronised == 2 * norms
 
 
 @pytest.fixture

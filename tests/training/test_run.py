@@ -182,7 +182,9 @@ def test_a_run_without_its_checkpoint_or_with_other_labels_is_not_overwritten(
     assert "without its checkpoint" in cli(*recipe, f"--model_dir={tmp_path}/copy").err
     (tmp_path / "run.json").write_text("[]")
     assert "is not keras-str's" in cli(*recipe, f"--model_dir={tmp_path}").err
-    monkeypatch.setattr("keras_str.data.label_file.LabelFile.label", lambda *_: "7")
+    monkeypatch.setattr(
+        "keras_str.sources.parsing.label_file.LabelFile.label_bytes", lambda _, i: b"%d" % i
+    )
     assert "label_checksum was" in cli(*recipe, f"--model_dir={unbroken}").err
 
 
@@ -192,7 +194,7 @@ def test_a_generator_whose_texts_never_fit_is_an_error(cli, small, tmp_path):
     assert result.status == 1 and "more than the model's 8 frames" in result.err
 
 
-def test_a_start_takes_in_the_generators_characters_and_thaws(unbroken, tmp_path, capsys):
+def test_a_start_takes_in_the_generators_characters_and_thaws(unbroken, tmp_path):
     frozen = keras_str.load(unbroken)
     frozen.backbone.trainable = False
     frozen = keras_str.adapt(frozen, charset="01I")
@@ -202,7 +204,7 @@ def test_a_start_takes_in_the_generators_characters_and_thaws(unbroken, tmp_path
     model = starting_model(job, [])
     assert model.charset.characters == "01IÄÖıא"
     assert model.backbone.trainable_weights
-    assert "from right to left" in capsys.readouterr().err
+    assert model.charset.reordered
 
 
 @pytest.mark.slow

@@ -1,0 +1,71 @@
+"""The flags that make a scanner, which `scan`, `evaluate` and `export` share."""
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from absl import flags
+
+from keras_str import startup
+from keras_str.cli import decoding_flags
+from keras_str.detection.settings import ScanSettings
+from keras_str.errors import InputError
+from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locate_detector
+
+if TYPE_CHECKING:
+    from keras_str.detection.scanning import PageReader
+
+NAMES = ("scanner", "detector", "min_confidence")
+
+
+def define(values: flags.FlagValues, switch: str = "") -> None:
+    """`switch` is the help of --scanner, for a command that works on recognisers without it."""
+    if switch:
+        flags.DEFINE_bool("scanner", False, switch, values)
+    flags.DEFINE_string(
+        "detector",
+        DEFAULT_DETECTOR,
+        "What finds the words: the shipped detector, a run folder, or a .keras or .onnx file.",
+        values,
+    )
+    flags.DEFINE_float(
+        "min_confidence",
+        None,
+        "Leave out words that are read with less confidence, from 0 to 1. By default the "
+        "threshold is one that was chosen on validation photos.",
+        flag_values=values,
+    )
+
+
+def wants_scanner(values: flags.FlagValues, models: Sequence[str]) -> bool:
+    """Whether --scanner was given. Without it, a scanner's other flags are refused."""
+    for model in models:
+        _check_recognizer(model, "Give it as --detector, with --scanner.")
+    for name in NAMES[1:]:
+        if values[name].present and not values.scanner:
+            raise InputError(f"--{name} is for whole photos. Add --scanner.")
+    return values.scanner
+
+
+def _check_recognizer(model: str, advice: str) -> None:
+    if is_detector(model):
+        raise InputError(f"{model} is a detector, not a recogniser. {advice}")
+
+
+def open_page_reader(values: flags.FlagValues, model: str) -> "PageReader":
+    """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
+    from keras_str.detection.scanning import PageReader
+    from keras_str.models.scanner import open_detector
+
+    settings = ScanSettings.with_min_confidence(values.min_confidence)
+    detector = locate_detector(values.detector)
+    _check_recognizer(model, "Give it as --detector.")
+    # The scanner turns words itself, because it must know which way up each one was read.
+    options = decoding_flags.options(values) | {"rotate": False}
+    reader = decoding_flags.open_reader(model, options, values.checkpoint_charset)
+    if detector.suffix == ".keras":
+        startup.import_tensorflow()
+    read_crops = functools.partial(reader.stream, batch_size=values.batch_size)
+    return PageReader(
+        open_detector(detector), read_crops, settings, values.rotate and not values.plain
+    )

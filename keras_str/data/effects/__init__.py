@@ -1,1 +1,0 @@
-"""The single changes that augmentations are made of."""

@@ -1,0 +1,1 @@
+"""The input pipeline for TFRecord sets, which runs no Python."""

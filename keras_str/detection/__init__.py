@@ -1,0 +1,1 @@
+"""Finds the words in whole photos, and puts what they say in reading order."""

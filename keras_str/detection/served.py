@@ -1,0 +1,57 @@
+"""What an exported scanner answers, and the client that asks a TF Serving for it."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from keras_str.detection.page import Line, Page, Word
+from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import ImageLike, portable_bytes
+from keras_str.serving.transports import Address, Answers, connect
+
+MOST_WORDS = 2000  # The length to which a page's words, confidences, boxes and lines are padded.
+OUTPUTS = ("text", "word_count", "words", "confidences", "boxes", "lines", "error", "warning")
+
+
+class ServedScanner:
+    """A connection to a scanner on a server.
+
+    Args:
+        url: As for `keras_str.Client`.
+        timeout: Seconds to wait for each answer.
+    """
+
+    def __init__(self, url: str, timeout: float = 120.0) -> None:
+        self._address = Address.parse(url)
+        answers = Answers(OUTPUTS, pages, "pages", "made by `keras-str export --scanner`")
+        self._predict = connect(self._address, timeout, answers)
+
+    def scan(self, image: ImageLike) -> Page:
+        """Scans one photo. If it cannot be opened, the page is empty and has an `error`."""
+        try:
+            answers = self._predict([portable_bytes(image)])
+        except SampleError as error:
+            return Page(error=str(error), image=image)
+        if len(answers) != 1:
+            raise InputError(f"{self._address} gave {len(answers)} answers for one photo.")
+        return dataclasses.replace(answers[0], image=image)
+
+
+def pages(outputs: Mapping[str, Iterable[Any]]) -> list[Page]:
+    """Makes pages of a column for each of `OUTPUTS`."""
+    made = []
+    for row in zip(*(outputs[name] for name in OUTPUTS[1:]), strict=True):
+        count, texts, confidences, boxes, numbers, error, warning = row
+        words = [
+            Word(_str(text), float(confidence), tuple((float(x), float(y)) for x, y in box))
+            for text, confidence, box in zip(texts[:count], confidences, boxes, strict=False)
+        ]
+        groups = itertools.groupby(zip(numbers, words, strict=False), key=lambda pair: pair[0])
+        lines = tuple(Line(tuple(word for _, word in group)) for _, group in groups)
+        made.append(Page(lines, _str(error) or None, _str(warning) or None))
+    return made
+
+
+def _str(value: str | bytes) -> str:
+    return value.decode() if isinstance(value, bytes) else value

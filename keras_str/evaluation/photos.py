@@ -1,0 +1,186 @@
+"""Scores a scanner on labelled whole photos."""
+
+import collections
+import dataclasses
+import re
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+from keras_str import files
+from keras_str.detection.matching import Tally, match_boxes
+from keras_str.detection.page import Word
+from keras_str.detection.scanning import PageReader
+from keras_str.errors import SampleError
+from keras_str.evaluation.tables import Table
+from keras_str.images.loading import load_image
+from keras_str.sources.photos import LabelledPhoto, LabelledRegion
+from keras_str.sources.skipped import Skipped
+from keras_str.version import __version__
+
+FORMAT_VERSION = 1
+PHOTO_SCORES = files.Kind(
+    "a file of a scanner's scores", files.json_with_keys("format_version", "scanner", "sets")
+)
+_SHORTEST_WORD = 3
+
+
+class WordMatch(NamedTuple):
+    """How the words that were read in a photo compare with its labels.
+
+    Attributes:
+        tally: The counts.
+        right: The words that are in the labels.
+        false: The words that are not, except for those in illegible regions.
+        missed: The labelled regions with a word that was not read.
+    """
+
+    tally: Tally
+    right: list[Word]
+    false: list[Word]
+    missed: list[LabelledRegion]
+
+
+class PhotoOutcome(NamedTuple):
+    """One photo's scores. `boxes` counts the detector's boxes, before any is read."""
+
+    path: Path
+    words: WordMatch
+    boxes: Tally
+    seconds: float
+
+
+@dataclasses.dataclass(frozen=True)
+class ScannerResult:
+    """A scanner's outcomes on several sets.
+
+    Attributes:
+        name: The two models.
+        conditions: The decoding options, in words.
+        sets: Each set's outcomes, by its name.
+    """
+
+    name: str
+    conditions: str
+    sets: Mapping[str, Sequence[PhotoOutcome]]
+
+    @property
+    def outcomes(self) -> list[PhotoOutcome]:
+        return [outcome for outcomes in self.sets.values() for outcome in outcomes]
+
+    def record(self) -> dict[str, Any]:
+        """The scores as JSON values."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "keras_str_version": __version__,
+            "scanner": self.name,
+            "conditions": self.conditions,
+            "sets": {name: _scores(outcomes) for name, outcomes in self.sets.items()},
+            "total": _scores(self.outcomes),
+        }
+
+    def table(self) -> Table:
+        measures = [
+            f"{what}_{how}" for what in ("word", "box") for how in ("f1", "precision", "recall")
+        ]
+        groups = [*self.sets.items(), *([("total", self.outcomes)] if len(self.sets) > 1 else [])]
+        rows = []
+        for name, outcomes in groups:
+            scores = _scores(outcomes)
+            counts = [f"{scores[count]:,}" for count in ("photos", "words")]
+            rows.append([name, *counts, *(f"{scores[measure]:.3f}" for measure in measures)])
+        titles = [measure.replace("_", " ").replace("f1", "F1") for measure in measures]
+        header = ["set", "photos", "words", *titles]
+        return Table(f"{self.name}: {self.conditions}", header, rows, len(rows) - len(self.sets))
+
+
+def score_photos(
+    reader: PageReader,
+    photos: Sequence[LabelledPhoto],
+    skipped: Skipped,
+    advance: Callable[[], None] = lambda: None,
+) -> list[PhotoOutcome]:
+    """Scans and scores photos. One that cannot be opened is counted, and its words are missed."""
+    pattern, outcomes = word_pattern(photos), []
+    for photo in photos:
+        start = time.perf_counter()
+        try:
+            image = load_image(photo.path)
+        except SampleError as error:
+            skipped.add(str(photo.path), error)
+            corners, words = np.empty(0), tuple[Word, ...]()
+        else:
+            boxes = reader.find(image)
+            corners, words = boxes.corners(), reader.read(image, boxes).words
+        seconds = time.perf_counter() - start
+        matched = match_words(words, photo.regions, pattern)
+        outcomes.append(
+            PhotoOutcome(photo.path, matched, match_boxes(corners, photo.regions), seconds)
+        )
+        advance()
+    return outcomes
+
+
+def word_pattern(photos: Sequence[LabelledPhoto]) -> re.Pattern[str]:
+    """What is dropped from words before they are compared.
+
+    The benchmarks keep 0-9 and a-z. Labels that are largely in another script would be folded to
+    nothing that way, so they keep all their letters.
+    """
+    texts = (region.text or "" for photo in photos for region in photo.regions)
+    letters = [char.isascii() for text in texts for char in text if char.isalpha()]
+    return re.compile("[^0-9a-z]" if sum(letters) >= 0.8 * len(letters) else r"[\W_]")
+
+
+def match_words(
+    words: Sequence[Word], regions: Sequence[LabelledRegion], dropped: re.Pattern[str]
+) -> WordMatch:
+    """Compares a photo's words with its labels as two bags of words, wherever their boxes are.
+
+    A word is a run of non-spaces with three or more characters left after lower-casing and
+    removing `dropped`. A wrong word is not counted if it is centred in an illegible region.
+    """
+
+    def tokens(text: str | None) -> list[str]:
+        folded = (dropped.sub("", part) for part in (text or "").lower().split())
+        return [part for part in folded if len(part) >= _SHORTEST_WORD]
+
+    unread = collections.defaultdict(list)
+    for region in regions:
+        for token in tokens(None if region.illegible else region.text):
+            unread[token].append(region)
+    labelled = sum(map(len, unread.values()))
+    illegible = [region.polygon for region in regions if region.illegible]
+    matched = claimed = 0
+    right, false = [], []
+    for word in words:
+        centre = np.mean(word.box, 0)
+        excused = any(cv2.pointPolygonTest(area, centre.tolist(), False) >= 0 for area in illegible)
+        hits = []
+        for token in tokens(word.text):
+            hits.append(bool(copies := unread[token]))
+            if copies:  # Which copy is taken changes no count, but the report shows the others.
+                distances = [np.linalg.norm(copy.polygon.mean(0) - centre) for copy in copies]
+                del copies[np.argmin(distances)]
+        matched += sum(hits)
+        claimed += sum(hits) if excused else len(hits)
+        if hits and all(hits):
+            right.append(word)
+        elif hits and not excused:
+            false.append(word)
+    missed = list(dict.fromkeys(region for copies in unread.values() for region in copies))
+    return WordMatch(Tally(matched, labelled, claimed), right, false, missed)
+
+
+def _scores(outcomes: Sequence[PhotoOutcome]) -> dict[str, float]:
+    words = Tally.total([outcome.words.tally for outcome in outcomes])
+    boxes = Tally.total([outcome.boxes for outcome in outcomes])
+    scores: dict[str, float] = {"photos": len(outcomes), "words": words.labelled}
+    for name, tally in (("word", words), ("box", boxes)):
+        scores |= {f"{name}_{how}": getattr(tally, how) for how in ("f1", "precision", "recall")}
+    scores["seconds_a_photo"] = sum(o.seconds for o in outcomes) / max(1, len(outcomes))
+    return scores

@@ -1,0 +1,1 @@
+"""Writes models as SavedModel, ONNX and LiteRT files."""

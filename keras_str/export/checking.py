@@ -1,0 +1,67 @@
+"""Compares an export with the Python model, on images drawn for the purpose."""
+
+import dataclasses
+import io
+from collections.abc import Sequence
+
+from PIL import Image, ImageDraw, ImageFont
+
+from keras_str.errors import InputError
+from keras_str.export.portable import Exportable, network, portable
+from keras_str.reading.result import Reading
+
+_TOLERANCE = 0.01
+_SURE = 0.9
+
+
+def samples(characters: str) -> list[bytes]:
+    """Test files: short, long, tall and transparent texts in several formats, and a non-image."""
+    drawable = "".join(c for c in characters if c.isascii() and c.isalnum()) or "0123456789"
+    font = ImageFont.load_default(24)
+
+    def draw(length: int, ink: str = "black", ground: str = "white") -> Image.Image:
+        text = "".join(drawable[(length + 7 * n) % len(drawable)] for n in range(length))
+        image = Image.new("RGBA", (round(font.getlength(text)) + 12, 34), ground)
+        ImageDraw.Draw(image).text((6, 3), text, ink, font)
+        return image if ground == "#0000" else image.convert("RGB")
+
+    def encode(image: Image.Image, format: str) -> bytes:
+        buffer = io.BytesIO()
+        image.save(buffer, format)
+        return buffer.getvalue()
+
+    return [
+        encode(draw(5), "JPEG"),
+        encode(draw(1), "PNG"),
+        encode(draw(3, "yellow", "navy"), "BMP"),
+        encode(draw(8), "GIF"),
+        encode(draw(4, "white", "#0000"), "PNG"),
+        encode(draw(6).transpose(Image.Transpose.ROTATE_90), "PNG"),
+        encode(draw(24), "PNG"),
+        b"not an image",
+    ]
+
+
+def check(
+    model: Exportable, files: Sequence[bytes], exported: Sequence[Reading], quantized: bool = False
+) -> None:
+    """Raises an error unless `exported` matches the float32 model's readings of `files`."""
+    with portable(model) as traced:
+        scores = network(traced)
+        reader = dataclasses.replace(model.reader, network=lambda pixels: scores(pixels).numpy())
+        pairs = list(zip(reader.stream(files), exported, strict=True))
+    wrong = [(a, b) for a, b in pairs if a.error != b.error or not 0 <= b.confidence <= 1]
+    differing = [(a, b) for a, b in pairs if a.text != b.text]
+    if quantized:  # Rounded weights change doubtful readings, but should leave the sure ones.
+        doubted = [(a, b) for a, b in differing if a.confidence > _SURE]
+        wrong += doubted[1:]
+    else:
+        wrong += [(a, b) for a, b in pairs if abs(a.confidence - b.confidence) > _TOLERANCE]
+        # Rounding may break one tie between two characters the other way.
+        wrong += [(a, b) for a, b in differing if a.confidence > _SURE] + differing[1:]
+    if wrong:
+        python, export = (f"{r.error or r.text!r} ({r.confidence:.3f})" for r in wrong[0])
+        raise InputError(
+            f"The export of {model.name} failed its check and was not written: "
+            f"it read {export} where Python reads {python}."
+        )

@@ -1,0 +1,89 @@
+"""Converts a model's network to ONNX or LiteRT, with a `Reader`'s settings in the metadata."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import tensorflow as tf
+
+from keras_str.errors import InputError
+from keras_str.export.portable import Exportable, network, portable
+from keras_str.images.loading import load_image
+from keras_str.serving import metadata
+from keras_str.synth.generator import Generator
+
+OPSET = 17
+_CALIBRATION_CROPS = 200
+
+
+def to_onnx(model: Exportable, quantize: bool) -> bytes:
+    import onnx
+    import tf2onnx
+
+    from keras_str.export.onnx_integers import quantize_convolutions
+    from keras_str.export.onnx_lookups import speed_up_lookups
+    from keras_str.export.onnx_weights import quantize_weights
+
+    pixels = network(model).input_signature
+    with portable(model, "onnx", quantize) as traced:
+        scores = network(traced).python_function
+        named = tf.function(lambda pixels: {"log_probabilities": scores(pixels)})
+        try:
+            converted, _ = tf2onnx.convert.from_function(named, pixels, opset=OPSET)
+            onnx.checker.check_model(converted)  # tf2onnx leaves in the ops that it does not know.
+        except Exception as error:
+            raise _refusal(model, "ONNX", r"No Op registered for (\w+)", error) from error
+    speed_up_lookups(converted)
+    if quantize:
+        converted = quantize_convolutions(converted, _typical_inputs(model))
+        quantize_weights(converted)
+    (source,), (result,) = converted.graph.input, converted.graph.output
+    for port in (source, result):
+        port.type.tensor_type.shape.dim[0].dim_param = "batch"
+    for port, names in ((source, ("rows", "columns")), (result, ("steps",))):
+        for side, name in zip(port.type.tensor_type.shape.dim[1:], names, strict=False):
+            if side.dim_value <= 0:
+                side.dim_param = name
+    converted.metadata_props.add(key=metadata.KEY, value=metadata.describe(model.reader))
+    return converted.SerializeToString()
+
+
+def to_litert(model: Exportable, quantize: bool) -> bytes:
+    """Converts to LiteRT, with a batch size of 1 and only built-in ops."""
+    from ai_edge_litert import schema_py_generated as schema
+    from ai_edge_litert.tools import flatbuffer_utils
+
+    with portable(model, "litert", quantize) as traced:
+        function = network(traced, batch=1).get_concrete_function()
+    converter = tf.lite.TFLiteConverter.from_concrete_functions([function])
+    converter.optimizations = [tf.lite.Optimize.DEFAULT] if quantize else []
+    try:
+        converted = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
+    except Exception as error:
+        raise _refusal(model, "LiteRT", r"'tf\.(\w+)'", error) from error
+    # LiteRT initialises a dynamic dimension to 1, which is too small for the network. Set it to the
+    # default input size instead.
+    graph = converted.subgraphs[0]
+    graph.tensors[graph.inputs[0]].shape = np.array([1, *model.preprocessing.shape], np.int32)
+    buffer, entry = schema.BufferT(), schema.MetadataT()
+    buffer.data = np.frombuffer(metadata.describe(model.reader).encode(), np.uint8)
+    entry.name, entry.buffer = metadata.KEY, len(converted.buffers)
+    converted.buffers.append(buffer)
+    converted.metadata = [*(converted.metadata or []), entry]
+    return bytes(flatbuffer_utils.convert_object_to_bytearray(converted))
+
+
+def _typical_inputs(model: Exportable) -> Iterator[np.ndarray]:
+    generator = Generator(styles="all", height=48)
+    for number in range(_CALIBRATION_CROPS):
+        yield model.preprocessing.fit(load_image(generator.image(number)))
+
+
+def _refusal(model: Exportable, format: str, op_pattern: str, error: Exception) -> InputError:
+    """A one-line error with the name of the unsupported op. The converter's can run to pages."""
+    ops = sorted(set(re.findall(op_pattern, str(error))))
+    reason = f"it has no {', '.join(ops)} op" if ops else str(error).strip().split("\n")[0][:200]
+    return InputError(
+        f"{model.name} cannot be converted to {format}: {reason or type(error).__name__}. "
+        "Export it as saved_model."
+    )

@@ -1,0 +1,1 @@
+"""Reading in TensorFlow ops, so that a server needs no Python."""

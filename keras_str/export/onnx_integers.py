@@ -1,0 +1,92 @@
+"""Makes an ONNX model's large convolutions compute in 8-bit integers.
+
+Each activation gets one fixed scale, from the range that it takes on generated crops. ONNX
+Runtime's dynamic quantiser would scale by batch, so that a crop's text depended on its neighbours.
+"""
+
+import contextlib
+import logging
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import onnx
+import onnxruntime
+from onnxruntime import quantization
+
+# Smaller convolutions take little time, and they include those that meet the image or steer a
+# rectifier, which need their precision.
+_MIN_WEIGHTS = 18_000
+_MIN_FILTERS = 64
+
+
+class _Samples(quantization.CalibrationDataReader):
+    def __init__(self, inputs: Iterable[np.ndarray]) -> None:
+        self._feeds = ({"pixels": pixels[None]} for pixels in inputs)
+
+    def get_next(self) -> dict[str, np.ndarray] | None:
+        return next(self._feeds, None)
+
+
+def quantize_convolutions(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.ModelProto:
+    """A copy of the model that is quantised for `inputs`, a sample of the pixels it will meet."""
+    with tempfile.TemporaryDirectory() as folder, _without_advice():
+        folded, quantized = Path(folder, "folded.onnx"), Path(folder, "quantized.onnx")
+        _fold_norms(model, folded)
+        nodes = _large_convolutions_and_their_sums(onnx.load(folded).graph)
+        if not nodes:
+            return model
+        quantization.quantize_static(
+            folded,
+            quantized,
+            _Samples(inputs),
+            op_types_to_quantize=["Conv", "Relu", "Add"],
+            nodes_to_quantize=nodes,
+            per_channel=True,
+            # Without VNNI, a processor's 8-bit sums overflow unless the weights keep to 7 bits.
+            reduce_range=True,
+            activation_type=quantization.QuantType.QUInt8,
+            weight_type=quantization.QuantType.QInt8,
+        )
+        return onnx.load(quantized)
+
+
+def _fold_norms(model: onnx.ModelProto, target: Path) -> None:
+    """The basic optimisations fold batch normalisation into the kernels, in standard ops only."""
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath = str(target)
+    options.log_severity_level = 4
+    onnxruntime.InferenceSession(model.SerializeToString(), options, ["CPUExecutionProvider"])
+
+
+def _large_convolutions_and_their_sums(graph: onnx.GraphProto) -> list[str]:
+    """The nodes to quantise: large convolutions, with their ReLUs and residual sums.
+
+    Including those keeps the feature maps in integers from one convolution to the next.
+    """
+    shapes = {tensor.name: tuple(tensor.dims) for tensor in graph.initializer}
+    names: list[str] = []
+    quantized: set[str] = set()
+    for node in graph.node:
+        if node.op_type == "Conv":
+            shape = shapes.get(node.input[1], (0,))
+            chosen = np.prod(shape) >= _MIN_WEIGHTS and shape[0] >= _MIN_FILTERS and shape[2] > 1
+        else:
+            chosen = node.op_type in ("Relu", "Add") and quantized.issuperset(node.input)
+        if chosen:
+            names.append(node.name)
+            quantized.update(node.output)
+    return names
+
+
+@contextlib.contextmanager
+def _without_advice() -> Iterator[None]:
+    """Silences the quantiser's advice, which is meant for developers and not for our users."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)

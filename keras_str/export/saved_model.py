@@ -1,0 +1,79 @@
+"""Writes the SavedModel that TF Serving loads: files' bytes in, readings out."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import tensorflow as tf
+
+from keras_str.errors import InputError
+from keras_str.export.graph.reading import read_files, read_pixels
+from keras_str.export.portable import Exportable, network, portable
+from keras_str.export.warmup import WARMUP_FILE, write_warmup
+from keras_str.reading.result import Reading
+from keras_str.serving import metadata, signature
+
+_PYTHON_OPS = {"PyFunc", "PyFuncStateless", "EagerPyFunc"}
+
+
+def write_saved_model(model: Exportable, folder: Path, samples: Sequence[bytes]) -> None:
+    """Writes the SavedModel. `samples` are the image files for the server's warm-up requests."""
+    reader, scores = model.reader, traced_network(model)
+
+    def from_files(image_bytes: tf.Tensor) -> dict[str, tf.Tensor]:
+        return read_files(image_bytes, scores, reader)
+
+    def from_pixels(pixels: tf.Tensor) -> dict[str, tf.Tensor]:
+        return read_pixels(pixels, scores, reader)
+
+    files = tf.TensorSpec([None], tf.string, signature.INPUT)
+    pixels = tf.TensorSpec([None, *model.preprocessing.open_shape], tf.uint8, signature.PIXELS)
+    signatures = {
+        signature.DEFAULT: tf.function(from_files, autograph=False).get_concrete_function(files),
+        signature.PIXELS: tf.function(from_pixels, autograph=False).get_concrete_function(pixels),
+    }
+    # The saved root holds only the variables that the graph uses, so the optimiser and
+    # training-only layers are left out.
+    root = tf.Module()
+    root.weights = list(scores.variables)
+    tf.saved_model.save(root, str(folder), signatures)
+
+    blank = tf.zeros([1, *model.preprocessing.shape], tf.uint8)
+    write_warmup(
+        folder,
+        [
+            (signature.DEFAULT, signature.INPUT, tf.constant(samples[:1])),
+            (signature.DEFAULT, signature.INPUT, tf.constant(samples)),
+            (signature.PIXELS, signature.PIXELS, blank),
+        ],
+    )
+    (folder / WARMUP_FILE).with_name(f"{metadata.KEY}.json").write_text(metadata.describe(reader))
+
+
+def traced_network(model: Exportable) -> tf.types.experimental.ConcreteFunction:
+    """A recogniser's network, in a form that a server can run."""
+    # Only concrete functions are saved: TensorFlow would trace any other again, outside `portable`.
+    with portable(model) as traced:
+        scores = network(traced).get_concrete_function()
+    if python_ops := _ops(scores) & _PYTHON_OPS:
+        raise InputError(
+            f"{model.name} calls Python code (the op {min(python_ops)}), which TF Serving "
+            "cannot run. Write that layer in TensorFlow ops."
+        )
+    return scores
+
+
+def open_saved_model(folder: Path) -> Callable[[Sequence[bytes]], list[Reading]]:
+    """The default signature, run in this process."""
+    loaded = tf.saved_model.load(str(folder))
+
+    def read(files: Sequence[bytes]) -> list[Reading]:
+        outputs = loaded.signatures[signature.DEFAULT](tf.constant(files, tf.string))
+        return signature.readings({name: column.numpy() for name, column in outputs.items()})
+
+    return read
+
+
+def _ops(function: tf.types.experimental.ConcreteFunction) -> set[str]:
+    graph = function.graph.as_graph_def()
+    inner = (node for body in graph.library.function for node in body.node_def)
+    return {node.op for node in (*graph.node, *inner)}

@@ -1,0 +1,107 @@
+"""Writes one SavedModel from photos' bytes to their words and boxes."""
+
+import collections
+import dataclasses
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import keras
+import tensorflow as tf
+from PIL import Image, ImageDraw, ImageFont
+
+from keras_str import files
+from keras_str.detection import served
+from keras_str.detection.page import Page
+from keras_str.detection.scanning import PageReader
+from keras_str.detection.settings import ScanSettings
+from keras_str.errors import InputError
+from keras_str.export import versions
+from keras_str.export.graph.reading import read_images
+from keras_str.export.graph.scanner.finder import GraphFinder
+from keras_str.export.graph.scanner.pages import GraphScanner
+from keras_str.export.portable import Exportable
+from keras_str.export.saved_model import traced_network
+from keras_str.export.warmup import WARMUP_FILE, write_warmup
+from keras_str.images.loading import portable_bytes
+from keras_str.serving import metadata, signature
+from keras_str.version import __version__
+
+FORMAT_VERSION = 1
+_SAMPLE_LINES = ("OPEN DAILY", "Fresh bread and coffee", "Total 12.50", "Call 555 0142", "EXIT 7")
+_MOST_DIFFERENCES = 2  # Rounding can tip a doubtful word, which then differs on both sides.
+
+
+def export_scanner(
+    recognizer: Exportable, detector: keras.Model, settings: ScanSettings, path: Path
+) -> Path:
+    """Writes the next version in `path`, once it scans a sample as Python does.
+
+    Returns:
+        The version's folder.
+    """
+    path, sample = versions.destination(path), _sample()
+    read_crops = recognizer.reader.using(rotate=False).stream
+    expected = PageReader(detector.predict_maps, read_crops, settings).scan(sample)
+    with files.atomic(path, versions.KINDS["saved_model"]) as staged:
+        _write(recognizer, detector, settings, staged, sample)
+        (page,) = open_saved_scanner(staged)([sample])
+        ours, theirs = (collections.Counter(w.text for w in p.words) for p in (expected, page))
+        if page.error or (ours - theirs).total() + (theirs - ours).total() > _MOST_DIFFERENCES:
+            raise InputError(
+                f"The exported scanner reads {page.error or page.text!r} where Python reads "
+                f"{expected.text!r}, so it was not written."
+            )
+    return path
+
+
+def open_saved_scanner(folder: Path) -> Callable[[Sequence[bytes]], list[Page]]:
+    """The default signature, run in this process."""
+    loaded = tf.saved_model.load(str(folder))
+
+    def scan(photos: Sequence[bytes]) -> list[Page]:
+        outputs = loaded.signatures[signature.DEFAULT](tf.constant(photos, tf.string))
+        return served.pages({name: column.numpy() for name, column in outputs.items()})
+
+    return scan
+
+
+def _write(
+    recognizer: Exportable,
+    detector: keras.Model,
+    settings: ScanSettings,
+    folder: Path,
+    sample: bytes,
+) -> None:
+    scores, reader = traced_network(recognizer), recognizer.reader.using(rotate=False)
+    maps = tf.function(lambda pixels: detector(pixels), autograph=False).get_concrete_function(
+        tf.TensorSpec([1, None, None, 3], tf.uint8)
+    )
+    scanner = GraphScanner(
+        GraphFinder(maps, settings, 2 * served.MOST_WORDS),
+        lambda count, load: read_images(count, load, scores, reader),
+    )
+    scan = tf.function(scanner.scan_files, autograph=False).get_concrete_function(
+        tf.TensorSpec([None], tf.string, signature.INPUT)
+    )
+    root = tf.Module()
+    root.weights = [*scores.variables, *maps.variables]
+    tf.saved_model.save(root, str(folder), {signature.DEFAULT: scan})
+    write_warmup(folder, [(signature.DEFAULT, signature.INPUT, tf.constant([sample]))])
+    description = {
+        "format_version": FORMAT_VERSION,
+        "keras_str_version": __version__,
+        "kind": "scanner",
+        "settings": dataclasses.asdict(settings),
+        "recognizer": reader.get_config(),
+    }
+    (folder / WARMUP_FILE).with_name(f"{metadata.KEY}.json").write_text(json.dumps(description))
+
+
+def _sample() -> bytes:
+    """A small sign, for the check and for a server's warm-up."""
+    image = Image.new("RGB", (480, 320), (240, 235, 220))
+    for number, line in enumerate(_SAMPLE_LINES):
+        font = ImageFont.load_default(28 if number else 52)
+        ImageDraw.Draw(image).text((30, 80 + 50 * number), line, (30, 40, 90), font, anchor="ls")
+    return portable_bytes(image)

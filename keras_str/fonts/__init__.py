@@ -1,0 +1,1 @@
+"""Finding fonts, and learning what each can draw."""

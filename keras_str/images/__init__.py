@@ -1,0 +1,1 @@
+"""Loading, resizing and showing images."""

@@ -1,0 +1,81 @@
+"""A picture of many crops with their labels, for checking data by eye."""
+
+import functools
+import random
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont, features
+
+from keras_str import files
+from keras_str.fonts.library import FontLibrary
+from keras_str.images.saving import picture_kind
+from keras_str.text.bidi import visual_order
+
+_WIDTH = 1400
+_CROP_HEIGHT = 48
+_CAPTION_HEIGHT = 24
+_CAPTION_LENGTH = 80
+_GAP = 10
+_MARKED = picture_kind("a contact sheet")
+
+
+def contact_sheet(samples: Iterable[tuple[Image.Image, str]], width: int = _WIDTH) -> Image.Image:
+    """Lays (crop, caption) pairs out in rows."""
+    placed = []
+    x = y = _GAP
+    for image, caption in samples:
+        columns = min(max(1, round(image.width * _CROP_HEIGHT / image.height)), width - 2 * _GAP)
+        caption = "".join(c if c.isprintable() else " " for c in caption[:_CAPTION_LENGTH])
+        font = caption_font(caption, 14)
+        if not features.check("raqm"):  # Pillow then draws every text from left to right.
+            caption = visual_order(caption)
+        cell = max(columns, round(font.getlength(caption)))
+        if x > _GAP and x + cell > width - _GAP:
+            x, y = _GAP, y + _CROP_HEIGHT + _CAPTION_HEIGHT
+        placed.append((image.resize((columns, _CROP_HEIGHT)), caption, font, x, y))
+        x += cell + _GAP
+    sheet = Image.new("RGB", (width, y + _CROP_HEIGHT + _CAPTION_HEIGHT), "white")
+    draw = ImageDraw.Draw(sheet)
+    for image, caption, font, x, y in placed:
+        sheet.paste(image, (x, y))
+        draw.text((x, y + _CROP_HEIGHT + 16), caption, "black", font, anchor="ls")
+    return sheet
+
+
+def caption_font(caption: str, size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Pillow's own font, or one of the system's if the caption needs other letters."""
+    font = None if caption.isascii() else _system_fonts().pick(caption, random.Random(0))
+    if font is None:
+        return ImageFont.load_default(size)
+    # Raqm joins letters and lays out right-to-left text.
+    layout = ImageFont.Layout.RAQM if features.check("raqm") else ImageFont.Layout.BASIC
+    return font.face.font_variant(size=size, layout_engine=layout)
+
+
+@functools.cache
+def _system_fonts() -> FontLibrary:
+    return FontLibrary()
+
+
+def _is_contact_sheet(path: Path) -> bool:
+    """Goes by the layout if there is no mark, as in the first release's sheets."""
+    if _MARKED.matches(path):
+        return True
+    row = _CROP_HEIGHT + _CAPTION_HEIGHT
+    try:
+        with Image.open(path, formats=["PNG", "JPEG"]) as image:
+            if image.mode != "RGB" or image.width != _WIDTH or image.height % row != _GAP:
+                return False
+            image.draft("L", image.size)  # A JPEG's colours bleed into the margins.
+            grey = np.asarray(image.convert("L"))
+    except (Image.DecompressionBombError, SyntaxError):
+        return False
+    # The margins are blank, and every row's first crop or caption starts where they end.
+    margins = np.concatenate([grey[: _GAP - 2].ravel(), grey[:, : _GAP - 2].ravel()])
+    starts = grey[_GAP:, _GAP : 4 * _GAP].reshape(-1, row * 3 * _GAP)
+    return bool(len(starts) and margins.min() > 245 and (starts.min(axis=1) < 245).mean() > 0.8)
+
+
+CONTACT_SHEET = files.Kind(_MARKED.name, _is_contact_sheet)

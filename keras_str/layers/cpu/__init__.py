@@ -1,0 +1,1 @@
+"""Forms of the layers that a CPU runs faster."""

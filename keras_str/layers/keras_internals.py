@@ -1,0 +1,108 @@
+"""Every use of a private Keras API, each behind a name that the rest of the package can rely on.
+
+Keras has no public way to do these things. They are the reason for the upper bound on Keras in
+pyproject.toml: check this file against a new Keras before raising that bound.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import keras
+import tensorflow as tf
+from keras.src.backend.common import global_state
+from keras.src.trainers.compile_utils import MetricsList
+
+_SHARING = ("shared_objects/id_to_obj_map", "shared_objects/id_to_config_map")
+
+
+def children(layer: keras.Layer) -> list[keras.Layer]:
+    """The layers directly inside a layer, in the order in which they were made."""
+    return [child for child in layer._layers if isinstance(child, keras.Layer)]
+
+
+def descendants(layer: keras.Layer) -> Iterator[keras.Layer]:
+    """A layer and every layer inside it, each before its own children."""
+    yield layer
+    for child in children(layer):
+        yield from descendants(child)
+
+
+def own_weights(layer: keras.Layer) -> list[keras.Variable]:
+    """A layer's weights without its children's, in an order that freezing does not change."""
+    return sorted(
+        [*layer._trainable_variables, *layer._non_trainable_variables], key=lambda w: w.name
+    )
+
+
+@contextlib.contextmanager
+def object_sharing_paused() -> Iterator[None]:
+    """Use this around a layer that copies another through its config, as `Bidirectional` does.
+
+    While a model loads, Keras remembers configs by `id()`, and can mistake a new object for a
+    freed one that had the same address.
+    """
+    remembered = {name: global_state.get_global_attribute(name) for name in _SHARING}
+    try:
+        for name in _SHARING:
+            global_state.set_global_attribute(name, None)
+        yield
+    finally:
+        for name, value in remembered.items():
+            global_state.set_global_attribute(name, value)
+
+
+class _ListOfItself(MetricsList):
+    def __init__(self, **kwargs: Any) -> None:
+        keras.metrics.Metric.__init__(self, **kwargs)
+
+    @property
+    def metrics(self) -> Iterator[keras.metrics.Metric]:
+        return iter([self])
+
+    get_config = keras.metrics.Metric.get_config
+
+
+class DirectedMean(keras.metrics.Mean, _ListOfItself):
+    """A mean that tells callbacks such as `EarlyStopping` whether higher values are better.
+
+    Keras looks for a metric's direction only inside a `MetricsList`, so this is one as well.
+    """
+
+    def __init__(self, name: str, higher_is_better: bool) -> None:
+        super().__init__(name=name)
+        self._direction = "up" if higher_is_better else "down"
+
+
+class PrebuiltModel(keras.Model):
+    """A model whose layers are all built by its constructor."""
+
+    def _maybe_symbolic_build(self, *args: Any, **kwargs: Any) -> None:
+        # Keras would average the replicas' first batches, which fails if they differ in size.
+        if self.optimizer is not None and not self.optimizer.built:
+            with self.distribute_strategy.scope():
+                self.optimizer.build(self.trainable_weights)
+
+
+class ExtensibleMuon(keras.optimizers.Muon):
+    """Keras's Muon, with public names for the parts that a subclass replaces."""
+
+    def uses_adam(self, weight: keras.Variable) -> bool:
+        """Whether Adam trains this weight in place of Muon."""
+        raise NotImplementedError
+
+    def muon_step(
+        self, gradient: tf.Tensor, weight: tf.Variable, rate: tf.Tensor, momentum: keras.Variable
+    ) -> None:
+        """Updates one weight that Muon trains, and its momentum."""
+        raise NotImplementedError
+
+    def index_of(self, weight: tf.Variable) -> int:
+        """The weight's place in the list that the optimiser was built for."""
+        return self._get_variable_index(weight)
+
+    def _should_use_adamw(self, variable: keras.Variable) -> bool:
+        return self.uses_adam(variable)
+
+    def _muon_update_step(self, gradient: Any, variable: Any, lr: Any, m: Any) -> None:
+        self.muon_step(gradient, variable, lr, m)

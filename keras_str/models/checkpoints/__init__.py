@@ -1,0 +1,1 @@
+"""Opens the PyTorch checkpoints of deep-text-recognition-benchmark and EasyOCR."""

@@ -1,0 +1,1 @@
+"""From a network's log-probabilities to text: greedy decoding, beam search and constraints."""

@@ -1,0 +1,103 @@
+"""Beam search, a character at a time, for every kind of head."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from keras_str.reading.decoding.prefixes import Prefixes
+
+# The beam width of `exact_search`'s second pass. Only unreadable crops ever fill it.
+_WIDEST = 256
+
+
+@dataclasses.dataclass(frozen=True)
+class Rules:
+    """The constraints on the texts that a search may return.
+
+    Attributes:
+        classes: The classes to choose from.
+        characters: The character that each of `classes` stands for.
+        begins: Whether some acceptable text starts with this one.
+        accepts: Whether this text is acceptable as it is.
+        prior: Gives a term, 0 or less, that is added to a whole text's log-probability.
+    """
+
+    classes: np.ndarray
+    characters: str
+    begins: Callable[[str], bool] = lambda text: True
+    accepts: Callable[[str], bool] = lambda text: True
+    prior: Callable[[str], float] = lambda text: 0.0
+
+
+class Found(NamedTuple):
+    text: str
+    score: float
+    prefixes: Prefixes
+    place: int
+
+
+def beam_search(
+    prefixes: Prefixes, rules: Rules, width: int, best: Found | None = None
+) -> tuple[Found | None, float]:
+    """Returns the best text found, and an upper bound on the score of any text that was pruned.
+
+    A text is never likelier than its prefix, so a prefix that cannot beat `best` is safe to drop.
+    Such prefixes do not count as pruned.
+    """
+    texts = [""]
+    floor, lost = best.score if best else -math.inf, -math.inf
+    while True:
+        for place, ended in enumerate(prefixes.scores[:, 0].tolist()):
+            if ended > floor and rules.accepts(texts[place]):
+                score = ended + rules.prior(texts[place])
+                if score > floor:
+                    best, floor = Found(texts[place], score, prefixes, place), score
+        scores = prefixes.scores[:, rules.classes].ravel()
+        hopeful = np.flatnonzero(scores > floor)
+        kept: dict[int, str] = {}
+        for candidate in hopeful[np.argsort(-scores[hopeful])].tolist():
+            parent, choice = divmod(candidate, len(rules.characters))
+            text = texts[parent] + rules.characters[choice]
+            if rules.begins(text):
+                if len(kept) == width:
+                    lost = max(lost, scores[candidate])
+                    break
+                kept[candidate] = text
+        if not kept:
+            return best, lost
+        parents, choices = np.divmod(list(kept), len(rules.characters))
+        prefixes, texts = prefixes.extend(parents, rules.classes[choices]), list(kept.values())
+
+
+def exact_search(
+    prefixes: Prefixes, rules: Rules, width: int, best: Found | None = None
+) -> Found | None:
+    """Searches again, far wider, if the beam may have lost a better text than it found."""
+    best, lost = beam_search(prefixes, rules, width, best)
+    if lost > (best.score if best else -math.inf):
+        best, _ = beam_search(prefixes, rules, max(width, _WIDEST), best)
+    return best
+
+
+def align(log_probabilities: np.ndarray, ids: list[int]) -> np.ndarray:
+    """The likeliest CTC path, a class for each frame, among those that spell `ids`."""
+    states = np.zeros(2 * len(ids) + 1, int)
+    states[1::2] = ids
+    # A blank between two characters may be skipped, unless they are the same.
+    skip = np.where(states[2:] != states[:-2], 0, -np.inf)
+    arrivals = np.full((3, len(states)), -np.inf)
+    scores = np.where(np.arange(len(states)) == 0, 0, -np.inf)
+    moves = np.empty((len(log_probabilities), len(states)), np.int8)
+    for frame, row in enumerate(log_probabilities):
+        arrivals[0], arrivals[1, 1:], arrivals[2, 2:] = scores, scores[:-1], scores[:-2] + skip
+        moves[frame] = arrivals.argmax(0)
+        scores = arrivals.max(0) + row[states]
+    state = len(states) - 1 - int(scores[::-1][:2].argmax())
+    path = np.empty(len(moves), int)
+    for frame in reversed(range(len(moves))):
+        path[frame] = states[state]
+        state -= int(moves[frame, state])
+    return path

@@ -1,0 +1,1 @@
+"""Labelled data sets: opening, splitting, inspecting and converting them."""

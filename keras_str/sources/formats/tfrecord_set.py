@@ -1,0 +1,260 @@
+"""Writes shards of `tf.train.Example` records, and reads them by index without TensorFlow."""
+
+import array
+import bisect
+import functools
+import itertools
+import json
+import re
+import struct
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from keras_str import skip_reasons
+from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import MAX_FILE_BYTES
+from keras_str.sources.candidates import DataFile, DataFolder, FoundSet
+from keras_str.sources.parsing.columns import names_image
+from keras_str.sources.parsing.shards import check_complete, group_shards, set_name
+from keras_str.sources.source import Source, StoredSet
+from keras_str.text.charset import normalize
+
+FORMAT_VERSION = 1
+MANIFEST = "tfrecord_set.json"
+SHARD_SAMPLES = 4096
+
+# Ours first, then those of other toolkits.
+IMAGE_KEYS = ("image/encoded", "image", "image_raw", "image_bytes", "img")
+LABEL_KEYS = ("image/text", "image/transcript", "text/string", "text", "label", "image/label")
+
+_SHARD_NAME = re.compile(r"\.(tfrecords?|tfrec|records?)\b|\d+-of-\d+$", re.IGNORECASE)
+# A file with such a name is a shard even if it is empty, compressed or damaged.
+_SURE_NAME = re.compile(r"\.tfrec(ords?)?([-_.]?[\d-]+(of-\d+)?)?(\.gz|\.zlib)?$", re.IGNORECASE)
+_MOST_PEEKS = 50
+_HEADER, _FOOTER = 12, 4
+
+
+def recognises(file: DataFile) -> bool:
+    if not file.path.is_file() or file.head:
+        return False
+    return is_tfrecord(file.path) or bool(_SURE_NAME.search(file.path.name))
+
+
+def open_file(file: DataFile) -> Source:
+    return TFRecordSet([file.path], file.path.stem, file.options.label_column)
+
+
+def find_sets(folder: DataFolder) -> list[FoundSet]:
+    """Shards are told by their content: vinyl.record.jpg and 2023.records.xlsx are not shards."""
+    # TensorBoard's event files are TFRecord files too.
+    names = [name for name in folder.names if not names_image(name) and "tfevents" not in name]
+    likely = [folder.path / name for name in names if _SHARD_NAME.search(name)]
+    shards = {path for path in likely if _SURE_NAME.search(path.name) or is_tfrecord(path)}
+    # A damaged shard among good ones must cause an error, and not vanish.
+    sets = set(map(set_name, shards))
+    shards |= {path for path in likely if set_name(path) in sets}
+    if not shards:
+        others = [folder.path / name for name in names if not name.endswith(".txt")]
+        if any(map(_holds_samples, others[:_MOST_PEEKS])):
+            shards = set(filter(_holds_samples, others))
+
+    def open_all(files: list[Path], name: str) -> Source:
+        check_complete(files)
+        return TFRecordSet(files, name, folder.options.label_column)
+
+    return [
+        FoundSet(files[0].name, functools.partial(open_all, files, name))
+        for name, files in group_shards(sorted(shards))
+    ]
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether a file with an unusual name has records of images and labels."""
+    try:
+        return is_tfrecord(path) and bool(TFRecordSet([path], ""))
+    except (InputError, OSError):
+        return False
+
+
+def is_tfrecord(path: Path) -> bool:
+    """Whether a file starts as a record does: with a length, and the checksum of that length."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        header = file.read(_HEADER)
+    if len(header) < _HEADER or any(header[5:8]):  # Most files end here, before a slow import.
+        return False
+    from tensorboard.compat.tensorflow_stub.pywrap_tensorflow import masked_crc32c
+
+    return masked_crc32c(header[:8]) == int.from_bytes(header[8:], "little")
+
+
+class TFRecordSet(StoredSet):
+    """The records of some shards, one after another.
+
+    Args:
+        shards: The files.
+        name: The set's name.
+        label_key: The feature that holds the text, if it is not one of the usual ones.
+
+    Attributes:
+        counts: The number of records in each shard.
+        portable: `write_tfrecord` made it, so TensorFlow's own ops can decode every record.
+    """
+
+    format = "tfrecord"
+
+    def __init__(self, shards: Sequence[Path], name: str, label_key: str | None = None) -> None:
+        self.name = name
+        self.shards = list(shards)
+        self._offsets: dict[int, array.array[int]] = {}
+        listed = _listed_counts(self.shards)
+        self.portable = listed is not None
+        self.counts = listed or [len(self._index(shard)) - 1 for shard in range(len(shards))]
+        self._starts = [0, *itertools.accumulate(self.counts)]
+        self._features = functools.lru_cache(maxsize=1)(self._read)
+        try:
+            keys = self._features(0) if len(self) else {}
+        except SampleError as error:
+            raise InputError(f"{self.describe(0)}: {error}.") from error
+        self.image_key = next((key for key in IMAGE_KEYS if key in keys), "")
+        self.label_key = next(
+            (key for key in (label_key or "", *LABEL_KEYS) if key and key in keys), ""
+        )
+        if not (self.image_key and self.label_key):
+            raise InputError(
+                f"{shards[0]} needs the bytes features {IMAGE_KEYS[0]} and {LABEL_KEYS[0]}, "
+                f"but has {', '.join(sorted(keys)) or 'none'}. If the text has another key, "
+                "name it with --label_column."
+            )
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def label_bytes(self, index: int) -> bytes | None:
+        return self._features(index).get(self.label_key)
+
+    def image(self, index: int) -> bytes:
+        image = self._features(index).get(self.image_key)
+        if image is None:
+            raise SampleError("missing image")
+        return image
+
+    def describe(self, index: int) -> str:
+        shard, record = self._locate(index)
+        return f"{self.shards[shard]}, record {record + 1}"
+
+    def _locate(self, index: int) -> tuple[int, int]:
+        shard = bisect.bisect_right(self._starts, index) - 1
+        return shard, index - self._starts[shard]
+
+    def _read(self, index: int) -> dict[str, bytes]:
+        from google.protobuf.message import DecodeError
+
+        shard, record = self._locate(index)
+        start, end = self._index(shard)[record : record + 2]
+        if end - start > MAX_FILE_BYTES:
+            raise SampleError("file too large", f"the limit is {MAX_FILE_BYTES:,} bytes")
+        with self.shards[shard].open("rb", buffering=0) as file:
+            file.seek(start + _HEADER)
+            data = file.read(end - start - _HEADER - _FOOTER)
+        try:
+            features = _example_class().FromString(data).features.feature
+        except DecodeError as error:
+            raise SampleError(skip_reasons.DAMAGED_RECORD) from error
+        values = (
+            (entry.key.decode(errors="replace"), entry.value.bytes.value) for entry in features
+        )
+        return {key: value[0] for key, value in values if len(value) == 1}
+
+    def _index(self, shard: int) -> "array.array[int]":
+        """The offset of each record in a shard, followed by the shard's size."""
+        if shard not in self._offsets:
+            path = self.shards[shard]
+            size, offsets = path.stat().st_size, array.array("Q", [0])
+            if size and not is_tfrecord(path):
+                raise InputError(f"{path} is not a TFRecord file. Unpack it if it is compressed.")
+            with path.open("rb") as file:
+                while (start := offsets[-1]) < size:
+                    file.seek(start)
+                    (length,) = struct.unpack("<Q", file.read(8).ljust(8, b"\0"))
+                    if (end := start + _HEADER + length + _FOOTER) > size:
+                        raise InputError(
+                            f"{path} is cut short or damaged at record {len(offsets)}."
+                        )
+                    offsets.append(end)
+            self._offsets[shard] = offsets
+        return self._offsets[shard]
+
+
+def write_tfrecord(folder: Path, samples: Iterable[tuple[bytes, str]]) -> int:
+    """Writes (`portable_bytes`, label) pairs as shards in a new folder; returns their number."""
+    import tensorflow as tf
+
+    folder.mkdir()
+    counts: list[int] = []
+    remaining = iter(samples)
+    try:
+        for first in remaining:
+            shard = itertools.chain([first], itertools.islice(remaining, SHARD_SAMPLES - 1))
+            with tf.io.TFRecordWriter(str(folder / str(len(counts)))) as writer:
+                counts.append(0)
+                for image, label in shard:
+                    example = tf.train.Example()
+                    feature = example.features.feature
+                    feature[IMAGE_KEYS[0]].bytes_list.value.append(image)
+                    # TensorFlow has no op that composes accents.
+                    feature[LABEL_KEYS[0]].bytes_list.value.append(normalize(label).encode())
+                    writer.write(example.SerializeToString(deterministic=True))
+                    counts[-1] += 1
+    except tf.errors.OpError as error:
+        raise InputError(f"Cannot write {folder.name}: {error.message}.") from error
+    shards = {}
+    for number, count in enumerate(counts):
+        name = f"data-{number:05d}-of-{len(counts):05d}.tfrecord"
+        size = (folder / str(number)).rename(folder / name).stat().st_size
+        shards[name] = {"samples": count, "bytes": size}
+    manifest = {"format_version": FORMAT_VERSION, "shards": shards}
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+    return sum(counts)
+
+
+def _listed_counts(shards: Sequence[Path]) -> list[int] | None:
+    """The manifest's record counts, or None if it is missing or describes other files."""
+    path = shards[0].parent / MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+        entries = [] if newer else [manifest["shards"][shard.name] for shard in shards]
+        sizes, counts = ([int(entry[key]) for entry in entries] for key in ("bytes", "samples"))
+    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        return None
+    if newer:
+        raise InputError(f"{path.parent} was written by a newer keras-str. Upgrade to open it.")
+    return counts if sizes == [shard.stat().st_size for shard in shards] else None
+
+
+@functools.cache
+def _example_class() -> Any:
+    """The part of `tf.train.Example` that holds bytes, without importing TensorFlow."""
+    from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+
+    field = descriptor_pb2.FieldDescriptorProto
+    one, many = field.LABEL_OPTIONAL, field.LABEL_REPEATED
+    file = descriptor_pb2.FileDescriptorProto(name="example.proto")
+    messages: dict[str, list[tuple[str, int, str | None]]] = {
+        "Example": [("features", one, "Features")],
+        "Features": [("feature", many, "Entry")],
+        "Entry": [("key", one, None), ("value", one, "Feature")],
+        "Feature": [("bytes", one, "BytesList")],
+        "BytesList": [("value", many, None)],
+    }
+    for name, members in messages.items():
+        message = file.message_type.add(name=name)
+        for number, (member, label, inner) in enumerate(members, 1):
+            kind = field.TYPE_MESSAGE if inner else field.TYPE_BYTES
+            message.field.add(name=member, number=number, label=label, type=kind, type_name=inner)
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(file)
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Example"))

@@ -1,0 +1,1 @@
+"""What several formats share: columns, boxes, quoting, and where the images are."""

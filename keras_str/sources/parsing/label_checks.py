@@ -1,0 +1,102 @@
+"""Stops a command whose labels are evidently not the text in the images."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from keras_str import console
+from keras_str.errors import InputError
+from keras_str.sources.parsing.columns import (
+    OTHER_NAMES,
+    TEXT_NAMES,
+    listing,
+    named,
+    names_image,
+    plain_name,
+)
+
+SAMPLED_ROWS = 200
+
+_FEW_CLASSES = 10
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_JSON = re.compile(r"""\[\s*(\]$|[{\[(]|["'].*["']\s*\]$)|\{\s*(["'].*:|\}$)""")
+_NUMBERS = re.compile(rf"([\[(])?\s*({_NUMBER}(?:[,; \t]+{_NUMBER}){{3,}})(?![^\])\s,;])")
+_THOUSANDS = re.compile(r"\d{1,3}([, ]\d{3})+([.,]\d\d)?")
+
+
+def not_text(labels: Iterable[str]) -> str | None:
+    """Returns "JSON" or "coordinates" if most of the first labels hold that, and else None."""
+    sample = list(itertools.islice(filter(None, labels), SAMPLED_ROWS))
+    if 2 * sum(bool(_JSON.match(label)) for label in sample) > len(sample):
+        return "JSON"
+    if 4 * sum(map(_is_coordinates, sample)) > 3 * len(sample):
+        return "coordinates"
+    return None
+
+
+def check_labels(
+    where: str,
+    column: str,
+    labels: Callable[[], Iterable[str]],
+    others: Mapping[str, Sequence[str]],
+) -> None:
+    """Checks a column that was taken for the text without the user naming it.
+
+    Args:
+        where: The file, for messages.
+        column: The column's name, or its number in a table without a header.
+        labels: Gives all its values. Only a suspect column is read to the end.
+        others: The first values of each other column that could hold the text.
+
+    Raises:
+        InputError: The column holds JSON, coordinates, one value throughout, or classes.
+    """
+    advice = f"If it does hold the text, give --label_column={column}."
+    if others:
+        advice = f"Give --label_column with the text's column: {listing([column, *others])}."
+    if kind := not_text(labels()):
+        boxes = " Boxes need columns named like xmin, ymin, xmax, ymax." * (kind == "coordinates")
+        raise InputError(f"{where}: the column {column!r} holds {kind}, not text.{boxes} {advice}")
+    distinct, count = set(), 0
+    for label in labels():
+        distinct.add(label)
+        count += 1
+        if len(distinct) > _FEW_CLASSES:
+            return
+    varied = {
+        name: len(set(values))
+        for name, values in others.items()
+        if not named([name], OTHER_NAMES) and not any(map(names_image, values))
+    }
+    if distinct == {""} and not others:  # Blank crops. Training asks for --empty_labels.
+        return
+    if len(distinct) == 1 and (count > 2 or max(varied.values(), default=0) > 1):
+        raise InputError(f"{where}: every label in {column!r} is {min(distinct)[:40]!r}. {advice}")
+    if not distinct or plain_name(column) not in ("label", "labels", "annotation"):
+        return
+    # "label" is also what classification and detection sets call an object's class.
+    numbered = all(re.fullmatch(r"\d{1,2}", label) for label in distinct)
+    for name, size in varied.items():
+        richer = size >= 2 * len(distinct)
+        if named([name], TEXT_NAMES) and (richer or (numbered and set(others[name]) - distinct)):
+            raise InputError(f"{where}: {column!r} seems to hold classes, not text. {advice}")
+        if richer and name and not all(value.isdigit() for value in others[name]):
+            console.say(f"{where}: {column!r} has only {len(distinct)} different labels. {advice}")
+            return
+
+
+def _is_coordinates(label: str) -> bool:
+    """Card numbers, phone numbers and amounts such as 1,000,000,000 are not."""
+    match = _NUMBERS.match(label)
+    if not match or re.search(r"(?<![\d.])0\d", match[2]):
+        return False
+    numbers = re.findall(_NUMBER, match[2])
+    if match[1] or sum("." in number for number in numbers) >= 4:
+        return True
+    if _THOUSANDS.fullmatch(label):
+        return False
+    if re.search("[,;\t]", match[2]):
+        return True
+    left, top, right, bottom = map(float, numbers[:4])
+    same_length = len(set(map(len, numbers))) == 1 and match.end() == len(label)
+    return not same_length and (len(numbers) >= 8 or (right > left and bottom > top))

@@ -1,0 +1,1 @@
+"""Generates whole scenes, pages, forms, receipts and screens, with an outline for each word."""

@@ -1,0 +1,259 @@
+"""Printed pages, faxed forms, receipts and screens."""
+
+import dataclasses
+import random
+
+import cv2
+import numpy as np
+
+from keras_str.fonts.faces import CAP_HEIGHT
+from keras_str.synth.scenes import clutter
+from keras_str.synth.scenes.canvas import Canvas, Color, any_color, contrasting
+from keras_str.synth.scenes.lettering import BASELINE, Lettering, Typeface
+from keras_str.synth.scenes.supplies import Supplies
+
+_SIDE = 640
+
+
+@dataclasses.dataclass
+class _Pen:
+    """Writes on a canvas in one typeface, size and colour."""
+
+    canvas: Canvas
+    face: Typeface
+    cap_height: float
+    color: Color
+
+    def write(
+        self, text: str, left: float, right: float, baseline: float, align: float = 0
+    ) -> float:
+        """Writes the words that fit, and returns where they end. An `align` of 1 is flush right."""
+        ink, outlines, words = self.face.set(text, self.cap_height)
+        count = int((outlines[:, 1, 0] <= right - left).sum())
+        if not count:
+            return left
+        width = int(outlines[count - 1, 1, 0]) + 1
+        left += align * (right - left - width)
+        top = baseline - BASELINE * self.cap_height / CAP_HEIGHT
+        self.canvas.write(
+            Lettering(ink[:, :width], outlines[:count], words[:count]), left, top, self.color
+        )
+        return left + width
+
+    def characters_in(self, width: float) -> int:
+        return round(width / (0.62 * self.cap_height * self.face.stretch))
+
+    def rule(self, left: float, right: float, y: float, marks: str, rng: random.Random) -> None:
+        """A solid line, or a row of one of the `marks`, which is no word."""
+        if rng.random() < 0.6 or right - left < 2:
+            self.canvas.box(left, y, right, y + rng.choice((0, 1)), self.color, -1)
+        else:
+            row = rng.choice(marks) * 2 * (self.characters_in(right - left) + 1)
+            ink = self.face.set(row, self.cap_height).ink[:, : round(right - left)]
+            self.canvas.paint(ink, round(left), round(y - 1.3 * self.cap_height), self.color)
+
+
+def page(supplies: Supplies, rng: random.Random) -> Canvas:
+    """Headings and paragraphs, in one or two columns."""
+    pen = _paper(supplies, rng, _SIDE, typewriter=0.25)
+    columns, leading = rng.choice((1, 2)), rng.uniform(1.45, 2.3) * pen.cap_height
+    gutter = rng.uniform(1.5, 4) * pen.cap_height
+    for left in np.arange(columns) * _SIDE / columns + gutter / 2:
+        right, y = left + _SIDE / columns - gutter, rng.uniform(10, 60)
+        while y < _SIDE - 40:
+            if rng.random() < 0.4:
+                size = pen.cap_height * rng.uniform(1, 2.4)
+                heading = _Pen(pen.canvas, supplies.print_face(rng), size, pen.color)
+                y += 1.6 * size
+                heading.write(supplies.phrase(rng, 3), left, right, y, rng.choice((0, 0.5)))
+                y += 0.5 * size
+            if rng.random() < 0.12:
+                y = _illustrate(pen, left, y + leading / 2, rng)
+            for _ in range(rng.randint(2, 7)):
+                y += leading
+                end = pen.write(
+                    supplies.prose(rng, pen.characters_in(right - left)), left, right, y
+                )
+                if rng.random() < 0.06:
+                    pen.canvas.box(left, y + 2, end, y + 2, pen.color)
+            y += rng.uniform(0, 2) * leading
+    return _copied(pen, supplies, rng) if rng.random() < 0.6 else pen.canvas
+
+
+def form(supplies: Supplies, rng: random.Random) -> Canvas:
+    """Labelled fields, check boxes and tables, as they come out of a fax machine."""
+    printed = _paper(supplies, rng, _SIDE, typewriter=0.2)
+    size = printed.cap_height * rng.uniform(0.9, 1.3)
+    typed = _Pen(printed.canvas, supplies.print_face(rng, 0.55), size, printed.color)
+    y = rng.uniform(10, 50)
+    while y < _SIDE - 30:
+        draw = rng.random()
+        if draw < 0.22:
+            y = _table(rng.choice((printed, typed)), supplies, y + size, rng)
+        elif draw < 0.36:
+            small = dataclasses.replace(printed, cap_height=max(8, 0.7 * printed.cap_height))
+            for _ in range(rng.randint(1, 3)):
+                y += 1.65 * small.cap_height
+                small.write(supplies.prose(rng, 90), 20, _SIDE - 20, y + size / 2)
+            y += size / 2
+        elif draw < 0.44:
+            y = _illustrate(printed, rng.uniform(0, 400), y + size, rng)
+        else:
+            y += size * rng.uniform(1.7, 3.6)
+            _fields(printed, typed, supplies, y, rng)
+    if rng.random() < 0.3:  # A file number, stamped along the margin.
+        ink, outlines, words = typed.face.set(str(rng.randrange(10**7, 10**10)), 1.4 * size)
+        turned = np.stack([len(ink) - outlines[..., 1], outlines[..., 0]], -1)
+        stamp = Lettering(cv2.rotate(ink, cv2.ROTATE_90_CLOCKWISE), turned, words)
+        paper = printed.canvas.pixels[0, 0].tolist()
+        printed.canvas.pixels = cv2.copyMakeBorder(
+            printed.canvas.pixels, 0, 0, 0, len(ink) + 10, cv2.BORDER_CONSTANT, value=paper
+        )
+        printed.canvas.write(stamp, _SIDE + 4, rng.uniform(0, 400), printed.color)
+    return _copied(printed, supplies, rng)
+
+
+def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
+    """A till roll with items and prices, lying on a background."""
+    pen = _paper(supplies, rng, _SIDE, typewriter=0.7)
+    width = min(_SIDE - 40, pen.cap_height * rng.uniform(22, 40))
+    left = (_SIDE - width) / 2
+    right, leading, y = left + width, pen.cap_height * rng.uniform(1.35, 2), 10.0
+    case = rng.choice((str.upper, str.upper, str.title))
+    while (y := y + leading) < _SIDE:
+        draw = rng.random()
+        if draw < 0.12:
+            pen.rule(left, right, y - pen.cap_height / 2, "--..=*_", rng)
+        elif draw < 0.16:
+            y = _illustrate(pen, left + width / 4, y, rng)
+        elif draw < 0.23:  # Tills double a line's height or its width.
+            height, stretch = rng.choice(((2, 0.5), (1, 2), (1.5, 1)))
+            face = dataclasses.replace(pen.face, stretch=pen.face.stretch * stretch)
+            y += (height - 1) * leading
+            large = _Pen(pen.canvas, face, height * pen.cap_height, pen.color)
+            large.write(case(supplies.phrase(rng)), left, right, y, 0.5)
+        elif draw < 0.45:
+            pen.write(case(supplies.phrase(rng, 4)), left, right, y, rng.choice((0, 0.5)))
+        elif draw < 0.93:
+            count = rng.choice(("", "", "1 ", "2 x ", f"{rng.randrange(10**9)} "))
+            name = count + case(supplies.phrase(rng)) + rng.choice(("", "", "", ":", " :"))
+            end = pen.write(name, left, left + 0.7 * width, y)
+            prices = " ".join(_price(rng) for _ in range(rng.choice((1, 1, 2))))
+            pen.write(prices + rng.choice(("", "", " A", " *")), end + pen.cap_height, right, y, 1)
+    if rng.random() < 0.3:  # Worn pins of the print head.
+        step = rng.randint(3, 14)
+        pen.canvas.pixels[:, ::step] = pen.canvas.pixels[0, 0]
+    table, edge = supplies.background(rng, _SIDE, _SIDE), max(1, round(left) - rng.randint(4, 18))
+    for side in (np.s_[:, :edge], np.s_[:, -edge:]):
+        pen.canvas.pixels[side] = table[side]
+    shade = cv2.addWeighted(
+        pen.canvas.pixels, 1, supplies.surfaces.texture(table.shape, rng), 0.25, -40
+    )
+    pen.canvas.pixels = shade
+    return pen.canvas
+
+
+def screen(supplies: Supplies, rng: random.Random) -> Canvas:
+    """Bars of menus, buttons, icons and text, in light and dark themes."""
+    canvas, face, y = Canvas.blank(_SIDE, _SIDE, (0, 0, 0)), supplies.print_face(rng, 0.15), 0.0
+    theme = rng.choice(((255, 255, 255), (243, 244, 246), (30, 31, 36), any_color(rng)))
+    while y < _SIDE:
+        ground = theme if rng.random() < 0.7 else any_color(rng)
+        pen = _Pen(
+            canvas, face, rng.choice((8, 9, 10, 11, 13, 16, 24)), contrasting(ground, rng, 90)
+        )
+        size, lines = pen.cap_height, rng.choice((1, 1, 1, 3))
+        canvas.box(0, y, _SIDE, _SIDE, ground, -1)
+        y += size * rng.uniform(1.8, 3)
+        x = rng.uniform(4, 80)
+        while lines == 1 and x < _SIDE - 60:
+            if rng.random() < 0.35:
+                icon = clutter.icon(round(1.6 * size), rng)
+                canvas.paint(icon, round(x), round(y - 1.3 * size), any_color(rng))
+                x += 2.1 * size
+            end = pen.write(supplies.phrase(rng).capitalize(), x, _SIDE, y)
+            if rng.random() < 0.3:
+                canvas.box(x - size / 2, y - 1.6 * size, end + size / 2, y + 0.6 * size, pen.color)
+            x = end + size * rng.uniform(1.5, 12)
+        for _ in range(lines if lines > 1 else 0):
+            pen.write(supplies.prose(rng, pen.characters_in(_SIDE - x)), x, _SIDE, y)
+            y += 1.9 * size
+        y += size * rng.uniform(0.8, 2)
+    return canvas
+
+
+def _paper(supplies: Supplies, rng: random.Random, side: int, typewriter: float) -> _Pen:
+    white, black = rng.choice((255, 255, 255, rng.randint(190, 250))), rng.choice((0, 0, 40, 90))
+    canvas = Canvas.blank(side, side, tuple(white - rng.randint(0, 10) for _ in range(3)))
+    return _Pen(canvas, supplies.print_face(rng, typewriter), rng.uniform(10, 17), (black,) * 3)
+
+
+def _price(rng: random.Random) -> str:
+    amount = f"{10 ** rng.uniform(-0.5, 3.2):,.2f}"
+    return rng.choice(("", "", "", "$", "-")) + amount.replace(".", rng.choice("...,"))
+
+
+def _illustrate(pen: _Pen, x: float, y: float, rng: random.Random) -> float:
+    """Draws a code, a logo or a signature, and returns the row under it."""
+    pattern = rng.choice((clutter.bar_code, clutter.matrix_code, clutter.icon, clutter.scribble))
+    ink = pattern(rng.randint(24, 70), rng)
+    pen.canvas.paint(ink, round(x), round(y), pen.color)
+    return y + len(ink)
+
+
+def _fields(printed: _Pen, typed: _Pen, supplies: Supplies, y: float, rng: random.Random) -> None:
+    """A row of captions, each with a check box or a line to fill in."""
+    x, size = rng.uniform(10, 90), printed.cap_height
+    case = rng.choice((str.upper, str.title))
+    while x < _SIDE - 120:
+        if rng.random() < 0.2:
+            printed.canvas.box(x, y - size, x + size, y, printed.color, rng.randint(1, 2))
+            x = printed.write(case(supplies.phrase(rng, 1)), x + 1.5 * size, _SIDE, y) + 2 * size
+            continue
+        caption = case(supplies.phrase(rng)) + rng.choice((":", ":", ""))
+        start = printed.write(caption, x, _SIDE, y) + size * rng.uniform(0.3, 2)
+        x = min(_SIDE, start + rng.uniform(80, 320))
+        if rng.random() < 0.7:
+            printed.rule(start, x, y + rng.uniform(0, 3), "._", rng)
+        if rng.random() < 0.8:
+            typed.write(
+                supplies.phrase(rng, 3), start + rng.uniform(0, 30), x, y - rng.uniform(-1, 4)
+            )
+        x += size * rng.uniform(1, 5)
+
+
+def _table(pen: _Pen, supplies: Supplies, top: float, rng: random.Random) -> float:
+    """Draws a table of words and numbers, and returns the row under it."""
+    widths = np.array([rng.uniform(1, 3) for _ in range(rng.randint(3, 7))])
+    edges = 15 + np.concatenate([[0], np.cumsum(widths)]) * (_SIDE - 30) / widths.sum()
+    height, ruled = pen.cap_height * rng.uniform(1.55, 2.8), rng.random() < 0.7
+    align, thickness = rng.choice((0, 0.5, 1)), rng.randint(1, 2)
+    for row in range(rng.randint(2, 6)):
+        for column in range(len(widths)):
+            left, right = edges[column : column + 2]
+            if ruled:
+                pen.canvas.box(left, top, right, top + height, pen.color, thickness)
+            if rng.random() < 0.8:
+                number = rng.choice((_price(rng), str(rng.randrange(10 ** rng.randint(1, 4)))))
+                text = number if row and column and rng.random() < 0.7 else supplies.phrase(rng)
+                pen.write(text, left + 2, right - 2, top + (height + pen.cap_height) / 2, align)
+        top += height
+    return top
+
+
+def _copied(pen: _Pen, supplies: Supplies, rng: random.Random) -> Canvas:
+    """Breaks or clots the strokes, as a fax machine does, and lowers the resolution."""
+    canvas = pen.canvas
+    clutter.speckle(canvas, rng.choice((0, 30, 300)), pen.color, rng)
+    if rng.random() < 0.8:
+        grey = cv2.GaussianBlur(canvas.pixels[..., 1], (3, 3), rng.uniform(0.4, 1))
+        noise = rng.uniform(0.1, 0.6)
+        grey = cv2.addWeighted(
+            grey, 1, supplies.surfaces.grain(grey.shape, rng), noise, -128 * noise
+        )
+        black, white = pen.color[1], float(np.median(grey[::16, ::16]))
+        level = black + (white - black) * rng.uniform(0.52, 0.76)
+        grey = cv2.addWeighted(grey, 6, grey, 0, 128 - 6 * level)
+        canvas.pixels = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
+    canvas.resize(rng.uniform(0.58, 0.95))
+    return canvas

@@ -1,0 +1,93 @@
+"""Reads and writes flagfiles as UTF-8. absl would read them in the locale's encoding.
+
+The format is absl's: one flag a line, with comments after `#` or `//`. absl strips each line, so a
+flag whose value ends in a space, as a charset may, is written as a JSON string.
+"""
+
+import codecs
+import json
+import locale
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+
+from keras_str import console
+from keras_str.errors import InputError
+
+_DIRECTIVE = re.compile(r"--?flagfile(?:=(.*))?", re.DOTALL)
+
+
+def to_text(flags: Iterable[str]) -> str:
+    """The content of a flagfile that gives exactly these flags."""
+    return "".join(
+        f"{flag}\n" if flag.isprintable() and flag == flag.strip() else f"{json.dumps(flag)}\n"
+        for flag in flags
+    )
+
+
+def expand(
+    arguments: Iterable[str], adding: Collection[str] = (), reading: tuple[str, ...] = ()
+) -> Iterator[str]:
+    """Puts each `--flagfile`'s flags in its place.
+
+    Args:
+        arguments: A command line, or the lines of a flagfile.
+        adding: The flags whose values add up when they are repeated. They do so only within one
+            command line or one file, so that a flag given after a flagfile still replaces its own.
+        reading: The files that led here.
+    """
+    remaining = _with_repeats_joined(arguments, adding)
+    for argument in remaining:
+        if argument == "--":
+            yield from (argument, *remaining)
+        elif not (match := _DIRECTIVE.fullmatch(argument)):
+            yield argument
+        elif (name := match[1] if match[1] is not None else next(remaining, None)) is None:
+            raise InputError("--flagfile needs the name of a file.")
+        elif (path := os.path.expanduser(name.strip())) in reading:
+            console.say(f"keras-str: warning: {path} includes itself, which is ignored.")
+        elif path:
+            yield from expand(_read(path), adding, (*reading, path))
+
+
+def _with_repeats_joined(arguments: Iterable[str], adding: Collection[str]) -> Iterator[str]:
+    """Turns `--data=a --data=b` into `--data=a --data=a,b`. An empty value starts again."""
+    lists: dict[str, list[str]] = {}
+    remaining = iter(arguments)
+    for argument in remaining:
+        flag, equals, value = argument.partition("=")
+        if not flag.startswith("-") or (name := flag.lstrip("-")) not in adding:
+            yield argument
+        elif (given := value if equals else next(remaining, None)) is None:
+            yield argument  # absl reports the missing value.
+        else:
+            lists[name] = [*lists.get(name, []), given] if given else []
+            yield f"--{name}={','.join(lists[name])}"
+
+
+def _read(path: str) -> Iterator[str]:
+    try:
+        text = _decode(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read the flagfile {path}: {error.strerror}.") from error
+    if "\0" in text:
+        raise InputError(f"{path} is not a flagfile: it is not text.")
+    for number, line in enumerate(map(str.strip, re.split(r"\r\n?|\n", text)), 1):
+        if line.startswith('"-'):
+            try:
+                yield json.loads(line)
+            except ValueError as error:
+                raise InputError(f"{path}, line {number}, is not a JSON string.") from error
+        elif line and not line.startswith(("#", "//")):
+            yield line
+
+
+def _decode(data: bytes) -> str:
+    # PowerShell's `>` writes UTF-16.
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:  # Fall back to the locale's encoding, as absl does.
+        return data.decode(locale.getpreferredencoding(False), "surrogateescape")

@@ -1,0 +1,174 @@
+"""The task of training a word detector on labelled whole photos."""
+
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import cv2
+import keras
+import numpy as np
+
+from keras_str import console, files
+from keras_str.detection.batches import CropFeed, CropStream
+from keras_str.detection.finder import WordFinder, resized
+from keras_str.detection.matching import Tally, match_boxes
+from keras_str.detection.scanning import rgb_pixels
+from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import ImageLike, load_image
+from keras_str.models.detector import Detector, load_detector
+from keras_str.models.detector_files import ARCHITECTURE
+from keras_str.sources.holding_out import hold_out_photos
+from keras_str.sources.opening import open_photos
+from keras_str.sources.photos import LabelledPhoto, LabelledRegion
+from keras_str.sources.skipped import Skipped
+from keras_str.synth.generator import SYNTH, VALIDATION_SEED
+from keras_str.synth.scenes.composer import SceneComposer
+from keras_str.training.job import Job
+from keras_str.training.task import Task, Validation
+
+_GENERATED_VALIDATION = 24
+_PICTURED, _PICTURE_SIDE = 4, 800
+
+
+class DetectorTask(Task):
+    """Opens a job's photos, and scores its detector by the F1 of its boxes."""
+
+    columns = ("step", "learning_rate", "loss", "images_per_second", "val_f1", "val_recall")
+    model: Detector
+
+    def __init__(self, job: Job) -> None:
+        _refuse_recognizer_settings(job)
+        self._job = job
+        self._skipped = Skipped(job.strict)
+        self._stored = {path: self._open(path) for path in job.train_data if path != SYNTH}
+
+    def count_samples(self) -> int:
+        return sum(len(photo.regions) for photos in self._stored.values() for photo in photos)
+
+    def fingerprint(self) -> dict[str, Any]:
+        checksum = 0
+        for photos in self._stored.values():
+            for region in (region for photo in photos for region in photo.regions):
+                checksum = zlib.crc32(region.polygon.tobytes(), checksum)
+        counts = [len(photos) for photos in self._stored.values()]
+        return {"photos": counts, "box_checksum": f"{checksum:08x}"}
+
+    def start(self, saved: Path | None) -> None:
+        job = self._job
+        start = saved or job.init_from
+        self.model = load_detector(start) if start else Detector()
+        self._validation = [p for path in job.val_data if path != SYNTH for p in self._open(path)]
+        sources: dict[str, Sequence[LabelledPhoto] | SceneComposer] = {}
+        backgrounds: list[LabelledPhoto] = []
+        for path, photos in self._stored.items():
+            if not job.val_data:
+                photos, held_out = hold_out_photos(photos)
+                self._validation += held_out
+            sources[path] = photos
+            backgrounds += photos
+        fonts = files.listed(job.synth.get("fonts", ()))
+        if SYNTH in job.train_data:
+            sources[SYNTH] = SceneComposer(fonts, backgrounds, job.seed)
+        self._generated = []
+        if SYNTH in job.val_data or not (job.val_data or self._stored):
+            composer = SceneComposer(fonts, seed=job.seed + VALIDATION_SEED)
+            self._generated = [composer.scene(index) for index in range(_GENERATED_VALIDATION)]
+        elif not self._validation:
+            raise InputError("There are too few photos to hold a tenth out. Give --val_data.")
+
+        augment = job.protocol.augmentation != "none"
+        self._streams = [
+            CropStream(path, sources[path], f"{job.seed}/{number}", self._skipped, augment)
+            for number, path in enumerate(job.train_data)
+        ]
+        # The generator, being endless, counts as much as all the rest.
+        sizes = [len(self._stored.get(path, backgrounds)) or 1 for path in job.train_data]
+        self._weights = job.protocol.shares(sizes)
+
+    def trainable_copy(self) -> Detector:
+        copy = Detector.from_config(self.model.get_config())
+        copy.set_weights(self.model.get_weights())
+        return copy
+
+    def state_of(self, model: keras.Model) -> list[keras.Variable]:
+        return model.weights
+
+    def feed(self, step: int, places: Sequence[int]) -> CropFeed:
+        return CropFeed(self._streams, self._weights, self._job.protocol.batch_size, step, places)
+
+    def describe_data(self) -> str:
+        parts = []
+        for stream, weight in zip(self._streams, self._weights, strict=True):
+            source = stream.source
+            size = "" if isinstance(source, SceneComposer) else f"{len(source):,} photos, "
+            parts.append(f"{stream.name} ({size}{weight / sum(self._weights):.0%} of a batch)")
+        count = len(self._validation) + len(self._generated)
+        return f"{', '.join(parts)}. Validating on {count:,} photos."
+
+    def validate(self, first: bool) -> Validation:
+        finder, unreadable = WordFinder(self.model.predict_maps), Skipped(self._job.strict)
+        labelled: list[tuple[ImageLike, list[LabelledRegion]]] = [
+            (photo.path, photo.regions) for photo in self._validation
+        ]
+        labelled += [(scene.pixels, scene.regions) for scene in self._generated]
+        tallies, pictures = [], dict[str, np.ndarray]()
+        for image, regions in labelled:
+            try:
+                pixels = rgb_pixels(load_image(image))
+            except SampleError as error:
+                unreadable.add(str(image), error)
+                tallies.append(match_boxes(np.empty(0), regions))
+                continue
+            corners = finder.find(pixels).corners()
+            tallies.append(match_boxes(corners, regions))
+            if len(pictures) < _PICTURED:
+                pictures[f"boxes/{len(pictures)}"] = _picture(pixels, corners)
+        if unreadable and first:
+            console.say(f"Unreadable validation photos count as missed: {unreadable}")
+        total = Tally.total(tallies)
+        return Validation(
+            {"val_f1": total.f1, "val_recall": total.recall},
+            f"box F1 {total.f1:.1%} (precision {total.precision:.1%}, recall {total.recall:.1%})",
+            pictures,
+        )
+
+    def report_skips(self) -> None:
+        if news := self._skipped.news():
+            console.say(f"Skipped so far: {news}")
+
+    def _open(self, path: str) -> list[LabelledPhoto]:
+        photos = open_photos(
+            path, self._job.data_format, self._job.encoding, self._job.label_column
+        )
+        if not photos:
+            raise InputError(f"{path} holds no photos.")
+        return photos
+
+
+def _refuse_recognizer_settings(job: Job) -> None:
+    """A setting that a detector would ignore is a mistake, not a no-op."""
+    protocol = job.protocol
+    given = {
+        name: getattr(job, name)
+        for name in ("real_data", "loose_labels", "freeze", "height", "width", "max_length")
+    }
+    given |= {name: getattr(protocol, name) for name in ("charset", "color", "keep_aspect_ratio")}
+    given |= {f"synth_{name}": value for name, value in job.synth.items() if name != "fonts"}
+    given |= {
+        "architecture_options": job.architecture_options,
+        "rehearsal": protocol.rehearsal,
+        "loading_processes": job.loading_processes,
+        "data_fraction": protocol.data_fraction != 1,
+        f"augmentation={protocol.augmentation}": protocol.augmentation not in ("none", "standard"),
+        f"architecture={job.architecture}": job.architecture not in (None, ARCHITECTURE),
+    }
+    for name, value in given.items():
+        if value:
+            raise InputError(f"--{name} is for recognisers, and this run trains a detector.")
+
+
+def _picture(pixels: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    scale = min(1.0, _PICTURE_SIDE / max(pixels.shape))
+    outlines = list((corners * scale).astype(np.int32))
+    return cv2.polylines(resized(pixels, scale).copy(), outlines, True, (0, 220, 90), 2)

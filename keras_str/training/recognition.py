@@ -1,0 +1,146 @@
+"""The task of training a recogniser on labelled crops."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import keras
+import numpy as np
+
+from keras_str import console
+from keras_str.data.batches import Loader, Mixture
+from keras_str.data.pipeline import Feed, count_processes
+from keras_str.errors import InputError
+from keras_str.evaluation.scoring import ScoredCrop, Scores, read_set
+from keras_str.images.contact_sheet import contact_sheet
+from keras_str.images.loading import load_image
+from keras_str.models.adapting import adapt
+from keras_str.models.loading import load
+from keras_str.models.recognizer import STAGES, Recognizer
+from keras_str.sources.skipped import Skipped
+from keras_str.synth.generator import Generator
+from keras_str.training import inputs, rehearsal
+from keras_str.training.job import Job
+from keras_str.training.start import starting_model
+from keras_str.training.task import Task, Validation
+
+_PICTURED = 32
+
+
+class RecognizerTask(Task):
+    """Opens a job's crops, and scores its recogniser by word accuracy."""
+
+    columns = (
+        "step",
+        "learning_rate",
+        "loss",
+        "word_accuracy",
+        "edit_distance",
+        "images_per_second",
+        "val_word_accuracy",
+        "val_exact_accuracy",
+    )
+    model: Recognizer
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._stored = inputs.open_stored(job)
+        self._skipped = Skipped(job.strict)
+
+    def count_samples(self) -> int:
+        return sum(map(len, self._stored.values()))
+
+    def fingerprint(self) -> dict[str, Any]:
+        return inputs.fingerprint(self._stored.values())
+
+    def start(self, saved: Path | None) -> None:
+        self.model = load(saved) if saved else starting_model(self._job, self._stored.values())
+        self._inputs = inputs.arrange(self._job, self._stored, self.model)
+        if self.choices is None:
+            self.choices = {"rehearsal": rehearsal.plan(self._job, self.model)}
+        if planned := self.choices.get("rehearsal"):
+            weights, share = self._inputs.weights, planned["share"]
+            weights[:] = [*(weight * (1 - share) / sum(weights) for weight in weights), share]
+            self._inputs.sources.append(rehearsal.source(self._job, self.model, planned))
+
+    def trainable_copy(self) -> Recognizer:
+        copy = adapt(self.model)
+        for stage in self._job.freeze:
+            if getattr(copy, stage) is None:
+                raise InputError(f"{self.model.name} has no {stage} to freeze.")
+            getattr(copy, stage).trainable = False
+        if planned := (self.choices or {}).get("rehearsal"):
+            copy.backbone.learning_rate_share = planned.get("backbone_rate_share", 1.0)
+        return copy
+
+    def state_of(self, model: keras.Model) -> list[keras.Variable]:
+        # Dropout's seeds too, or a resumed run would part ways with an unbroken one.
+        stages = [getattr(model, name) for name in STAGES]
+        return [variable for stage in stages if stage is not None for variable in stage.variables]
+
+    def feed(self, step: int, places: Sequence[int]) -> Feed:
+        job, protocol = self._job, self._job.protocol
+        targets = self.model.targets(protocol.unknown_characters, job.empty_labels)
+        loose = inputs.loose_sets(job, self._stored.values())
+        processes = count_processes(job.loading_processes)
+        loader = Loader(self.model.preprocessing, targets, self._skipped, loose, processes)
+        mixture = Mixture(
+            self._inputs.sources, self._inputs.weights, loader, protocol.batch_size, job.seed
+        )
+        return Feed(mixture, protocol.augmentation, step, places)
+
+    def describe_data(self) -> str:
+        total = sum(self._inputs.weights)
+        sources = ", ".join(
+            f"{source.name} ({'' if source.generated else f'{len(source):,} samples, '}"
+            f"{weight / total:.0%} of a batch)"
+            for source, weight in zip(self._inputs.sources, self._inputs.weights, strict=True)
+        )
+        return f"{sources}. Validating on {len(self._inputs.validation):,} samples."
+
+    def validate(self, first: bool) -> Validation:
+        outcomes = read_set(self.model.reader, self._inputs.validation)
+        scores = Scores.of(outcomes)
+        if scores.unreadable and first:
+            console.say(
+                f"{scores.unreadable:,} validation samples are unreadable and count as wrong."
+            )
+        word, exact = scores.word_accuracy, scores.exact_accuracy
+        return Validation(
+            {"val_word_accuracy": word, "val_exact_accuracy": exact},
+            f"word accuracy {word:.1%} ({exact:.1%} exact)",
+            self._pictures(outcomes),
+            [outcome.correct for outcome in outcomes],
+        )
+
+    def report_skips(self) -> None:
+        if news := self._skipped.news():
+            console.say(f"Skipped so far: {news}")
+        for source in self._inputs.sources:
+            if isinstance(source, Generator) and (news := source.passed_over.news()):
+                console.say(f"Texts that the generator passed over: {news}")
+
+    def _pictures(self, outcomes: Sequence[ScoredCrop]) -> dict[str, np.ndarray]:
+        """The same validation crops each time, with their readings, and as rectified."""
+        model, source = self.model, self._inputs.validation
+        spread = range(0, len(source), max(1, len(source) // _PICTURED))
+        shown = [index for index in spread if not outcomes[index].reading.error][:_PICTURED]
+        if not shown:
+            return {}
+        crops = [load_image(source.image(index)) for index in shown]
+        readings = [
+            o.reading.text if o.correct else f"{o.reading.text} (not {o.label})"
+            for o in (outcomes[index] for index in shown)
+        ]
+        pictures = {"readings": crops}
+        if model.rectifier is not None:
+            rectified = model.rectify(
+                np.stack([model.preprocessing(crop) for crop in crops])
+            ).numpy()
+            pictures["rectified"] = [
+                load_image((r - r.min()) / (np.ptp(r) + 1e-6)) for r in rectified
+            ]
+        return {
+            name: np.asarray(contact_sheet(zip(images, readings, strict=True), width=1000))
+            for name, images in pictures.items()
+        }

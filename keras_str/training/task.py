@@ -1,0 +1,93 @@
+"""What a training run must know about the kind of model that it trains."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from keras_str.errors import InputError
+
+
+class ResumableInput(Protocol):
+    """Endless batches that can start again at any step."""
+
+    @property
+    def error(self) -> InputError | None:
+        """What stopped the input, if anything did."""
+
+    def places_after(self, step: int) -> list[int]:
+        """Where in the data to resume once `step` steps are done."""
+
+    def dataset(self, context: tf.distribute.InputContext) -> tf.data.Dataset:
+        """This worker's share, in batches for one replica."""
+
+
+class Validation(NamedTuple):
+    """The outcome of scoring a model on the validation data.
+
+    Attributes:
+        scores: Two scores by their columns in the log. The first chooses the best model, and
+            the second breaks a tie.
+        summary: The scores in words, for the progress message.
+        pictures: RGB images for TensorBoard, by name.
+        correct: Whether each sample was read right, if the first score is the share of those.
+    """
+
+    scores: Mapping[str, float]
+    summary: str
+    pictures: Mapping[str, np.ndarray]
+    correct: Sequence[bool] = ()
+
+
+class Task(abc.ABC):
+    """The model, the data and the validation of one job. The run does everything else.
+
+    Attributes:
+        columns: The columns of `log.csv`.
+        model: The float32 model that is scored and saved. `start` sets it.
+        choices: JSON values that `start` may fill in for a new run, and finds for a resumed one.
+    """
+
+    columns: Sequence[str]
+    model: keras.Model
+    choices: dict[str, Any] | None = None
+
+    @abc.abstractmethod
+    def count_samples(self) -> int:
+        """The number of stored training samples, which sets the length of a fine-tuning."""
+
+    @abc.abstractmethod
+    def fingerprint(self) -> dict[str, Any]:
+        """Settings that show whether the data has changed since a run began."""
+
+    @abc.abstractmethod
+    def start(self, saved: Path | None) -> None:
+        """Opens the `saved` model of a resumed run, or makes the first one, and splits the data."""
+
+    @abc.abstractmethod
+    def trainable_copy(self) -> keras.Model:
+        """A copy of the model, made under the strategy and the precision policy in force."""
+
+    @abc.abstractmethod
+    def state_of(self, model: keras.Model) -> list[keras.Variable]:
+        """The variables of a copy that a checkpoint holds, in a fixed order."""
+
+    @abc.abstractmethod
+    def feed(self, step: int, places: Sequence[int]) -> ResumableInput:
+        """The batches that follow `step`."""
+
+    @abc.abstractmethod
+    def describe_data(self) -> str:
+        """Completes the sentence "Training the model on ..."."""
+
+    @abc.abstractmethod
+    def validate(self, first: bool) -> Validation:
+        """Scores the model. Unusable validation samples are reported the `first` time."""
+
+    @abc.abstractmethod
+    def report_skips(self) -> None:
+        """Says which training samples were left out, if that has changed."""

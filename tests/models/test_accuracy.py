@@ -1,0 +1,90 @@
+"""The least accuracy that each shipped model must keep."""
+
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+import keras_str
+from keras_str.detection.finder import WordFinder
+from keras_str.detection.matching import Tally, match_boxes
+from keras_str.evaluation.scoring import Scores, read_set
+from keras_str.images.loading import load_image
+from keras_str.models.detector import load_detector
+from keras_str.models.detector_files import locate_detector
+from keras_str.models.locating import SHIPPED
+from keras_str.sources.opening import open_photos, open_source
+from keras_str.sources.shuffling import Subset
+from keras_str.synth.scenes.composer import SceneComposer
+
+# Word accuracy, or the detector's box F1, in percent. Each is about two points under what the
+# weights score. Raise a row when its weights improve.
+FLOORS = {
+    "base_en": {"generated": 91, "validation": 76},
+    "tiny_en": {"generated": 84, "validation": 67},
+    "detector_en": {"generated": 89, "validation": 83},
+}
+
+# These come with matplotlib, so that the system's fonts do not matter.
+FONTS = [
+    Path(matplotlib.get_data_path()) / f"fonts/ttf/DejaVu{face}.ttf"
+    for face in ("Sans", "Sans-Bold", "Sans-Oblique", "SansMono", "Serif", "Serif-Bold")
+]
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def generated():
+    generator = keras_str.Generator(
+        charset="ascii",
+        styles={"sign": 4, "street": 2, "document": 1, "receipt": 1, "screen": 1, "plate": 1},
+        fonts=FONTS,
+        seed=7919,
+    )
+    return Subset(generator, 0, 1000)
+
+
+@pytest.fixture(scope="module")
+def validation(real_data):
+    return open_source(real_data / "val")
+
+
+@pytest.fixture(scope="module", params=sorted(path.stem for path in SHIPPED.glob("*.keras")))
+def shipped(request):
+    return request.param, keras_str.load(request.param)
+
+
+@pytest.mark.parametrize("crops", ["generated", "validation"])
+def test_a_shipped_recogniser_keeps_its_word_accuracy(shipped, crops, request):
+    name, model = shipped
+    scores = Scores.of(read_set(model.reader, request.getfixturevalue(crops)))
+    percent = 100 * scores.word_accuracy
+    print(f"{name} reads {percent:.1f}% of {scores.samples:,} {crops} crops.")
+    assert percent >= FLOORS[name][crops]
+
+
+@pytest.fixture
+def generated_photos():
+    return [(s.pixels, s.regions) for s in map(SceneComposer(FONTS, seed=7919).scene, range(40))]
+
+
+@pytest.fixture
+def validation_photos(real_data):
+    photos = open_photos(real_data / "scenes/val/funsd/Label.txt")
+    return [(np.asarray(load_image(p.path).convert("RGB")), p.regions) for p in photos]
+
+
+@pytest.fixture(scope="module")
+def finder():
+    return WordFinder(load_detector(locate_detector("detector_en")).predict_maps)
+
+
+@pytest.mark.parametrize("photos", ["generated", "validation"])
+def test_the_shipped_detector_keeps_its_box_f1(finder, photos, request):
+    labelled = request.getfixturevalue(f"{photos}_photos")
+    tallies = [match_boxes(finder.find(pixels).corners(), regions) for pixels, regions in labelled]
+    percent = 100 * Tally.total(tallies).f1
+    print(f"detector_en has a box F1 of {percent:.1f}% on {len(labelled)} {photos} photos.")
+    assert percent >= FLOORS["detector_en"][photos]
