@@ -14,7 +14,7 @@ def define(values: flags.FlagValues, prefix: str = "") -> None:
         [],
         "Kinds of image to draw, as name or name:weight, comma-separated or repeated: sign (the "
         "default), street, european, document, form, table, receipt, screen, dot_matrix, "
-        "seven_segment, plate, code, two_lines, upside_down, blank, or all.",
+        "seven_segment, plate, code, character, two_lines, upside_down, blank, or all.",
         values,
     )
     flags.DEFINE_list(

@@ -40,7 +40,8 @@ def _clutter(_: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarr
     """Railings, windows, foliage or icons, in the colours of a sign."""
     ink = _canvas(studio.height, rng)
     rows, columns = ink.shape
-    kind = rng.randrange(5)
+    # In a narrow crop, one bar or icon could not be told from a lone character.
+    kind = rng.randrange(5) if columns > 1.5 * rows else rng.choice((2, 4))
     if kind < 2:  # Bars run right through the crop, unlike the letter I.
         pitch, thickness, lean = rng.randint(6, 34), rng.randint(1, 5), round(rng.gauss(0, 6))
         for x in range(-rng.randrange(pitch), columns + pitch, pitch):

@@ -8,6 +8,7 @@ from keras_str.errors import InputError, check_choice
 from keras_str.synth.style import Style
 from keras_str.synth.styles import (
     blank,
+    character,
     code,
     document,
     dot_matrix,
@@ -35,7 +36,7 @@ class NamedStyle(NamedTuple):
 
 
 STYLES = {
-    "sign": NamedStyle(28.5, [sign.STYLE]),
+    "sign": NamedStyle(27, [sign.STYLE]),
     "street": NamedStyle(11, street.STYLES),
     "european": NamedStyle(8.5, [european.STYLE]),
     "document": NamedStyle(8, [document.STYLE]),
@@ -47,6 +48,7 @@ STYLES = {
     "seven_segment": NamedStyle(3.5, [seven_segment.STYLE]),
     "plate": NamedStyle(6.5, plate.STYLES),
     "code": NamedStyle(5.5, [code.STYLE]),
+    "character": NamedStyle(1.5, [character.STYLE]),
     "blank": NamedStyle(2, blank.STYLES),
     "upside_down": NamedStyle(2.5, upside_down.STYLES),
     "two_lines": NamedStyle(1.5, two_lines.STYLES),
