@@ -34,7 +34,7 @@ Start = Callable[[], tuple[Read, float]]
 PP_OCR = "PP-OCRv6 small"
 TASKS = ("batches", "alone")
 # Fewer would misjudge the share of tall and wide crops, which take several passes.
-TIMED_CROPS = 128
+TIMED_CROPS = 256
 
 
 def in_tensorflow(name: str) -> tuple[Read, float]:
@@ -57,7 +57,7 @@ def export(name: str, path: Path, quantized: Path) -> float:
 
 def in_onnx(path: Path, flops: float) -> tuple[Read, float]:
     reader = open_exported(path)
-    return lambda files: [reading.text for reading in reader.stream(files)], flops
+    return lambda files: [reading.text for reading in reader.stream_ahead(files)], flops
 
 
 def pp_ocr(least_width: int = 320) -> tuple[Read, float]:
@@ -142,7 +142,7 @@ def enter(start: Start, data: str, with_marks: str | None, every: int) -> Entry:
         facts[f"{other.name}, word"] = scores.word_accuracy
     tasks = {
         "batches": (lambda: read(sample), len(sample)),
-        "alone": (lambda: [read([file]) for file in sample], len(sample)),
+        "alone": (lambda: [read([file]) for file in sample[::2]], len(sample[::2])),
     }
     return Entry(tasks, facts)
 

@@ -165,7 +165,8 @@ def read_set(
             return b""
 
     readings = []
-    for index, reading in enumerate(reader.stream(map(image, range(len(source))), batch_size)):
+    images = map(image, range(len(source)))
+    for index, reading in enumerate(reader.stream_ahead(images, batch_size)):
         readings.append(damaged.get(index, reading))
         if skipped is not None and (error := readings[-1].error):
             reason, _, detail = error.partition(" (")

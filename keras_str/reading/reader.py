@@ -27,6 +27,7 @@ from keras_str.text.charset import Charset
 CUT_SHORT = "the text may be longer than this model can read; split the crop into words"
 SEVERAL_LINES = "the crop seems to hold several lines; split it, or use scan"
 NOTHING_FITS = "no text that the lexicon or the pattern allows was found"
+_BATCHES_AHEAD = 4
 
 # What the network gives for one input: for each decoder, log-probabilities or a way to get them.
 _Output = Sequence[np.ndarray | Stepper]
@@ -126,18 +127,31 @@ class Reader:
         self, images: Any, *, boxes: Iterable[Any] | None = None, **options: Any
     ) -> Reading | list[Reading]:
         """As `Recognizer.read`."""
-        return requests.answer(functools.partial(self.stream, **options), images, boxes)
+        return requests.answer(functools.partial(self.stream_ahead, **options), images, boxes)
 
     def stream(
         self, images: Iterable[ImageLike], batch_size: int = 64, **options: Any
     ) -> Iterator[Reading]:
         """As `Recognizer.stream`."""
         requests.check_stream(images, batch_size)
-        return (self.using(**options) if options else self)._stream(images, batch_size)
+        return (self.using(**options) if options else self)._stream(images, batch_size, batch_size)
 
-    def _stream(self, images: Iterable[ImageLike], batch_size: int) -> Iterator[Reading]:
+    def stream_ahead(
+        self, images: Iterable[ImageLike], batch_size: int = 64, **options: Any
+    ) -> Iterator[Reading]:
+        """A faster `stream`, for callers that can wait for several batches at a time.
+
+        Only crops of one size share a batch, so taking more of them at once makes fuller batches.
+        """
+        requests.check_stream(images, batch_size)
+        taken = batch_size * (_BATCHES_AHEAD if self.preprocessing.varies else 1)
+        return (self.using(**options) if options else self)._stream(images, batch_size, taken)
+
+    def _stream(
+        self, images: Iterable[ImageLike], batch_size: int, taken: int
+    ) -> Iterator[Reading]:
         remaining = map(self._prepare, images)
-        while batch := list(itertools.islice(remaining, batch_size)):
+        while batch := list(itertools.islice(remaining, taken)):
             crops = [item for item in batch if isinstance(item, CropViews)]
             readings = self._read_crops(crops, batch_size)
             for item in batch:

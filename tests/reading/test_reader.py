@@ -15,6 +15,7 @@ from PIL import Image
 from scipy.special import expit, logit
 
 from keras_str.errors import InputError
+from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.decoding.voting import vote
@@ -185,6 +186,23 @@ def test_a_stream_holds_one_batch_however_long_it_is(bar_reader, bars):
     finally:
         tracemalloc.stop()
     assert held[2] - held[1] < 160 * 32 * 96 / 10
+
+
+def test_read_fills_its_batches_from_crops_that_are_far_apart(bar_reader, bars):
+    sizes = []
+
+    def network(pixels):
+        sizes.append(len(pixels))
+        return np.log(np.tile([0.93] + [0.01] * 7, (len(pixels), pixels.shape[2] // 4, 1)))
+
+    varying = Preprocessing(32, 96, max_width=256)
+    reader = dataclasses.replace(bar_reader, network=network, preprocessing=varying)
+    crops = [bars("1201"), bars("1201" * 3)] * 4
+    reader.read(crops, batch_size=4)
+    assert sizes == [4, 4]
+    sizes.clear()
+    next(reader.stream(crops, 4))
+    assert sizes == [2, 2]
 
 
 def test_reading_and_help_do_not_import_tensorflow():
