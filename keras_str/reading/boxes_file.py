@@ -161,7 +161,9 @@ def _check_first_is_coordinate(rows: list[list[float]]) -> None:
         raise InputError("These are YOLO's boxes. Add the header: class cx cy w h")
     counting = all(b[0] - a[0] in (0, 1) for a, b in itertools.pairwise(rows))
     shifted_fits = all(row[3] > row[1] and row[4] > row[2] for row in rows if len(row) == 5)
-    if counting and shifted_fits and rows[0][0] <= 1 and any(row[-1] > 1 for row in rows):
+    classes = len(rows) > 1 and all(row[0] in range(10) for row in rows)
+    numbered = classes or (counting and rows[0][0] <= 1)
+    if numbered and shifted_fits and any(row[-1] > 1 for row in rows):
         raise InputError(
             "The first number may be an id, or a coordinate. Add a header such as "
             "id,left,top,right,bottom or left,top,right,bottom,text"

@@ -80,6 +80,7 @@ def test_boxes_files(text, tmp_path):
         ("left,top,right,bottom\n1,2,3,4,5\n", "line 2: 5 cells"),
         ("left,top,right,bottom\n1,2,x,4\n", "line 2: 'right' must be a coordinate"),
         ("0,1,2,30,40\n1,5,6,70,80\n", "may be an id"),
+        ("0 10 10 90 40\n2 10 50 90 80\n1 10 90 90 120\n", "may be an id"),
         ("0 0.5 0.5 0.2 0.1\n", "YOLO"),
         ('[{"bbox": [1, 2, 30, 40]}]', "bbox_xyxy or bbox_xywh"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
