@@ -6,8 +6,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from keras_str.detection.page import Line, Page, Word
-from keras_str.errors import InputError, SampleError
-from keras_str.images.loading import ImageLike, portable_bytes
+from keras_str.errors import SampleError
+from keras_str.images.loading import (
+    FIRST_PAGE_ONLY,
+    has_more_pages,
+    load_image,
+    portable_bytes,
+    read_file,
+)
+from keras_str.serving.resending import answer_all
 from keras_str.serving.transports import Address, Answers, connect
 
 MOST_WORDS = 2000  # The length to which a page's words, confidences, boxes and lines are padded.
@@ -27,15 +34,17 @@ class ServedScanner:
         answers = Answers(OUTPUTS, pages, "pages", "made by `keras-str export --scanner`")
         self._predict = connect(self._address, timeout, answers)
 
-    def scan(self, image: ImageLike) -> Page:
+    def scan(self, path: str) -> Page:
         """Scans one photo. If it cannot be opened, the page is empty and has an `error`."""
         try:
-            answers = self._predict([portable_bytes(image)])
+            content = read_file(path)
+            file = portable_bytes(content, keep_exif=True)
         except SampleError as error:
-            return Page(error=str(error), image=image)
-        if len(answers) != 1:
-            raise InputError(f"{self._address} gave {len(answers)} answers for one photo.")
-        return dataclasses.replace(answers[0], image=image)
+            return Page(error=str(error), image=path)
+        (page,) = answer_all(self._predict, [file], self._address)
+        if file != content and has_more_pages(load_image(content)):
+            page = dataclasses.replace(page, warning=FIRST_PAGE_ONLY)
+        return dataclasses.replace(page, image=path)
 
 
 def pages(outputs: Mapping[str, Iterable[Any]]) -> list[Page]:

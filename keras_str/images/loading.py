@@ -30,6 +30,9 @@ ImageLike = (
 IMAGE_SUFFIXES = frozenset(
     {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".gif", ".webp", ".tif", ".tiff", ".pgm", ".ppm"}
 )
+UNSUPPORTED_SUFFIXES = frozenset({".heic", ".heif", ".avif", ".jxl", ".jp2", ".pdf"})
+FIRST_PAGE_ONLY = "this TIFF has several pages, and only one was read; split it into files"
+_MORE_PAGES = "keras_str_more_pages"
 
 # Pillow knows more formats, but some, such as EPS, would start another program.
 _FORMATS = ("JPEG", "PNG", "BMP", "GIF", "WEBP", "TIFF", "PPM")
@@ -73,12 +76,21 @@ def load_image(image: ImageLike, grey: bool = False) -> Image.Image:
             return plain
         image = _open(image) if isinstance(image, bytes) else image
         _check_size(*image.size)
+        more_pages = image.format == "TIFF" and getattr(image, "is_animated", False)
         image.load()
-        return _as_it_looks(_upright(image))
+        shown = _as_it_looks(_upright(image))
+        if more_pages:
+            shown.info[_MORE_PAGES] = True
+        return shown
     except SampleError:
         raise
     except Exception as error:  # A damaged file fails in Pillow in any number of ways.
         raise SampleError(skip_reasons.BROKEN_IMAGE, str(error)) from error
+
+
+def has_more_pages(loaded: Image.Image) -> bool:
+    """Whether what `load_image` returned is one page of a TIFF that has several."""
+    return _MORE_PAGES in loaded.info
 
 
 def image_size(path: str | os.PathLike[str]) -> tuple[int, int]:
@@ -112,10 +124,16 @@ def read_file(path: str | os.PathLike[str]) -> bytes:
         raise SampleError("unreadable file", str(error)) from error
 
 
-def portable_bytes(image: ImageLike) -> bytes:
-    """Encodes a JPEG or PNG that every decoder shows alike. A plain one is returned as it is."""
+def portable_bytes(image: ImageLike, keep_exif: bool = False) -> bytes:
+    """Encodes a JPEG or PNG that every decoder shows alike. A plain one is returned as it is.
+
+    With `keep_exif`, so is a JPEG that only needs turning, for a decoder that will turn it.
+    """
     image = _content(image)
     loaded = load_image(image)
+    is_jpeg = isinstance(image, bytes) and image.startswith(b"\xff\xd8")
+    if keep_exif and is_jpeg and _open(image).mode in ("RGB", "L"):
+        return image
     # Pillow forgets the format of an image that it has turned or converted.
     deep = isinstance(image, bytes) and loaded.format == "PNG" and image[24] != 8
     if isinstance(image, bytes) and loaded.format in ("JPEG", "PNG") and not deep:

@@ -7,7 +7,8 @@ from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import ImageLike, portable_bytes
 from keras_str.reading import requests
 from keras_str.reading.result import Reading
-from keras_str.serving.signature import OUTPUTS, TOO_MUCH_WORK, readings
+from keras_str.serving.resending import answer_all
+from keras_str.serving.signature import OUTPUTS, readings
 from keras_str.serving.transports import Address, Answers, connect
 
 # A batch of large files is sent in parts, which keeps it under the limits of servers and proxies.
@@ -89,24 +90,9 @@ class Client:
 
     def _send(self, batch: list[bytes | Reading]) -> list[Reading]:
         files = [item for item in batch if isinstance(item, bytes)]
-        readings = self._read_files(files) if files else []
+        readings = answer_all(self._predict, files, self._address)
         answers = iter(readings)
         return [next(answers) if isinstance(item, bytes) else item for item in batch]
-
-    def _read_files(self, files: list[bytes]) -> list[Reading]:
-        """Sends the files, and sends again any that exceeded the server's budget for a request."""
-        readings = self._predict(files)
-        if len(readings) != len(files):
-            raise InputError(
-                f"{self._address} gave {len(readings)} answers for {len(files)} images."
-            )
-        put_off = [n for n, reading in enumerate(readings) if reading.error == TOO_MUCH_WORK]
-        if 0 < len(put_off) < len(files):
-            for n, reading in zip(
-                put_off, self._read_files([files[n] for n in put_off]), strict=True
-            ):
-                readings[n] = reading
-        return readings
 
 
 def _file(image: ImageLike) -> bytes | Reading:

@@ -48,6 +48,7 @@ def test_exif_orientation_is_applied_once(word, encode, format):
     data = encode(word.transpose(Image.Transpose.ROTATE_90), format, exif=exif)
     for image in (data, Image.open(io.BytesIO(data)), load_image(data), portable_bytes(data)):
         assert difference(load_image(image), word) < 3
+    assert (portable_bytes(data, keep_exif=True) == data) == (format == "JPEG")
 
 
 @pytest.mark.parametrize("ink", [0, 255])

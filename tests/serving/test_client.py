@@ -215,3 +215,12 @@ def test_images_that_were_over_the_servers_budget_are_sent_again(encode, draw):
     client._predict = two_at_a_time
     assert [reading.text for reading in client.read(files)] == list("01234")
     assert sizes == [5, 3, 1]
+
+
+@pytest.mark.parametrize(("busy", "error"), [(3, None), (4, TOO_MUCH_WORK)])
+def test_a_lone_image_is_sent_again_a_few_times(encode, draw, monkeypatch, busy, error):
+    monkeypatch.setattr("keras_str.serving.resending.PAUSES", (0, 0, 0))
+    answers = iter([Reading("", 0.0, TOO_MUCH_WORK)] * busy + [Reading("one", 1.0)])
+    client = Client("http://localhost:8501/v1/models/unused")
+    client._predict = lambda _: [next(answers)]
+    assert client.read([encode(draw("one"))])[0].error == error
