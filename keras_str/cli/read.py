@@ -6,6 +6,7 @@ keras-str read --boxes=boxes.txt photo.jpg
 keras-str read --min_confidence=0.95 crops/ > sure.tsv
 """
 
+import collections
 import functools
 import itertools
 import os
@@ -139,21 +140,27 @@ def _is_whole_scene(path: str, reading: "Reading") -> bool:
 
 def image_files(path: str, fail: Callable[[str, str], None]) -> Iterator[str]:
     """A file as it is; a folder's images and its subfolders', in order, but for hidden ones."""
-    from keras_str.images.loading import IMAGE_SUFFIXES
+    from keras_str.images.loading import IMAGE_SUFFIXES, UNSUPPORTED_SUFFIXES
 
     if not os.path.isdir(path):
         yield path
         return
-    found = False
+    found, unsupported = False, collections.Counter[str]()
     for folder, subfolders, names in os.walk(
         path, onerror=lambda e: fail(e.filename, e.strerror or "")
     ):
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
         names.sort()
         for name in names:
-            if os.path.splitext(name)[1].lower() in IMAGE_SUFFIXES and not name.startswith("."):
+            suffix = "" if name.startswith(".") else os.path.splitext(name)[1].lower()
+            if suffix in IMAGE_SUFFIXES:
                 found = True
                 yield os.path.join(folder, name)
+            elif suffix in UNSUPPORTED_SUFFIXES:
+                unsupported[suffix] += 1
+    if unsupported:
+        counts = ", ".join(f"{count:,} {suffix}" for suffix, count in unsupported.items())
+        console.say(f"keras-str: {path}: warning: skipped {counts}; convert them to JPEG or PNG.")
     if not found:
         fail(path, "no images in this folder")
 
@@ -191,7 +198,7 @@ def _open_stream() -> "Callable[[Iterable[Any]], Iterator[Reading]]":
     options = decoding_flags.options(FLAGS)
     if FLAGS.server is None:
         reader = decoding_flags.open_reader(FLAGS.model, options, FLAGS.checkpoint_charset)
-        return functools.partial(reader.stream, batch_size=FLAGS.batch_size)
+        return functools.partial(reader.stream_ahead, batch_size=FLAGS.batch_size)
     from keras_str.cli.readers import open_server
 
     own_model = [name for name in ("model", "checkpoint_charset") if FLAGS[name].present]

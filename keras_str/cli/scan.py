@@ -73,7 +73,9 @@ def main(paths: list[str]) -> int:
     if FLAGS.draw is not None:
         app.require(FLAGS, "draw")
         # A folder of copies inside a scanned folder is not scanned by the next run.
-        photos = [(name, path) for name, path in photos if not _is_copy(name, path)]
+        photos = [photo for photo in photos if not _is_copy(*photo, marked)]
+        if not photos and not failures:
+            raise InputError("There is nothing to scan but the marked copies of an earlier run.")
         copies = _copies(photos, Path(FLAGS.draw))
         files.check_outputs([(copy, marked) for copy in copies.values()], copies)
     if not photos:
@@ -106,9 +108,9 @@ def _print(name: str, page: "Page", titled: bool) -> None:
         console.say(f"keras-str: {name}: warning: {page.warning}")
 
 
-def _is_copy(name: str, given: str) -> bool:
+def _is_copy(name: str, given: str, marked: files.Kind) -> bool:
     photo, root, folder = (Path(path).resolve() for path in (name, given, FLAGS.draw))
-    return root in folder.parents and folder in photo.parents
+    return root in folder.parents and folder in photo.parents and marked.matches(photo)
 
 
 def _copies(photos: Sequence[tuple[str, str]], folder: Path) -> dict[str, Path]:

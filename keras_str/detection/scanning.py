@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from keras_str.detection.settings import (
     too_many_words,
 )
 from keras_str.errors import SampleError
-from keras_str.images.loading import ImageLike, load_image
+from keras_str.images.loading import FIRST_PAGE_ONLY, ImageLike, has_more_pages, load_image
 from keras_str.images.warping import warp_quadrilateral
 from keras_str.reading.result import Reading
 
@@ -50,7 +50,9 @@ class PageReader:
             photo = load_image(image)
         except SampleError as error:
             return Page(error=str(error), image=image)
-        return dataclasses.replace(self.read(photo, self.find(photo)), image=image)
+        page = self.read(photo, self.find(photo))
+        warning = FIRST_PAGE_ONLY if has_more_pages(photo) else page.warning
+        return dataclasses.replace(page, warning=warning, image=image)
 
     def find(self, photo: Image.Image) -> Boxes:
         """The boxes of the words, the clearest first."""
@@ -60,34 +62,48 @@ class PageReader:
 
     def read(self, photo: Image.Image, boxes: Boxes) -> Page:
         """Reads the boxes that `find` gave, and keeps those that hold text."""
-        settings = self.settings
         warning = too_many_words(MOST_WORDS) if len(boxes) > MOST_WORDS else None
+        has_huge_box = (2 * boxes.heights > photo.height).any()
         boxes, readings = self._read_either_way_up(photo, boxes[:MOST_WORDS])
         confidences = np.array([reading.confidence for reading in readings])
-        has_text = np.array([bool(reading.text) for reading in readings], bool)
-        kept = np.flatnonzero(has_text & settings.keeps(confidences, boxes.scores))
+        lengths = np.array([len(reading.text) for reading in readings], float)
+        kept = np.flatnonzero(self.settings.keeps(confidences, lengths, boxes.scores))
         boxes = boxes[kept]
         corners = np.clip(boxes.corners(), 0, photo.size)
         words = [_word(readings[index], box) for index, box in zip(kept, corners, strict=True)]
+        page = Page(self._lines(words, boxes), None, warning)
 
-        fills_photo = not words or (len(words) == 1 and 2 * boxes.heights[0] > photo.height)
-        if fills_photo and photo.height <= CROP_LIKE_SIDE:
-            # A tight crop is a better box than any that the detector can find in it.
-            (whole,) = self.read_crops([photo])
-            to_beat = words[0].confidence if words else settings.min_confidence
-            if count_characters(whole.text) and whole.confidence >= to_beat:
-                frame = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * photo.size
-                return Page((Line((_word(whole, frame),)),))
+        # A tight crop is a better box than any that the detector can find in it. In a larger
+        # image, it can mend a huge word that was lost or found in pieces.
+        may_be_crop = photo.height <= CROP_LIKE_SIDE or (has_huge_box and len(page.words) != 1)
+        if may_be_crop and (2 * boxes.heights > photo.height).all():
+            return self._read_whole(photo, page.words) or page
+        return page
+
+    def _lines(self, words: Sequence[Word], boxes: Boxes) -> tuple[Line, ...]:
+        """The words in reading order, without the lines that are unlikely to be text."""
         if not words:
-            return Page(warning=warning)
+            return ()
         x, y = boxes.centers.T
         order, first = reading_order(
             Placement(x, y, boxes.sizes[:, 0], boxes.heights, boxes.angles)
         )
         characters = np.array([count_characters(word.text) for word in words])
-        order = order[np.isin(first[order], first[settings.vouches(characters, boxes.scores)])]
+        confidences = np.array([word.confidence for word in words])
+        vouching = self.settings.vouches(characters, confidences, boxes.scores)
+        order = order[np.isin(first[order], first[vouching])]
         lines = itertools.groupby(order, key=first.__getitem__)
-        return Page(tuple(Line(tuple(words[i] for i in line)) for _, line in lines), None, warning)
+        return tuple(Line(tuple(words[i] for i in line)) for _, line in lines)
+
+    def _read_whole(self, photo: Image.Image, words: Sequence[Word]) -> Page | None:
+        """The image as one word, if that reading is better than the `words` found in it."""
+        (whole,) = self.read_crops([photo])
+        to_beat = words[0].confidence if len(words) == 1 else self.settings.min_confidence
+        rightly_split = len(words) > 1 and " " in whole.text
+        if rightly_split or not count_characters(whole.text) or whole.confidence < to_beat:
+            return None
+        frame = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * photo.size
+        return Page((Line((_word(whole, frame),)),))
 
     def _read_either_way_up(self, photo: Image.Image, boxes: Boxes) -> tuple[Boxes, list[Reading]]:
         """Each box's better reading, and the boxes with their angles turned to match."""
@@ -119,9 +135,7 @@ def _crops(photo: Image.Image, boxes: Boxes, margin: float) -> Iterator[Image.Im
                 yield unbend(photo, arc, angle, margin * boxes.heights[index])
             else:
                 yield warp_quadrilateral(photo, corners)
-        except (
-            SampleError
-        ):  # The box is under a pixel thick, or absurdly long. It reads as nothing.
+        except SampleError:  # A box that is under a pixel thick, or absurdly long, reads as empty.
             yield Image.new("L", (8, 8))
 
 

@@ -1,6 +1,7 @@
 """The thresholds of scanning, which pipelines/choose_scan_settings.py chooses."""
 
 import dataclasses
+import math
 from typing import Any
 
 from keras_str.errors import InputError
@@ -23,6 +24,10 @@ class ScanSettings:
             reading serves better than a hole in a line.
         lone_score: A line whose words are all very short, or repeat one character, needs a word
             with this score. Windows, railings and bricks often read as "11" or "HHHH".
+        pair_confidence: A word of two different characters, such as "42", needs no such score if
+            it is read with this confidence.
+        long_text: Confidence falls with length, so a longer text than this is judged by its
+            confidence for each run of so many characters.
     """
 
     core_threshold: float = 0.12
@@ -32,6 +37,8 @@ class ScanSettings:
     sure_score: float = 0.7
     sure_share: float = 0.8
     lone_score: float = 0.7
+    pair_confidence: float = 0.9
+    long_text: float = 16
 
     @classmethod
     def with_min_confidence(cls, min_confidence: float | None) -> "ScanSettings":
@@ -40,16 +47,19 @@ class ScanSettings:
             return cls()
         if not 0 <= min_confidence <= 1:
             raise InputError(f"min_confidence must be from 0 to 1, not {min_confidence}.")
-        return cls(min_confidence=min_confidence, sure_share=1.0)
+        asked = cls(min_confidence=min_confidence, sure_share=1.0, long_text=math.inf)
+        return asked if min_confidence else dataclasses.replace(asked, lone_score=0.0)
 
-    def keeps(self, confidences: Any, scores: Any) -> Any:
-        """Which words to keep, given arrays or tensors of their confidences and scores."""
+    def keeps(self, confidences: Any, lengths: Any, scores: Any) -> Any:
+        """Which words to keep, given float arrays or tensors with an entry for each word."""
         sure = (scores >= self.sure_score) & (confidences >= self.sure_share * self.min_confidence)
-        return sure | (confidences >= self.min_confidence)
+        long = confidences ** (self.long_text / (lengths + 1)) >= self.min_confidence
+        return (lengths > 0) & (sure | long | (confidences >= self.min_confidence))
 
-    def vouches(self, characters: Any, scores: Any) -> Any:
+    def vouches(self, characters: Any, confidences: Any, scores: Any) -> Any:
         """Which words show that their line is text, given their `count_characters`."""
-        return (characters >= 3) | ((characters > 0) & (scores >= self.lone_score))
+        sure_pair = (characters == 2) & (confidences >= self.pair_confidence)
+        return (characters >= 3) | sure_pair | ((characters > 0) & (scores >= self.lone_score))
 
 
 def count_characters(text: str) -> int:

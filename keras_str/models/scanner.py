@@ -31,7 +31,8 @@ class Scanner:
 
     Args:
         recognizer: A shipped model's name, a run folder, a model file, or anything with a
-            recogniser's `stream`, such as a loaded model or a `Client`.
+            recogniser's `stream`, such as a loaded model or a `Client`. A `Client` turns each
+            word upright by itself, so an upside-down page then comes out in reverse order.
         detector: The shipped detector's name, a run folder, or a `.keras` or `.onnx` file. If
             both networks are ONNX files, TensorFlow is not imported.
         min_confidence: Words that are read with less confidence are left out. By default the

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from keras_str.reading.result import Reading
 from keras_str.text.formula_guard import guard
 
-FORMATS = ("tsv", "csv", "jsonl")
 CSV_HEADER = "path,text,confidence"
 
 # In TSV a quote is special only at the start of a cell, which keeps 5" as it is for `cut`.

@@ -13,6 +13,7 @@ from PIL import Image
 import keras_str
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.page import Word
+from keras_str.detection.settings import ScanSettings
 from keras_str.evaluation.photos import match_words, word_pattern
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
@@ -56,6 +57,35 @@ def test_one_huge_word_in_a_phone_photo(scanner, write_page):
 
 def test_a_tight_crop(scanner, draw):
     assert scanner.scan(draw("Harbour", margin=1)).text == "Harbour"
+
+
+@pytest.mark.parametrize(("text", "zoom"), [("42", 3), ("A1", 5), ("24", 12), ("EXIT", 12)])
+def test_a_short_or_huge_word_that_fills_the_image(scanner, draw, text, zoom):
+    crop = draw(text)
+    assert scanner.scan(crop.resize((zoom * crop.width, zoom * crop.height))).text == text
+
+
+def test_a_long_text_needs_less_confidence_unless_the_user_sets_the_threshold():
+    words = np.array([0.4, 0.4, 0.0]), np.array([6.0, 60, 0]), np.full(3, 0.5)
+    assert ScanSettings(min_confidence=0.6).keeps(*words).tolist() == [False, True, False]
+    assert not ScanSettings.with_min_confidence(0.6).keeps(*words).any()
+    assert ScanSettings.with_min_confidence(0).keeps(*words).tolist() == [True, True, False]
+
+
+def test_pages_and_files_that_are_not_read_are_reported(cli, draw, tmp_path):
+    draw("First").convert("1").save(tmp_path / "fax.tif", save_all=True, append_images=[draw("x")])
+    draw("Alone").save(tmp_path / "one.tif")
+    (tmp_path / "phone.HEIC").write_bytes(b"")
+    warnings = cli("scan", tmp_path).err.splitlines()
+    assert len(warnings) == 2
+    assert "skipped 1 .heic" in warnings[0]
+    assert "fax.tif: warning: this TIFF has several pages" in warnings[1]
+
+
+def test_a_users_photo_in_the_folder_of_copies_is_scanned(cli, draw, tmp_path):
+    (tmp_path / "2024").mkdir()
+    draw("Harbour").save(tmp_path / "2024" / "mine.png")
+    assert "Harbour" in cli("scan", f"--draw={tmp_path / '2024'}", tmp_path).out
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 3000), (3000, 2), (40, 120), (480, 640)])
@@ -152,6 +182,11 @@ def test_evaluate_scores_and_shows_the_mistakes(cli, photos, tmp_path):
 def test_with_onnx_files_tensorflow_is_not_imported(cli, photos, rows, tmp_path):
     for model in ("tiny_en", "detector_en"):
         assert cli("export", f"--model={model}", f"--output={tmp_path / model}.onnx").status == 0
+    for model, other in [("tiny_en", "detector_en"), ("detector_en", "tiny_en")]:
+        before = (tmp_path / f"{other}.onnx").read_bytes()
+        assert cli("export", f"--model={model}", f"--output={tmp_path / other}.onnx").status == 1
+        assert (tmp_path / f"{other}.onnx").read_bytes() == before
+    assert "is a detector" in cli("read", f"--model={tmp_path}/detector_en.onnx", SHOP).err
     flags = [f"--model={tmp_path}/tiny_en.onnx", f"--detector={tmp_path}/detector_en.onnx"]
     program = (
         "import sys; from keras_str.cli.main import run; status = run(sys.argv[1:]);"

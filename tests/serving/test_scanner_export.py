@@ -62,6 +62,7 @@ def test_it_agrees_with_python(scan, draw, encode):
     composer = SceneComposer()
     images = [Image.fromarray(composer.scene(0, kind).pixels) for kind in KINDS]
     images += [draw("Harbour"), Image.open(SHOP).resize((2750, 1600)), images[2].resize((320, 320))]
+    images += [draw("EXIT").resize((960, 500)), draw("42").resize((180, 112))]
     files = [*map(encode, images), encode(Image.new("L", (3000, 40), 255))]
     shared = total = same_text = 0
     for ours, theirs in zip(keras_str.Scanner().stream(files), scan(files), strict=True):
@@ -93,6 +94,8 @@ def test_the_work_of_a_request_is_bounded(scan, encode):
     large = encode(Image.new("L", (6000, 6000), 255))
     assert [page.error for page in scan([large] * 3)] == [None, None, TOO_MUCH_WORK]
     assert scan([]) == []
+    with pytest.raises(tf.errors.InvalidArgumentError, match="at most 256 photos"):
+        scan([b""] * 257)
 
 
 @pytest.mark.slow

@@ -26,6 +26,7 @@ REQUEST_WORK = 64_000_000
 _LEAST_WORK, _WORK_OF_A_WORD = 1_000_000, 8_000
 _WORK_OF_BROKEN_FILE = 4_000_000  # It may have been decoded almost to its end.
 _MOST_CROP_PIXELS = 64_000_000  # Of all the words of one photo.
+MOST_PHOTOS = 256  # Even a photo that is refused gets a padded page, which takes memory.
 _BROKEN = "broken image"
 
 TENSORFLOW = SimpleNamespace(
@@ -69,7 +70,9 @@ class GraphScanner:
             return page | {"error": error}, spent + work
 
         start = (_blank_page() | {"error": tf.constant("")}, tf.constant(0))
-        return tf.scan(scan, files, start, parallel_iterations=1)[0]
+        refusal = [f"A request may hold at most {MOST_PHOTOS} photos."]
+        with tf.control_dependencies([tf.Assert(tf.size(files) <= MOST_PHOTOS, refusal)]):
+            return tf.scan(scan, tf.identity(files), start, parallel_iterations=1)[0]
 
     def _scan(self, image: tf.Tensor) -> tuple[Outputs, tf.Tensor]:
         """One photo's page, and the work that it took."""
@@ -83,7 +86,10 @@ class GraphScanner:
         shapes = BoxTensors(*map(tf.TensorSpec, BoxTensors.shapes()))
         inputs = [tf.TensorSpec([None, None, 3], tf.uint8), shapes, tf.TensorSpec([], tf.bool)]
         read = tf.function(self._read, input_signature=inputs, autograph=False)
-        texts, confidences = read(image, boxes, tf.shape(image)[0] <= CROP_LIKE_SIDE)
+        size = tf.cast(tf.shape(image)[1::-1], tf.float32)
+        is_small = size[1] <= CROP_LIKE_SIDE
+        has_huge_box = tf.reduce_any(2 * found.heights > size[1])
+        texts, confidences = read(image, boxes, is_small | has_huge_box)
         whole, whole_confidence = texts[count], confidences[count]
         texts, confidences = texts[:count], confidences[:count]
 
@@ -98,19 +104,23 @@ class GraphScanner:
         wins = turned_wins(confidences, others, boxes.angles, TENSORFLOW)
         texts, confidences = tf.where(wins, other_texts, texts), tf.where(wins, others, confidences)
         boxes = boxes._replace(angles=tf.where(wins, turned.angles, boxes.angles))
-        kept = (texts != "") & settings.keeps(confidences, boxes.scores)
+        lengths = tf.cast(tf.strings.length(texts, unit="UTF8_CHAR"), tf.float32)
+        kept = settings.keeps(confidences, lengths, boxes.scores)
         boxes = boxes.where(kept)
         words, sure = (tf.boolean_mask(values, kept) for values in (texts, confidences))
+        found_words = _in_order(words, sure, boxes, size, settings)
 
-        size = tf.cast(tf.shape(image)[1::-1], tf.float32)
-        none, one = tf.size(words) == 0, tf.size(words) == 1
-        fills_photo = none | (one & (2 * tf.reduce_sum(boxes.heights) > size[1]))
-        to_beat = tf.where(none, settings.min_confidence, tf.reduce_sum(sure))
+        word_count = tf.size(found_words[0])
+        may_be_crop = is_small | (has_huge_box & (word_count != 1))
+        to_beat = tf.where(word_count == 1, tf.reduce_sum(found_words[1]), settings.min_confidence)
+        rightly_split = (word_count > 1) & tf.strings.regex_full_match(whole, ".* .*")
+        whole_is_better = (count_characters(whole[None])[0] > 0) & (whole_confidence >= to_beat)
+        fills_photo = tf.reduce_all(2 * boxes.heights > size[1])
         frame = size * [[[0, 0], [1, 0], [1, 1], [0, 1]]]
         ordered = tf.cond(
-            fills_photo & (count_characters(whole[None])[0] > 0) & (whole_confidence >= to_beat),
+            may_be_crop & fills_photo & whole_is_better & ~rightly_split,
             lambda: (whole[None], whole_confidence[None], frame, tf.constant([0])),
-            lambda: _in_order(words, sure, boxes, size, settings),
+            lambda: found_words,
         )
         warning = tf.where(count < tf.size(found.scores), too_many_words(MOST_WORDS), "")
         work = tf.maximum(tf.size(image) // 3, _LEAST_WORK) + _WORK_OF_A_WORD * count
@@ -174,8 +184,8 @@ def _in_order(
         lambda: reading_order(placement, TENSORFLOW),
         lambda: (tf.zeros([0], tf.int32),) * 2,
     )
-    vouching = tf.cast(settings.vouches(count_characters(words), boxes.scores), tf.int32)
-    votes = tf.math.unsorted_segment_sum(vouching, first, MOST_WORDS)
+    vouching = settings.vouches(count_characters(words), confidences, boxes.scores)
+    votes = tf.math.unsorted_segment_sum(tf.cast(vouching, tf.int32), first, MOST_WORDS)
     order = tf.boolean_mask(order, tf.gather(votes, tf.gather(first, order)) > 0)
     corners = tf.clip_by_value(boxes.corners(), 0, size)
     return tuple(tf.gather(values, order) for values in (words, confidences, corners, first))
