@@ -82,7 +82,7 @@ def _export_detector(output: Path, format: str) -> Path:
             "For TF Serving, use --scanner and give it as --detector."
         )
     formats.check(format, output, False)
-    versions.destination(output, format)
+    versions.destination(output, "detector")
     startup.import_tensorflow()
     from keras_str.export.detector import export_detector
     from keras_str.models.detector import load_detector

@@ -22,14 +22,14 @@ def export_detector(detector: keras.Model, path: Path) -> Path:
     formats.check("onnx", path, quantize=False)
     import tf2onnx
 
-    path = versions.destination(path, "onnx")
+    path = versions.destination(path, "detector")
     network = tf.function(lambda pixels: {"maps": detector(pixels)}, autograph=False)
     signature = [tf.TensorSpec([1, None, None, 3], tf.uint8, "pixels")]
     converted, _ = tf2onnx.convert.from_function(network, signature, opset=OPSET)
     converted.metadata_props.add(key=metadata.KEY, value=describe_detector())
     shape = (2 * maps.SIZE_MULTIPLE, 3 * maps.SIZE_MULTIPLE, 3)
     sample = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
-    with files.atomic(path, versions.KINDS["onnx"]) as staged:
+    with files.atomic(path, versions.KINDS["detector"]) as staged:
         staged.write_bytes(converted.SerializeToString())
         difference = abs(open_exported_detector(staged)(sample) - detector(sample[None])[0].numpy())
         if not difference.max() < _TOLERANCE:

@@ -14,11 +14,20 @@ def _has_our_metadata(path: Path) -> bool:
     return is_model and files.contains(path, b'"keras_str_version": ')
 
 
+def _is_detector(path: Path) -> bool:
+    return _has_our_metadata(path) and files.contains(path, b'"kind": "detector"')
+
+
+def _is_recognizer(path: Path) -> bool:
+    return _has_our_metadata(path) and not _is_detector(path)
+
+
 KINDS = {
     # A server that has loaded a version never looks at it again, so none is ever replaced.
     "saved_model": files.Kind("a new version", lambda _: False, is_folder=True),
-    "onnx": files.Kind("an ONNX export", _has_our_metadata),
-    "litert": files.Kind("a LiteRT export", _has_our_metadata),
+    "onnx": files.Kind("a recogniser's ONNX export", _is_recognizer),
+    "litert": files.Kind("a LiteRT export", _is_recognizer),
+    "detector": files.Kind("a detector's ONNX export", _is_detector),
 }
 
 

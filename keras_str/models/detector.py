@@ -15,6 +15,7 @@ from keras_str.errors import InputError, root_cause
 from keras_str.files import StrPath
 from keras_str.layers.base import register
 from keras_str.models.detector_files import DEFAULT_DETECTOR, locate_detector
+from keras_str.models.forking import check_not_forked
 from keras_str.models.gradients import apply_gradients
 
 FORMAT_VERSION = 1
@@ -56,6 +57,7 @@ class Detector(keras.Model):
 
     def predict_maps(self, pixels: np.ndarray) -> np.ndarray:
         """Gives the maps of one uint8 image [height, width, 3], without tracing for each size."""
+        check_not_forked()
         return self._graph(pixels[None]).numpy()[0]
 
     @functools.cached_property

@@ -9,6 +9,7 @@ import keras_str.stages  # noqa: F401 - registers every stage with Keras
 from keras_str.errors import InputError, root_cause
 from keras_str.files import StrPath
 from keras_str.models.checkpoints.importing import import_checkpoint
+from keras_str.models.detector_files import is_detector
 from keras_str.models.locating import DEFAULT_MODEL, is_checkpoint, locate
 from keras_str.models.recognizer import Recognizer
 from keras_str.text.files import resolve_charset
@@ -39,6 +40,8 @@ def load(model: StrPath = DEFAULT_MODEL, *, charset: str | None = None) -> Recog
     Raises:
         InputError: There is no such model, or it cannot be opened. The message says why.
     """
+    if is_detector(model):
+        raise InputError(f"{model} is a detector, not a recogniser. Give it to scan as --detector.")
     path = locate(model)
     if is_checkpoint(path):
         return import_checkpoint(path, None if charset is None else resolve_charset(charset))

@@ -24,8 +24,11 @@ def restore(network: Callable[[np.ndarray], np.ndarray], text: str | None, path:
         raise InputError(f"{path} was not exported by keras-str: its metadata has no charset.")
     try:
         config = json.loads(text)
-        if config["format_version"] <= FORMAT_VERSION:
+        is_detector = "kind" in config and config["kind"] == "detector"
+        if config["format_version"] <= FORMAT_VERSION and not is_detector:
             return Reader.from_config(network, config)
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"The metadata of {path} is damaged: {error!r}") from error
+    if is_detector:
+        raise InputError(f"{path} is a detector, not a recogniser. Give it to scan as --detector.")
     raise InputError(f"{path} was exported by a newer keras-str. Upgrade to open it.")

@@ -12,6 +12,7 @@ import tensorflow as tf
 
 import keras_str
 from keras_str import stages
+from keras_str.models.detector import Detector
 
 TEXTS = ["12", "345", "6", "7890", "11", "2"]
 PIXELS = np.random.default_rng(0).integers(0, 256, (6, 32, 32, 1), np.uint8)
@@ -134,19 +135,21 @@ def test_a_head_of_ones_own_can_change_charset():
 
 def test_a_forked_child_is_told_what_to_do(model):
     def child(answers):
-        for attempt in (lambda: model.read(PIXELS[0]), lambda: model.predict(PIXELS), slim):
+        reading = (lambda: model.read(PIXELS[0]), lambda: model.predict(PIXELS), slim)
+        for attempt in (*reading, lambda: detector.predict_maps(np.zeros((32, 32, 3), np.uint8))):
             try:
                 attempt()
             except keras_str.InputError as error:
                 answers.put(str(error))
 
     model.read(PIXELS[0])
+    detector = Detector((8, 8, 8, 8), (0, 0, 0))
     context = multiprocessing.get_context("fork")
     answers = context.Queue()
     process = context.Process(target=child, args=(answers,))
     process.start()
     try:
-        assert all('get_context("spawn")' in answers.get(timeout=60) for _ in range(3))
+        assert all('get_context("spawn")' in answers.get(timeout=60) for _ in range(4))
     finally:
         process.kill()
         process.join()

@@ -85,3 +85,5 @@ def test_files_that_are_no_model_are_named(tmp_path, fitted):
     ]:
         with pytest.raises(keras_str.InputError, match=message):
             keras_str.load(tmp_path / name)
+    with pytest.raises(keras_str.InputError, match="is a detector"):
+        keras_str.load("detector_en")
