@@ -21,8 +21,8 @@ def define(values: flags.FlagValues) -> None:
     flags.DEFINE_string(
         "label_column",
         None,
-        "The column, key or attribute of the label files that holds the text: its name, or its "
-        "number counted from 1. By default it is detected.",
+        "The column, key or attribute of the label files that holds the text: its name or, in a "
+        "table, its number counted from 1. By default it is detected.",
         values,
     )
 

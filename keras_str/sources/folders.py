@@ -88,8 +88,8 @@ class _FolderSearch:
         place = path.resolve().name if path == self._top else path.relative_to(self._top).as_posix()
         kept = [source for source in sets if outer is None or self._is_new(path, source, outer)]
         for source in kept:
-            source.name = place if len(sets) == 1 else f"{place}/{source.name}"
-        self.sets += kept
+            source.name = self._unused(place if len(sets) == 1 else f"{place}/{source.name}")
+            self.sets.append(source)
         # Only these three never have their images, or a copy of themselves, in a subfolder.
         owners = (s for s in kept if s.format not in ("text_files", "icdar_scenes", "tfrecord"))
         outer = next(owners, outer)
@@ -105,6 +105,13 @@ class _FolderSearch:
                 break
             unused.pop(real_path(os.path.dirname(file)), None)
         return list(unused.values())
+
+    def _unused(self, name: str) -> str:
+        """A name that no other set has. Those in test/ and in test/test/ would both be "test"."""
+        taken = {source.name for source in self.sets}
+        longer = f"{self._top.resolve().name}/{name}"
+        names = itertools.chain([name, longer], (f"{longer} ({n})" for n in itertools.count(2)))
+        return next(name for name in names if name not in taken)
 
     def _is_new(self, path: Path, inner: Source, outer: Source) -> bool:
         """Whether a set below another one adds samples. Either answer is announced."""

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from keras_str import console
 from keras_str.errors import InputError, check_choice
 from keras_str.files import StrPath
 from keras_str.images.loading import IMAGE_SUFFIXES
@@ -42,7 +43,15 @@ def open_sets(
             print(source.name, len(source))
         ```
     """
-    return _open(path, OpenOptions(data_format, encoding, label_column or None))
+    sets = _open(path, OpenOptions(data_format, encoding, label_column or None))
+    for source in sets:
+        if isinstance(source, PhotoSet) and (left_out := source.illegible_regions()):
+            console.say(
+                f"Left out {len(left_out):,} of the {len(left_out) + len(source):,} regions of "
+                f"{source.name}, which are marked as illegible, difficult or to be ignored "
+                f"[first: {left_out[0].place}]."
+            )
+    return sets
 
 
 def open_source(

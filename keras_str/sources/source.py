@@ -14,6 +14,11 @@ MAX_LABEL_LENGTH = 1000
 
 
 def checked_label(label: bytes | None) -> str:
+    """A label's text, with plain spaces. Raises `SampleError` if it cannot be used."""
+    return plain_spaces(_decoded(label))
+
+
+def _decoded(label: bytes | None) -> str:
     """Decodes a stored label. Raises `SampleError` if it is missing, damaged or too long."""
     if label is None:
         raise SampleError("missing label")
@@ -75,7 +80,7 @@ class StoredSet(Source):
         """The label in UTF-8, or None if the sample has none."""
 
     def stored_label(self, index: int) -> str:
-        return checked_label(self.label_bytes(index))
+        return _decoded(self.label_bytes(index))
 
     def label(self, index: int) -> str:
         return plain_spaces(self.stored_label(index))

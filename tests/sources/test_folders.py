@@ -269,3 +269,10 @@ def test_an_empty_label_is_an_empty_string(tree, files):
 def test_the_formats_names_need_nothing_heavy():
     code = "import sys, keras_str.cli.data_flags; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_set_named_like_the_folder_above_it_gets_a_name_of_its_own(tree):
+    places = ("test/1", "test/test/1", "test/test/test/1")
+    root = tree({f"{place}.{suffix}": "a" for place in places for suffix in ("png", "txt")})
+    names = [source.name for source in open_sets(root / "test")]
+    assert names[:2] == ["test", "test/test"] and len(set(names)) == 3

@@ -1,6 +1,7 @@
 """Which column is the label, and when the choice is refused."""
 
 import json
+import struct
 import zlib
 
 import pytest
@@ -10,7 +11,9 @@ from hypothesis import strategies as st
 from keras_str.errors import InputError
 from keras_str.reading import output
 from keras_str.reading.result import Reading
+from keras_str.sources.formats.tfrecord_set import _example_class
 from keras_str.sources.opening import open_source
+from keras_str.sources.pairs import Pairs
 
 
 def labels(source):
@@ -89,6 +92,62 @@ def test_a_label_with_few_values_beside_a_richer_column_is_reported(tree, capsys
     assert "only 2 different labels" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "name, value, refused",
+    [
+        ("reading", lambda n: 1000 + n, True),
+        ("predicted_text", lambda n: n % 12 or "O", False),
+        ("number", lambda n: n + 1, False),
+        ("note", lambda n: f"word{n}", False),
+    ],
+)
+def test_many_class_numbers_beside_a_text_are_refused(tree, name, value, refused):
+    rows = "".join(f"{n}.png,{n % 12},{value(n)}\n" for n in range(40))
+    root = tree({"l.csv": f"image,label,{name}\n{rows}"})
+    if refused:
+        with pytest.raises(InputError, match="seems to hold classes"):
+            open_source(root)
+    else:
+        assert labels(open_source(root))[:13] == [*map(str, range(12)), "0"]
+
+
+def tfrecord(**features):
+    from tensorboard.compat.tensorflow_stub.pywrap_tensorflow import masked_crc32c
+
+    def checked(data):
+        return data + struct.pack("<I", masked_crc32c(data))
+
+    shard = b""
+    for values in zip(*features.values(), strict=True):
+        example = _example_class()()
+        for key, value in zip(["image", *features], ["\0", *values], strict=True):
+            example.features.feature.add(key=key.encode()).value.bytes.value.append(value.encode())
+        record = example.SerializeToString()
+        shard += checked(struct.pack("<Q", len(record))) + checked(record)
+    return shard
+
+
+@pytest.mark.parametrize("key", ["transcription", "serial"])
+def test_a_tfrecords_label_is_checked_like_a_tables(tree, key):
+    root = tree({"d.tfrecord": tfrecord(label=["plate"] * 2, **{key: ["A1", "B2"]})})
+    for column in (None, "mistyped"):
+        with pytest.raises(InputError, match=f"'label', '{key}'"):
+            open_source(root, label_column=column)
+    assert labels(open_source(root, label_column=key)) == ["A1", "B2"]
+
+
+def test_a_tfrecord_that_offers_no_choice_is_read(tree):
+    root = tree({"d.tfrecord": tfrecord(label="AAA", filename="123", format="xxx")})
+    assert labels(open_source(root)) == labels(open_source(root, label_column="serial")) == [*"AAA"]
+
+
+def test_a_no_break_space_in_memory_is_a_space():
+    assert labels(Pairs([("a.png", "1\xa0000"), ("b.png", "2\u202f0".encode())])) == [
+        "1 000",
+        "2 0",
+    ]
+
+
 def test_one_flag_serves_sets_that_offer_no_choice(tree):
     files = {"a/l.csv": CLASSES[0][0], "b/l.csv": "1.png,C3", "c/l.json": '{"1.png": "D4"}'}
     assert labels(open_source(tree(files), label_column="serial")) == ["A1", "B2", "C3", "D4"]
@@ -120,7 +179,7 @@ NAMES = st.sampled_from(
 )
 
 
-@pytest.mark.parametrize("form", output.FORMATS)
+@pytest.mark.parametrize("form", ["tsv", "csv", "jsonl"])
 @example(rows=[("a.png", "[]", 1.0)] * 3)
 @example(rows=[("a.png", text, 0.5) for text in AWKWARD])
 @given(rows=st.lists(st.tuples(NAMES, READINGS, st.floats(0, 1)), min_size=1, max_size=4))

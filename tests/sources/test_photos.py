@@ -86,6 +86,40 @@ FILES = {
         "path,width,height,bbox_x,bbox_y,bbox_width,bbox_height,label",
         lambda s, x, t, r, b: ["p.png", 200, 100, x, t, r - x, b - t, s],
     ),
+    **{
+        f"{name}.csv": table(
+            f"path,width,height,x,y,{size},label",
+            lambda s, x, t, r, b: ["p.png", 200, 100, x, t, r - x, b - t, s],
+        )
+        for name, size in {"two_sizes": "w,h", "own_size": "box_width,box_height"}.items()
+    },
+    "photo_size_last.csv": table(
+        "path,left,top,width,height,w,h,label",
+        lambda s, x, t, r, b: ["p.png", x, t, r - x, b - t, 200, 100, s],
+    ),
+    **{
+        f"{name}.jsonl": "\n".join(
+            json.dumps({"img": "p.png", "text": s, "width": 200, "height": 100} | box(*corners))
+            for s, *corners in WORDS
+        )
+        for name, box in {
+            "two_sizes": lambda x, t, r, b: {"x": x, "y": t, "w": r - x, "h": b - t},
+            "own_size": lambda x, t, r, b: {"x": x, "y": t, "box_w": r - x, "box_h": b - t},
+            "plate_box": lambda *box: {"plate_box": box},
+            "plate_coords": lambda *box: {"plate_coords": quad(*box)},
+            "bndbox": lambda *box: {"bndbox": dict(zip("ltrb", box, strict=True))},
+        }.items()
+    },
+    "dict_cell.csv": table(
+        "path,text,bbox",
+        lambda s, x, t, r, b: ["p.png", s, str({"x": x, "y": t, "w": r - x, "h": b - t})],
+    ),
+    "tensor_cell.csv": table(
+        "path,text,crop_box", lambda s, *box: ["p.png", s, f"tensor({[*box]}, device='cuda:0')"]
+    ),
+    "array_cell.csv": table(
+        "path,text,bbox", lambda s, x, t, r, b: ["p.png", s, f"array({[x, t, r - x, b - t]})"]
+    ),
     "fractions.csv": table(
         "path,x_center,y_center,w,h,label",
         lambda s, x, t, r, b: ["p.png", (x + r) / 400, (t + b) / 200, 0.3, (b - t) / 100, s],
@@ -187,12 +221,27 @@ def test_a_photo_without_regions_is_kept(folder, name):
     assert [region.text for region in photos["p.png"] if not region.illegible] == TEXTS
 
 
-def test_illegible_regions_are_kept_in_photos_and_left_out_of_crops(folder):
+def test_illegible_regions_are_kept_in_photos_and_left_out_of_crops(folder, capsys):
     root = folder({"gt_p.txt": "0,0,9,0,9,9,0,9,###\n1,2,9,2,9,8,1,8,a", "gt_q.txt": ""})
     first, second = open_photos(root)
     assert [(r.text, r.illegible) for r in first.regions] == [("###", True), ("a", False)]
     assert first.regions[1].polygon.tolist() == quad(1, 2, 9, 8)
     assert (second.regions, len(open_source(root))) == ([], 1)
+    assert "Left out 1 of the 2 regions" in capsys.readouterr().err
+
+
+def test_difficult_rows_are_counted_aloud(folder, capsys):
+    rows = "path,x,y,w,h,text,difficult\np.png,1,2,3,4,a,0\np.png,1,2,3,4,b,1\n"
+    assert len(open_source(folder({"l.csv": rows}))) == 1
+    said = capsys.readouterr().err
+    assert "Left out 1 of the 2 regions" in said and "line 3" in said
+
+
+def test_a_table_with_boxes_takes_a_columns_number(folder):
+    root = folder({"l.csv": table("file,text,fixed,l,t,r,b", lambda *word: ["p.png", "x", *word])})
+    assert crops(open_source(root, label_column="3")) == EXPECTED
+    with pytest.raises(InputError, match="'l' is part of the box"):
+        open_source(root, label_column="4")
 
 
 def test_a_curved_polygon_is_cut_out_by_the_rectangle_around_it(folder):
@@ -262,6 +311,22 @@ def test_boxes_that_record_where_a_crop_came_from_are_not_cut_again(folder, caps
     assert "already cut out" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"crop_box": [500, 300, 700, 400]},
+        {"source_box": [500, 300, 400, 200]},
+        {"char_boxes": [[0, 0, 9, 9], [9, 0, 18, 9]]},
+        {"ids": [5, 6, 7, 8], "box": "2019-03-12-4"},
+        {"x": 500, "y": 300, "image_width": 900, "image_height": 600},
+    ],
+    ids=lambda extra: next(iter(extra)),
+)
+def test_a_crop_may_carry_numbers_that_are_not_its_box(folder, extra):
+    root = folder({"l.jsonl": json.dumps({"image": "p.png", "text": "ab"} | extra)})
+    assert crops(open_source(root)) == [("ab", PIXELS.tolist())]
+
+
 def test_fractions_are_of_the_upright_photo(tree):
     exif = Image.Exif()
     exif[0x0112] = 6
@@ -282,6 +347,17 @@ def test_fractions_are_of_the_upright_photo(tree):
         ("l.csv", "path,x,y,w,h,text\np.png,1,2,3,4,a\np.png,1,,3,4,b", "line 3: 'y' must be"),
         ("l.csv", "path,x,y,w,h,text\np.png,1,2,3,4,a\np.png,,,,,b", "line 3.*has no box"),
         ("l.csv", "path,class,x,y,w,h\np.png,plate,1,2,3,4", "no text"),
+        ("l.csv", "path,w,h,x,y,width,height,text\np.png,9,9,1,2,3,4,a", "is the box's width"),
+        ("l.csv", "path,x,y,tile_w,tile_h,text\np.png,1,2,3,4,a", "is the box's width"),
+        ("l.csv", "path,box_2d,text\np.png,20 10 40 70,a", "thousandths"),
+        ("l.csv", "path,car_box,plate_box,text\np.png,1 2 8 9,3 4 6 7,a", "several boxes"),
+        ("l.csv", "path,bbox,text\np.png,Box(a=1 b=2 c=3 d=4),a", "must hold four numbers"),
+        ("l.csv", "path,ort,text\np.png,1 2 3 4,a\np.png,5 6 7 8,b", "'ort' seems to hold"),
+        (
+            "l.json",
+            json.dumps(each(lambda s, *box: {"image": "p.png", "text": s, "area": box})),
+            "'area' seems to hold their boxes",
+        ),
         ("l.tsv", "p.png#1\ta\t0.900", "--format=jsonl"),
         (
             "l.json",
@@ -378,6 +454,17 @@ def test_hugging_faces_parquet_shards(write_parquet, numbered, tmp_path):
     last.unlink()
     with pytest.raises(InputError, match="only 1 of the 2 shards"):
         open_sets(tmp_path)
+
+
+def test_parquet_labels_that_pandas_made_floats(write_parquet, folder):
+    folder({})
+    rows = [{"file": "p.png", "text": number} for number in (4821.0, float("nan"), 12.5)]
+    source = open_source(write_parquet("l.parquet", rows[:2]))
+    assert source.label(0) == "4821"
+    with pytest.raises(SampleError, match="missing label"):
+        source.label(1)
+    with pytest.raises(InputError, match=r"row 3: the label 12\.5 is a floating-point"):
+        open_source(write_parquet("l.parquet", rows))
 
 
 def test_parquet_with_paths_and_boxes(write_parquet, folder, monkeypatch):

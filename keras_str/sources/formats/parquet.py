@@ -5,6 +5,7 @@ import contextlib
 import functools
 import itertools
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,13 @@ from typing import Any
 from keras_str import extras
 from keras_str.errors import InputError, SampleError
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, NotLabelsError, OpenOptions
-from keras_str.sources.parsing.columns import IMAGE_NAMES, listing, named, names_image
+from keras_str.sources.parsing.columns import (
+    IMAGE_NAMES,
+    InexactNumber,
+    listing,
+    named,
+    names_image,
+)
 from keras_str.sources.parsing.label_file import LabelFile
 from keras_str.sources.parsing.nesting import Record
 from keras_str.sources.parsing.records import open_records
@@ -20,6 +27,7 @@ from keras_str.sources.parsing.shards import check_complete, group_shards
 from keras_str.sources.source import Source, StoredSet
 
 _MAGIC = b"PAR1"
+_EXACT_BELOW = 2**53
 
 
 def recognises(file: DataFile) -> bool:
@@ -116,7 +124,7 @@ def _open_shards(shards: Sequence[Path], name: str, options: OpenOptions) -> Sou
         rows = itertools.chain.from_iterable(_rows(shard, columns) for shard in shards)
         return enumerate((row | {"image": ""} if packed else row for row in rows), 1)
 
-    source = open_records(DataFile(shards[0], options), records, "parquet", "row")
+    source = open_records(DataFile(shards[0], options), records, "parquet", "row", names)
     if packed:
         if not isinstance(source, LabelFile):
             raise InputError(
@@ -160,6 +168,11 @@ def _as_json(value: Any) -> Any:
         return [_as_json(item) for item in value]
     if isinstance(value, bytes):
         return value.decode(errors="surrogateescape")
+    if isinstance(value, float):
+        # pandas turns a column of whole numbers into floats if a cell is empty, and puts NaN there.
+        if value.is_integer() and abs(value) < _EXACT_BELOW:
+            return str(int(value))
+        return None if math.isnan(value) else InexactNumber(value)
     return value if isinstance(value, bool | None) else str(value)
 
 

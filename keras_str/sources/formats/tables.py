@@ -10,7 +10,7 @@ from keras_str import console
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, is_json
 from keras_str.sources.formats import json_labels
-from keras_str.sources.parsing.box_columns import find_box_columns
+from keras_str.sources.parsing.box_columns import find_box_columns, holds_coordinates
 from keras_str.sources.parsing.columns import (
     IMAGE_NAMES,
     LABEL_NAMES,
@@ -23,7 +23,11 @@ from keras_str.sources.parsing.columns import (
     one_file,
     plain_name,
 )
-from keras_str.sources.parsing.label_checks import SAMPLED_ROWS, check_labels
+from keras_str.sources.parsing.label_checks import (
+    SAMPLED_ROWS,
+    check_labels,
+    check_one_text_an_image,
+)
 from keras_str.sources.parsing.label_file import LabelFile
 from keras_str.sources.parsing.nesting import flatten
 from keras_str.sources.parsing.records import open_records
@@ -51,7 +55,7 @@ def open_file(file: DataFile) -> Source:
     layout = TableLayout(file)
     format = "list" if layout.splitter.quoting == "none" else "csv"
     if _has_boxes(layout):
-        return open_records(file, layout.records, format, "line")
+        return open_records(file, layout.records, format, "line", layout.names)
     table = _CropTable(layout, file.options.label_column)
     source = LabelFile(file.path, table.rows(), format)
     table.check(source)
@@ -114,6 +118,10 @@ class _CropTable:
             if i not in (self._image, self._label) and self._name(i)
         }
         self._check_unnamed_boxes()
+        for name, cells in others.items():
+            if cells and all(map(holds_coordinates, cells)):
+                samples = ((row.image, row.label) for row in self.rows())
+                check_one_text_an_image(str(layout.path), name, samples)
         if not self._chosen and not (layout.is_readings and len(others) == 1):
             check_labels(str(layout.path), self._name(self._label), source.texts, others)
         if self._guarded_line:

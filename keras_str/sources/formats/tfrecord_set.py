@@ -2,6 +2,7 @@
 
 import array
 import bisect
+import contextlib
 import functools
 import itertools
 import json
@@ -15,7 +16,15 @@ from keras_str import skip_reasons
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import MAX_FILE_BYTES
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet
-from keras_str.sources.parsing.columns import names_image
+from keras_str.sources.parsing.columns import (
+    LABEL_NAMES,
+    OTHER_NAMES,
+    find_column,
+    listing,
+    named,
+    names_image,
+)
+from keras_str.sources.parsing.label_checks import SAMPLED_ROWS, check_labels
 from keras_str.sources.parsing.shards import check_complete, group_shards, set_name
 from keras_str.sources.source import Source, StoredSet
 from keras_str.text.charset import normalize
@@ -31,6 +40,10 @@ LABEL_KEYS = ("image/text", "image/transcript", "text/string", "text", "label", 
 _SHARD_NAME = re.compile(r"\.(tfrecords?|tfrec|records?)\b|\d+-of-\d+$", re.IGNORECASE)
 # A file with such a name is a shard even if it is empty, compressed or damaged.
 _SURE_NAME = re.compile(r"\.tfrec(ords?)?([-_.]?[\d-]+(of-\d+)?)?(\.gz|\.zlib)?$", re.IGNORECASE)
+# Features that describe a record, and never hold its text.
+_BOOKKEEPING = re.compile(
+    r"\w*(format|filename|path|sourceid|sha256|colorspace|class\w*)|(image)?(id|key|name)"
+)
 _MOST_PEEKS = 50
 _HEADER, _FOOTER = 12, 4
 
@@ -42,7 +55,7 @@ def recognises(file: DataFile) -> bool:
 
 
 def open_file(file: DataFile) -> Source:
-    return TFRecordSet([file.path], file.path.stem, file.options.label_column)
+    return _open([file.path], file.path.stem, file.options.label_column)
 
 
 def find_sets(folder: DataFolder) -> list[FoundSet]:
@@ -61,12 +74,18 @@ def find_sets(folder: DataFolder) -> list[FoundSet]:
 
     def open_all(files: list[Path], name: str) -> Source:
         check_complete(files)
-        return TFRecordSet(files, name, folder.options.label_column)
+        return _open(files, name, folder.options.label_column)
 
     return [
         FoundSet(files[0].name, functools.partial(open_all, files, name))
         for name, files in group_shards(sorted(shards))
     ]
+
+
+def _open(shards: Sequence[Path], name: str, label_column: str | None) -> Source:
+    source = TFRecordSet(shards, name, label_column)
+    source.check_label_key(label_column)
+    return source
 
 
 def _holds_samples(path: Path) -> bool:
@@ -119,15 +138,48 @@ class TFRecordSet(StoredSet):
         except SampleError as error:
             raise InputError(f"{self.describe(0)}: {error}.") from error
         self.image_key = next((key for key in IMAGE_KEYS if key in keys), "")
-        self.label_key = next(
-            (key for key in (label_key or "", *LABEL_KEYS) if key and key in keys), ""
-        )
+        asked = find_column(list(keys), label_key) if label_key else None
+        usual = next((key for key in LABEL_KEYS if key in keys), "")
+        self.label_key = usual if asked is None else list(keys)[asked]
         if not (self.image_key and self.label_key):
             raise InputError(
                 f"{shards[0]} needs the bytes features {IMAGE_KEYS[0]} and {LABEL_KEYS[0]}, "
                 f"but has {', '.join(sorted(keys)) or 'none'}. If the text has another key, "
                 "name it with --label_column."
             )
+
+    def check_label_key(self, wanted: str | None) -> None:
+        """Raises `InputError` if the user has not chosen, and another feature may be the text."""
+        first, where = self._features(0), str(self.shards[0])
+        rivals = [
+            key
+            for key, value in first.items()
+            if key not in (self.image_key, self.label_key)
+            and b"\0" not in value
+            and not (named([key], _BOOKKEEPING) or named([key], OTHER_NAMES))
+        ]
+        if not rivals or (wanted and find_column(list(first), wanted) is not None):
+            return
+        choices = listing([self.label_key, *rivals])
+        if wanted:
+            raise InputError(f"{where}: there is no feature {wanted!r}. Choose from {choices}.")
+        values: dict[str, list[str]] = {key: [] for key in (self.label_key, *rivals)}
+        for index in range(0, len(self), len(self) // SAMPLED_ROWS + 1):
+            with contextlib.suppress(SampleError):  # It is counted when it is used.
+                features = self._features(index)
+                for key, column in values.items():
+                    column.append(features.get(key, b"").decode(errors="replace"))
+        labels = values.pop(self.label_key)
+        # Unlike the other usual keys, "label" often holds a class.
+        if self.label_key.endswith("label") and any(
+            named([key.rpartition("/")[2]], LABEL_NAMES) and values[key] != labels for key in rivals
+        ):
+            raise InputError(
+                f"{where}: several features could be the text. Give --label_column with one of "
+                f"{choices}."
+            )
+        if any(len(set(column)) > 1 for column in values.values()):
+            check_labels(where, self.label_key, lambda: labels, values)
 
     def __len__(self) -> int:
         return self._starts[-1]

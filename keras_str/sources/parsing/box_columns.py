@@ -1,5 +1,6 @@
 """Recognises the columns or keys that hold a box, and reads the box from them."""
 
+import ast
 import functools
 import itertools
 import re
@@ -12,7 +13,12 @@ from keras_str.sources.parsing.columns import listing, plain_name
 # A format uses this key for a quadrilateral that starts at the top left of its text.
 ORDERED_CORNERS = "corners from top left"
 
-_SIZES = ("width height", "w h")
+_SIZES = (("width", "height"), ("w", "h"))
+# What may stand before a size's name, to say whose it is.
+_OF_A_BOX = re.compile(r"\w*(box|rect)|b|bb|crop|roi|region|text|word|line|plate|obj(ect)?")
+_OF_A_PHOTO = re.compile(
+    r"\w*(image|img|photo|picture|page|frame|scene)|im?|orig(inal)?|source|src|full|canvas"
+)
 _CENTRES = ["cx cy", "xc yc", "xcenter ycenter", "centerx centery"]
 _CENTRES += ["xcentre ycentre", "centrex centrey"]
 _STARTS = ("x y", "left top", "xmin ymin", "minx miny", "x0 y0", "x1 y1", "l t")
@@ -47,22 +53,37 @@ _LAYOUTS = [
             "l t r b",
         )
     ),
-    *(("centre", f"{centre} {size}".split()) for centre in _CENTRES for size in _SIZES),
-    *(("xywh", f"{start} {size}".split()) for start in _STARTS for size in _SIZES),
+    # These two kinds also need a size, which `_size_columns` finds.
+    *(("centre", centre.split()) for centre in _CENTRES),
+    *(("xywh", start.split()) for start in _STARTS),
 ]
 # One cell or key that holds the whole box, most exact first.
 _WHOLE = [
     re.compile(plain_name(ORDERED_CORNERS)),
     re.compile(r"\w*(polygons?|poly|quad(rilateral)?s?|vertices|corners)|points|pts|geometry"),
     re.compile(r"\w*(xyxy|ltrb|xywh|ltwh|yxyx)"),
-    re.compile(r"\w*bbox(es)?|(bounding|text|word)?(box(es)?|rect(angle)?)|roi|coord(inate)?s"),
+    re.compile(r"bbox(es)?|(bounding|text|word)?(b?box(es)?|rect(angle)?)|roi|coord(inate)?s"),
     re.compile(r"segmentation|position|location|region|bounds"),
 ]
+# A box of something, such as plate_box. It counts only in a record that has no other box.
+_QUALIFIED = re.compile(
+    r"\w*(box(es)?|(?<!cor)rect(angle)?s?|coord(inate)?s?|roi|bounds|region|position|location"
+    r"|(corner|plate|text|word)(points|pts))(2d|px|pixels?|norm\w*|abs\w*|rel\w*|\d)?"
+)
+# These lie inside a crop, and do not say where it is.
+_OF_CHARACTERS = re.compile(r"(per)?(char|letter|glyph|symbol|digit|token)\w*")
 _COORDINATE = re.compile(r"\w*([xy](min|max)|(min|max)[xy])|left|top|right|bottom|[xy]\d*")
 _LABEL_STUDIO = {"rotation", "labels", "rectanglelabels", "polygonlabels"}
 _ANGLE = re.compile(r"\w*(angle|rotation|theta)")
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_LIST_OF_NUMBERS = re.compile(r"(?:[-+\d.e,;\s\[\]()]|np\.\w+|array)+")
+# A hyphen after a digit is that of a date or a code.
+_LIST_OF_NUMBERS = re.compile(r"(?!(?s:.*)\d-)[-+\d.e,;\s\[\]()]+")
+_PAIR = re.compile(r"[\[(]\s*[-+\d.e]+[,;\s]+[-+\d.e]+\s*[\])]")
+# What NumPy, PyTorch and TensorFlow print around their numbers.
+_WRAPPING = re.compile(
+    r"\b(np\.\w+|array|tensor|tf\.Tensor)(?=\()|\bshape=\([\d, ]*\)"
+    r"|\b(dtype|device|grad_fn|requires_grad)=[^,)]+"
+)
 
 
 class Box(NamedTuple):
@@ -111,11 +132,14 @@ def find_box_columns(record: Mapping[str, Any]) -> BoxColumns | None:
     if "original_width" in record and _LABEL_STUDIO & record.keys():
         raise InputError("these are Label Studio's percentages. Give --data_format=label_studio")
     angle = _angle_name(names)
-    for name in _whole_names(names):
-        if holds_coordinates(record[name]):
-            return BoxColumns("whole", [name], angle)
-    layout = _find_layout(names)
-    return layout and layout._replace(angle=angle)
+    boxes = [name for name in _whole_names(names) if _is_meant_as_box(record[name])]
+    if boxes and any(pattern.fullmatch(plain_name(boxes[0])) for pattern in _WHOLE):
+        return BoxColumns("whole", boxes[:1], angle)
+    if layout := _find_layout(names):
+        return layout._replace(angle=angle)
+    if len(boxes) > 1:
+        raise InputError(f"there are several boxes, at {listing(boxes)}. Keep only the text's box")
+    return BoxColumns("whole", boxes, angle) if boxes else None
 
 
 def may_hold_box(names: Sequence[str]) -> list[str]:
@@ -125,16 +149,35 @@ def may_hold_box(names: Sequence[str]) -> list[str]:
 
 def holds_coordinates(value: Any) -> bool:
     """Whether a cell or a JSON value is a box, as opposed to a box number or a place's name."""
-    if isinstance(value, str):
+    if isinstance(value := _unwrapped(value), str):
         return bool(_LIST_OF_NUMBERS.fullmatch(value)) and len(_NUMBER.findall(value)) >= 4
     if isinstance(value, dict):
-        return _find_layout(tuple(value)) is not None
+        return _find_layout(tuple(map(str, value))) is not None
     if not isinstance(value, list) or not value:
         return False
     first = value[0]
     if isinstance(first, dict):
-        return {"x", "y"} == set(map(plain_name, first))
+        return {"x", "y"} == {plain_name(str(key)) for key in first}
     return isinstance(first, list) or (len(value) >= 4 and bool(_NUMBER.fullmatch(str(first))))
+
+
+def _is_meant_as_box(value: Any) -> bool:
+    """Also true of a box in a notation that we cannot read, so that reading it refuses the file."""
+    if holds_coordinates(value):
+        return True
+    is_bracketed = isinstance(value, str) and re.search(r"[\[({].*[\])}]\s*$", value[-500:])
+    return bool(is_bracketed or isinstance(value, dict)) and len(_NUMBER.findall(str(value))) >= 4
+
+
+def _unwrapped(value: Any) -> Any:
+    """A cell that Python printed, as the dictionaries or the bare numbers that it shows."""
+    if not isinstance(value, str):
+        return value
+    text = _WRAPPING.sub("", value).strip() if "(" in value else value.strip()
+    try:
+        return ast.literal_eval(text) if text.startswith(("{", "[{")) else text
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return text
 
 
 @functools.lru_cache(maxsize=256)
@@ -144,7 +187,9 @@ def _angle_name(names: tuple[str, ...]) -> str | None:
 
 @functools.lru_cache(maxsize=256)
 def _whole_names(names: tuple[str, ...]) -> list[str]:
-    return [name for pattern in _WHOLE for name in names if pattern.fullmatch(plain_name(name))]
+    plain = {n: plain_name(n) for n in names if not _OF_CHARACTERS.fullmatch(plain_name(n))}
+    found = (n for pattern in (*_WHOLE, _QUALIFIED) for n in plain if pattern.fullmatch(plain[n]))
+    return list(dict.fromkeys(found))
 
 
 @functools.lru_cache(maxsize=256)
@@ -152,11 +197,12 @@ def _find_layout(names: tuple[str, ...]) -> BoxColumns | None:
     plain = {re.sub("(px|pixels?)$", "", plain_name(name)): name for name in names}
     for kind, parts in [*_numbered_corners(plain), *_LAYOUTS]:
         prefixes = [name.removesuffix(parts[0]) for name in plain if name.endswith(parts[0])]
-        found = [
-            [plain[prefix + part] for part in parts]
-            for prefix in prefixes
-            if all(prefix + part in plain for part in parts)
-        ]
+        found = []
+        for prefix in prefixes:
+            columns = [prefix + part for part in parts]
+            if all(column in plain for column in columns):
+                columns += _size_columns(plain, prefix, columns) if len(parts) == 2 else []
+                found += [[plain[column] for column in columns]] if len(columns) > 2 else []
         if len(found) > 1:
             firsts = listing(columns[0] for columns in found)
             raise InputError(f"there are several boxes, at {firsts}. Keep only the text's box")
@@ -171,6 +217,42 @@ def _find_layout(names: tuple[str, ...]) -> BoxColumns | None:
     return None
 
 
+def _size_columns(plain: Mapping[str, str], prefix: str, point: list[str]) -> list[str]:
+    """The width and height that belong to a corner or a centre, as opposed to the photo's.
+
+    Raises:
+        InputError: The names do not show which size is the box's.
+    """
+    pairs = [
+        (owner, [name, owner + height])
+        for width, height in _SIZES
+        for name in plain
+        if name.endswith(width) and (owner := name.removesuffix(width)) + height in plain
+    ]
+    sizes = [pair for owner, pair in pairs if prefix and owner == prefix]
+    if not sizes and (not prefix or _OF_A_BOX.fullmatch(prefix)):
+        sizes = [pair for owner, pair in pairs if not prefix and _OF_A_BOX.fullmatch(owner)]
+        sizes = sizes or [pair for owner, pair in pairs if not _OF_A_PHOTO.fullmatch(owner)]
+        # In x, y, w, h and in left, top, width, height, the order and the spelling agree.
+        order = list(plain)
+        after = order[max(map(order.index, point)) + 1 :][:2]
+        is_usual = after == ["width", "height"] and (point[0] == "left" or ["w", "h"] not in sizes)
+        if after in sizes and (after == ["w", "h"] or is_usual):
+            return after
+        unsure = [
+            p for owner, p in pairs if owner and p in sizes and not _OF_A_BOX.fullmatch(owner)
+        ]
+    else:
+        unsure = []
+    if len(sizes) > 1 or unsure:
+        raise InputError(
+            f"it is unclear whether {' or '.join(repr(plain[pair[0]]) for pair in sizes)} is the "
+            "box's width. Name the box's size box_width and box_height, and the photo's "
+            "image_width and image_height"
+        )
+    return sizes[0] if sizes else []
+
+
 def _numbered_corners(plain: Mapping[str, str]) -> list[tuple[str, list[str]]]:
     """Layouts such as x1, y1, ... x4, y4, with the most corners first."""
     most = sum(bool(re.search(r"x\d+$|\dx$", name)) for name in plain)
@@ -182,8 +264,14 @@ def _numbered_corners(plain: Mapping[str, str]) -> list[tuple[str, list[str]]]:
 
 
 def _whole_box(name: str, value: Any) -> Box:
-    if isinstance(value, dict) and (layout := _find_layout(tuple(value))):
-        return _box(layout.kind, [_number(key, value[key]) for key in layout.names])
+    if plain_name(name).endswith("box2d"):
+        raise InputError(
+            f"{name!r} may start with x or with y, and may be in pixels or in thousandths of the "
+            "photo, depending on the model that wrote it. Give pixels, as bbox_xyxy or bbox_yxyx"
+        )
+    value = _unwrapped(value)
+    if isinstance(value, dict) and (layout := _find_layout(tuple(map(str, value)))):
+        return _box(layout.kind, [_number(key, value.get(key)) for key in layout.names])
     if isinstance(value, list) and len(value) == 1 and isinstance(value[0], list):
         value = value[0]  # COCO wraps a polygon in a list of parts.
     paired = False
@@ -192,7 +280,7 @@ def _whole_box(name: str, value: Any) -> Box:
         items = [part for point in value for part in _point(name, point)] if paired else value
         numbers = [_number(name, item) for item in items]
     elif isinstance(value, str) and _LIST_OF_NUMBERS.fullmatch(value):
-        paired = len(re.findall(r"[\[(]", value)) > 1 and "np." not in value
+        paired = len(_PAIR.findall(value)) > 1
         numbers = [_number(name, number) for number in _NUMBER.findall(value)]
     else:
         numbers = []
@@ -214,7 +302,7 @@ def _whole_box(name: str, value: Any) -> Box:
 
 def _point(name: str, point: list[Any] | dict[str, Any]) -> list[Any]:
     if isinstance(point, dict):
-        axes = {plain_name(key): value for key, value in point.items()}
+        axes = {plain_name(str(key)): value for key, value in point.items()}
         return [axes.get("x"), axes.get("y")]
     if len(point) != 2:
         raise InputError(f"{name!r} holds several boxes. Give each one its own row and text")

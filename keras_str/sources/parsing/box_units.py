@@ -53,17 +53,26 @@ def in_pixels(
     ]
 
 
-def already_cropped(points: Sequence[np.ndarray], images: Sequence[Path]) -> bool:
+def already_cropped(boxes: Sequence[Box], images: Sequence[Path]) -> bool:
     """Whether the images are crops, and the boxes only record where each was cut from."""
     if len(set(images)) < len(images):
         return False
     votes = []
     for index in range(0, len(images), len(images) // 20 + 1):
         if size := _size(images[index]):
-            share = np.ptp(points[index], axis=0) / size
-            outside = (points[index].max(0) > np.multiply(size, 1.05) + 2).any()
-            votes.append(outside and ((share > 0.6) & (share < 1.05)).all())
+            points = np.reshape(boxes[index].numbers, (-1, 2))
+            meanings = [points]
+            if boxes[index].kind == "unknown":
+                meanings = [points.cumsum(0), *[points] * bool((points[1] > points[0]).all())]
+            outside = all((m.max(0) > np.multiply(size, 1.05) + 2).any() for m in meanings)
+            votes.append(outside and any(_is_cut_by(meaning, size) for meaning in meanings))
     return 2 * sum(votes) > len(votes)
+
+
+def _is_cut_by(points: np.ndarray, size: tuple[int, int]) -> bool:
+    """Whether an image has a box's size, perhaps with a margin, or its shape at another scale."""
+    share = np.ptp(points, axis=0) / size
+    return bool(((share > 0.6) & (share < 1.05)).all() or share.max() < 1.1 * share.min())
 
 
 def _end_with_sizes(where: str, boxes: np.ndarray, sizes: np.ndarray, advice: str) -> bool:

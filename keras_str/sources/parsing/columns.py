@@ -24,6 +24,10 @@ TEXT_NAMES = re.compile(
 OTHER_NAMES = re.compile(r"score|conf(idence)?|width|height|size|length|id|index|split|count")
 
 
+class InexactNumber(str):
+    """A floating-point cell. It serves as a coordinate, but does not show how a text is written."""
+
+
 class Row(NamedTuple):
     """One sample of a label file. `place` is its line, or its number among JSON entries."""
 
@@ -50,6 +54,14 @@ def find_column(names: Sequence[str], wanted: str) -> int | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def column_name(names: Sequence[str], wanted: str | None) -> str | None:
+    """What `--label_column` names in a table, where it may also be a number counted from 1."""
+    is_number = wanted and wanted.isdecimal() and find_column(names, wanted) is None
+    return (
+        names[int(wanted) - 1] if wanted and is_number and 0 < int(wanted) <= len(names) else wanted
+    )
 
 
 def listing(names: Iterable[str]) -> str:

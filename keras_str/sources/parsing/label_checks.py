@@ -18,6 +18,7 @@ from keras_str.sources.parsing.columns import (
 SAMPLED_ROWS = 200
 
 _FEW_CLASSES = 10
+_CLASS_NUMBER = re.compile(r"0|[1-9][0-9]{0,2}")
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _JSON = re.compile(r"""\[\s*(\]$|[{\[(]|["'].*["']\s*\]$)|\{\s*(["'].*:|\}$)""")
 _NUMBERS = re.compile(rf"([\[(])?\s*({_NUMBER}(?:[,; \t]+{_NUMBER}){{3,}})(?![^\])\s,;])")
@@ -57,11 +58,13 @@ def check_labels(
     if kind := not_text(labels()):
         boxes = " Boxes need columns named like xmin, ymin, xmax, ymax." * (kind == "coordinates")
         raise InputError(f"{where}: the column {column!r} holds {kind}, not text.{boxes} {advice}")
-    distinct, count = set(), 0
+    is_class_name = plain_name(column.rpartition("/")[2]) in ("label", "labels", "annotation")
+    distinct, count, may_be_numbers = set(), 0, is_class_name and bool(others)
     for label in labels():
         distinct.add(label)
         count += 1
-        if len(distinct) > _FEW_CLASSES:
+        may_be_numbers = may_be_numbers and bool(_CLASS_NUMBER.fullmatch(label))
+        if len(distinct) > _FEW_CLASSES and not may_be_numbers:
             return
     varied = {
         name: len(set(values))
@@ -72,9 +75,17 @@ def check_labels(
         return
     if len(distinct) == 1 and (count > 2 or max(varied.values(), default=0) > 1):
         raise InputError(f"{where}: every label in {column!r} is {min(distinct)[:40]!r}. {advice}")
-    if not distinct or plain_name(column) not in ("label", "labels", "annotation"):
+    if not distinct or not is_class_name:
         return
     # "label" is also what classification and detection sets call an object's class.
+    if len(distinct) > _FEW_CLASSES:
+        is_dense = max(map(int, distinct)) < 2 * len(distinct)  # As class numbers are.
+        rivals = [name for name in varied if is_dense and _are_other_texts(others[name], distinct)]
+        if named(rivals, TEXT_NAMES):
+            raise InputError(f"{where}: {column!r} seems to hold classes, not text. {advice}")
+        if rivals:
+            console.say(f"{where}: {column!r} may hold class numbers. {advice}")
+        return
     numbered = all(re.fullmatch(r"\d{1,2}", label) for label in distinct)
     for name, size in varied.items():
         richer = size >= 2 * len(distinct)
@@ -83,6 +94,24 @@ def check_labels(
         if richer and name and not all(value.isdigit() for value in others[name]):
             console.say(f"{where}: {column!r} has only {len(distinct)} different labels. {advice}")
             return
+
+
+def check_one_text_an_image(where: str, column: str, samples: Iterable[tuple[str, object]]) -> None:
+    """Refuses (image, label) pairs that give one image two texts, if `column` looks like boxes."""
+    seen: dict[str, object] = {}
+    for image, label in samples:
+        if seen.setdefault(image, label) != label:
+            raise InputError(
+                f"{where}: {image} has several texts, and {column!r} seems to hold their boxes. "
+                "Rename it to bbox_xyxy, bbox_xywh or polygon."
+            )
+
+
+def _are_other_texts(values: Sequence[str], labels: set[str]) -> bool:
+    """False for a constant, for row numbers, and for another reading of the same labels."""
+    counts_rows = any(list(values) == [str(n + i) for i in range(len(values))] for n in (0, 1))
+    differing = sum(bool(value) and value not in labels for value in values)
+    return len(set(values)) > 1 and not counts_rows and 2 * differing > len(values)
 
 
 def _is_coordinates(label: str) -> bool:

@@ -13,11 +13,13 @@ from keras_str.sources.parsing.columns import (
     listing,
     named,
     names_image,
+    plain_name,
 )
 
 Record = dict[str, Any]
 
 _MOST_LEVELS = 5
+_SIZE_NAMES = ("w", "h", "width", "height")
 
 
 def flatten(record: Record, label_column: str | None, level: int = 0) -> Iterator[Record]:
@@ -75,6 +77,8 @@ def _with_inner_objects(record: Record) -> Record:
             if may_hold_box([key]) and len(value) == len(columns.names) > 1:
                 continue
             # The record's own width and height are the photo's, and must yield to the box's.
+            if {"w", "width"} & set(map(plain_name, columns.names)):
+                rest = {k: v for k, v in rest.items() if plain_name(k) not in _SIZE_NAMES}
             return value | rest | {name: value[name] for name in columns.names}
     return record
 

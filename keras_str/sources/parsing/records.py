@@ -5,28 +5,40 @@ choose their label and read their boxes by the same rules.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from keras_str import console
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile
-from keras_str.sources.parsing.box_columns import Box, BoxColumns, find_box_columns, may_hold_box
+from keras_str.sources.parsing.box_columns import (
+    Box,
+    BoxColumns,
+    find_box_columns,
+    holds_coordinates,
+    may_hold_box,
+)
 from keras_str.sources.parsing.box_units import already_cropped, in_pixels
 from keras_str.sources.parsing.columns import (
     IMAGE_NAMES,
     LABEL_NAMES,
     OTHER_NAMES,
     TEXT_NAMES,
+    InexactNumber,
     Row,
+    column_name,
     find_column,
     listing,
     named,
     names_image,
     one_file,
 )
-from keras_str.sources.parsing.label_checks import SAMPLED_ROWS, check_labels
+from keras_str.sources.parsing.label_checks import (
+    SAMPLED_ROWS,
+    check_labels,
+    check_one_text_an_image,
+)
 from keras_str.sources.parsing.label_file import LabelFile
 from keras_str.sources.parsing.nesting import Record, flatten
 from keras_str.sources.photos import (
@@ -47,7 +59,9 @@ _GENERAL_FORMATS = ("csv", "list", "json", "parquet")
 _BOX_ADVICE = "Rename the boxes' column or key to bbox_xyxy or bbox_xywh."
 
 
-def open_records(file: DataFile, records: Records, format: str, unit: str) -> Source:
+def open_records(
+    file: DataFile, records: Records, format: str, unit: str, columns: Sequence[str] = ()
+) -> Source:
     """Opens records as whole photos with regions if they hold boxes, and otherwise as crops.
 
     Args:
@@ -55,11 +69,12 @@ def open_records(file: DataFile, records: Records, format: str, unit: str) -> So
         records: Gives each record with its place in the file. It may be called twice.
         format: The file's `--data_format`.
         unit: What a place counts: "line", "entry" or "row".
+        columns: A table's columns in order, so that `--label_column` may give a number.
 
     Raises:
         InputError: It is unclear which key holds the image, the text or the box.
     """
-    wanted = file.options.label_column
+    wanted = column_name(columns, file.options.label_column)
     reader = _RecordReader(file, unit, wanted)
     source = LabelFile(file.path, reader.rows(records()), format, unit)
     if reader.label_key is None and (key := reader.only_text_key()):
@@ -77,6 +92,13 @@ def open_records(file: DataFile, records: Records, format: str, unit: str) -> So
                 lambda: (text for text in source.texts() if text != ILLEGIBLE or not reader.boxes),
                 reader.others,
             )
+    if not reader.boxes and reader.numeric_key:
+        samples = zip(
+            source.image_files(), map(source.label_bytes, range(len(source))), strict=True
+        )
+        # A set that holds its images' bytes gives no paths.
+        listed = ((image, text) for image, text in samples if names_image(image))
+        check_one_text_an_image(str(file.path), reader.numeric_key, listed)
     if not reader.boxes and (file.options.needs_text or any(source.texts())):
         return source
     return _with_boxes(file.path, source, reader)
@@ -100,6 +122,7 @@ class _RecordReader:
         boxes: The box of each row that has one.
         illegible: The rows that are marked as unreadable.
         others: The first values of the keys that have no role.
+        numeric_key: A key without a role whose value looks like a box.
     """
 
     def __init__(self, file: DataFile, unit: str, wanted: str | None) -> None:
@@ -112,6 +135,7 @@ class _RecordReader:
         self.boxes: dict[int, Box] = {}
         self.illegible: set[int] = set()
         self.others: dict[str, list[str]] = {}
+        self.numeric_key: str | None = None
 
     def rows(self, records: Iterable[tuple[int, Record]]) -> Iterator[Row]:
         index = 0
@@ -167,6 +191,11 @@ class _RecordReader:
     def _text(self, label: Any) -> str | None:
         if isinstance(label, list) and len(label) < 2:
             label = label[0] if label else None
+        if isinstance(label, InexactNumber):
+            raise InputError(
+                f"the label {label} is a floating-point number, which does not show how it is "
+                "written. Store the labels as strings"
+            )
         if isinstance(label, str) and _DONUT.match(label):
             parsed = parse_json(label, "the label").get("gt_parse")
             if not isinstance(parsed, dict) or "text_sequence" not in parsed:
@@ -208,21 +237,26 @@ class _RecordReader:
         if not images and not self._roles:
             raise InputError(f"expected keys such as filename and text, not {listing(keys)}")
         box = find_box_columns(record)
+        if box and labels and labels[0] in box.names:
+            raise InputError(f"{labels[0]!r} is part of the box, so it cannot be the label")
         illegible = [keys[i] for i in named(keys, _ILLEGIBLE_NAMES)]
         taken = {*images, *labels[:1], *illegible, *may_hold_box(keys), *(box.names if box else ())}
         others = [key for key in keys if key not in taken]
+        if not box and not self.numeric_key:
+            self.numeric_key = next((key for key in others if holds_coordinates(record[key])), None)
         return _Keys(next(iter(images), None), next(iter(labels), None), box, illegible, others)
 
 
 def _with_boxes(path: Path, rows: LabelFile, reader: _RecordReader) -> Source:
     images = [Path(file) for file in rows.image_files()]
     boxed = [images[index] for index in reader.boxes]
-    points = in_pixels(str(path), list(reader.boxes.values()), boxed, _BOX_ADVICE)
-    if rows.format in _GENERAL_FORMATS and already_cropped(points, boxed):
+    boxes = list(reader.boxes.values())
+    if rows.format in _GENERAL_FORMATS and already_cropped(boxes, boxed):
         console.say(
-            f"{path}: each image is the size of its box, so it is taken as already cut out."
+            f"{path}: each image has the shape of its box, so it is taken as already cut out."
         )
         return rows
+    points = in_pixels(str(path), boxes, boxed, _BOX_ADVICE)
     polygons = dict(zip(reader.boxes, points, strict=True))
     photos: dict[Path, list[LabelledRegion]] = {image: [] for image in images}
     for index, image in enumerate(images):
