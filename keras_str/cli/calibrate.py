@@ -12,7 +12,7 @@ from pathlib import Path
 from absl import flags
 
 from keras_str import console, files, startup
-from keras_str.cli import app, data_flags
+from keras_str.cli import app, checkpoint_flags, data_flags
 from keras_str.errors import InputError
 from keras_str.models.locating import locate
 
@@ -23,6 +23,7 @@ flags.DEFINE_string(
     "The model to calibrate: a shipped model's name, a .keras file or a run folder.",
     FLAGS,
 )
+checkpoint_flags.define(FLAGS)
 flags.DEFINE_string(
     "data",
     None,
@@ -77,7 +78,7 @@ def main(_: list[str]) -> None:
         startup.import_tensorflow()
         from keras_str.models.loading import load
 
-        model, skipped = load(path), Skipped()
+        model, skipped = load(path, charset=FLAGS.checkpoint_charset), Skipped()
         model.calibration = Calibration()  # The fit starts from the network's own confidence.
         raw, correct, weights = [], [], []
         with console.progress(FLAGS.model, sum(map(len, sets))) as advance:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from absl import flags
 
 from keras_str import console, files, startup
-from keras_str.cli import app, data_flags
+from keras_str.cli import app, checkpoint_flags, data_flags
 from keras_str.errors import InputError, SampleError
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ data_flags.define(FLAGS)
 flags.DEFINE_string(
     "model", None, "Count the samples that this trained model could not learn, and say why.", FLAGS
 )
+checkpoint_flags.define(FLAGS)
 flags.DEFINE_string(
     "architecture",
     None,
@@ -73,11 +74,14 @@ def main(_: list[str]) -> None:
     app.require(FLAGS, "data")
     if FLAGS.model and FLAGS.architecture:
         raise flags.Error("give --model or --architecture, not both")
+    if FLAGS.checkpoint_charset is not None and not FLAGS.model:
+        raise flags.Error("--checkpoint_charset is for a .pth model")
     sheet = FLAGS.contact_sheet
     is_picture = Path(sheet or "").suffix.lower() in (".png", ".jpg", ".jpeg")
     if sheet and not (is_picture or files.is_stream(sheet)):
         raise flags.Error("--contact_sheet takes the name of a .png or .jpg file")
-    files.check_outputs([(sheet, CONTACT_SHEET)], [*FLAGS.data, FLAGS.model, FLAGS.charset])
+    inputs = [*FLAGS.data, FLAGS.model, FLAGS.charset, FLAGS.checkpoint_charset]
+    files.check_outputs([(sheet, CONTACT_SHEET)], inputs)
     sources = [open_source(path, *data_flags.options(FLAGS)) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
@@ -103,7 +107,10 @@ def _targets() -> "Targets | None":
     from keras_str.models.architectures import build
     from keras_str.models.loading import load
 
-    targets = (load(path) if path else build(FLAGS.architecture or "tiny")).targets()
+    if path:
+        targets = load(path, charset=FLAGS.checkpoint_charset).targets()
+    else:
+        targets = build(FLAGS.architecture or "tiny").targets()
     return dataclasses.replace(targets, charset=Charset(charset)) if charset else targets
 
 

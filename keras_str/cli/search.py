@@ -7,8 +7,10 @@ Run the same command again to resume a search, or to join one that is running. T
 --model_dir on are those of `train`, and describe the full training.
 """
 
+import csv
 import dataclasses
 import math
+import os
 import shlex
 import signal
 import sys
@@ -22,6 +24,23 @@ from keras_str.cli import app, job_flags
 from keras_str.errors import check_choice
 from keras_str.search.evolution import STRATEGIES, Evolution
 from keras_str.search.space import DOMAINS
+from keras_str.text.charset import NAMED_CHARSETS
+
+
+class _CharsetsParser(flags.ListParser):
+    """absl strips each item of a list, but a space may be one of a charset's characters."""
+
+    def parse(self, argument: str | list[str]) -> list[str]:
+        stripped = super().parse(argument)
+        if not isinstance(argument, str) or not stripped:
+            return stripped
+        first, *others = next(csv.reader([argument]))
+        whole = [first, *(item.lstrip() for item in others)]  # A space after a comma is padding.
+        return [
+            name if name in (*NAMED_CHARSETS, "auto", "extended") or os.path.isfile(name) else item
+            for name, item in zip(stripped, whole, strict=True)
+        ]
+
 
 FLAGS = app.new_flags()
 flags.DEFINE_enum(
@@ -83,7 +102,8 @@ for _name, _domain in DOMAINS.items():
         f"The values of train's --{_name} to search, separated by commas. One value fixes it. "
         f"By default {','.join(map(str, _domain)).lower()}."
     )
-    flags.DEFINE_list(_name, None, _help, FLAGS)
+    _parser = _CharsetsParser() if _name == "charset" else flags.ListParser()
+    flags.DEFINE(_parser, _name, None, _help, FLAGS, flags.CsvListSerializer(","))
 job_flags.define(
     FLAGS,
     "The folder for the search's trials and results.",

@@ -44,7 +44,8 @@ def load(model: StrPath = DEFAULT_MODEL, *, charset: str | None = None) -> Recog
         raise InputError(f"{model} is a detector, not a recogniser. Give it to scan as --detector.")
     path = locate(model)
     if is_checkpoint(path):
-        return import_checkpoint(path, None if charset is None else resolve_charset(charset))
+        characters = None if charset is None else resolve_charset(charset, exact=True)
+        return import_checkpoint(path, characters)
     if charset is not None:
         raise InputError(
             f"{model} carries its own charset. Only a PyTorch checkpoint needs to be given "

@@ -39,9 +39,14 @@ def read_words(path: StrPath, encoding: str | None = None) -> list[str]:
     return words
 
 
-def read_charset(path: StrPath, encoding: str | None = None) -> str:
-    """Reads a charset file: the characters written together, or one on each line."""
-    lines = normalize(_read_plain(path, encoding)).split("\n")
+def read_charset(path: StrPath, encoding: str | None = None, exact: bool = False) -> str:
+    """Reads a charset file: the characters written together, or one on each line.
+
+    `exact` is as for `resolve_charset`.
+    """
+    lines = _read_plain(path, encoding).split("\n")
+    # A letter and its accent that have a line to themselves are one character in any case.
+    lines = [line if exact and not _composes(line) else normalize(line) for line in lines]
     entries = [(number, line.strip(" \t")) for number, line in enumerate(lines, 1)]
     entries = [(number, entry) for number, entry in entries if entry]
     one_a_line = 2 * sum(len(entry) == 1 for _, entry in entries) > len(entries) > 1
@@ -71,19 +76,32 @@ def read_charset(path: StrPath, encoding: str | None = None) -> str:
         line.strip(" \t") if line != " " and (one_a_line or line.isspace()) else line
         for line in lines
     ]
-    return "".join(dict.fromkeys("".join(lines).replace("\t", "")))
+    characters = "".join(lines).replace("\t", "")
+    return characters if exact else "".join(dict.fromkeys(characters))
 
 
-def resolve_charset(value: str, encoding: str | None = None) -> str:
-    """What a `--charset` flag means: a name, a file, or the characters themselves."""
+def resolve_charset(value: str, encoding: str | None = None, exact: bool = False) -> str:
+    """What a `--charset` flag means: a name, a file, or the characters themselves.
+
+    Args:
+        exact: Keep every character in its place, because each stands for a class of a trained
+            model. Normalising would reorder combining marks, or join them to a letter.
+    """
     if value not in NAMED_CHARSETS and (os.path.isfile(value) or value.lower().endswith(".txt")):
-        return read_charset(value, encoding)
+        return read_charset(value, encoding, exact)
     if value in ("auto", "extended"):
         raise InputError(
             f"The charset {value!r} is for training only, where it is taken from the "
             "labels. Give the characters themselves, a charset's name or a file."
         )
+    if exact and value:
+        return NAMED_CHARSETS.get(value, value)
     return Charset(normalize(value)).characters
+
+
+def _composes(line: str) -> bool:
+    entry = line.strip(" \t")
+    return len(normalize(entry)) == 1 < len(entry)
 
 
 def _is_frequency_list(lines: list[str]) -> bool:

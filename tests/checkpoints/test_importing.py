@@ -124,6 +124,17 @@ def test_easyocr_generation_1_takes_its_characters_from_the_package(
     assert_same_logits(model, pixels := noise(64, 128), network(pixels)[..., [0, 2, 3, 4]])
 
 
+@pytest.mark.parametrize("place", ["argument", "file", "yaml"])
+def test_combining_marks_keep_their_classes(checkpoint, place):
+    characters = "e\u0301\u0e01\u0e48\u0e38\u064e\u064b"
+    path, _ = checkpoint(characters=len(characters))
+    if place == "yaml":
+        path.with_suffix(".yaml").write_text(f"character: {characters}", "utf-8")
+    path.with_suffix(".txt").write_text(characters, "utf-8")
+    given = {"argument": characters, "file": str(path.with_suffix(".txt"))}.get(place)
+    assert keras_str.load(path, charset=given).charset.characters == characters
+
+
 def test_a_custom_easyocr_model_where_easyocr_keeps_it(checkpoint, tmp_path, capsys):
     path, _ = checkpoint(characters=10, file="model/meter.pth")
     (tmp_path / "user_network").mkdir()

@@ -59,6 +59,11 @@ def test_the_read_and_evaluate_commands(checkpoint, cli, digits):
     assert "is for a .pth" in cli("evaluate", flags[1], f"--data={digits}").err
 
 
+def test_inspect_takes_a_checkpoints_charset(checkpoint, cli, digits):
+    flags = [f"--model={checkpoint(characters=10)[0]}", "--checkpoint_charset=digits"]
+    assert cli("inspect", *flags, f"--data={digits}", "--max_samples=2").status == 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("output", ["saved_model", "model.onnx"])
 @pytest.mark.parametrize(

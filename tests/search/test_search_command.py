@@ -12,7 +12,7 @@ from PIL import Image
 from scipy import stats
 
 from keras_str import Job, Protocol, Search
-from keras_str.cli import job_flags, train
+from keras_str.cli import job_flags, search, train
 from keras_str.search.flagfile import write_flagfile
 from keras_str.search.workers import Outcome
 
@@ -65,6 +65,11 @@ def test_a_mistake_gets_one_line(cli, digits, tmp_path, flag, message):
     assert result.status == 1
     assert message in result.err
     assert result.err.count("\n") == 1
+
+
+def test_a_charset_keeps_its_spaces():
+    parsed = search.FLAGS["charset"].parser.parse(" 01,cased , digits, ab ")
+    assert parsed == [" 01", "cased", "digits", "ab "]
 
 
 def test_every_charset_is_scored_on_the_same_generated_images(tmp_path, monkeypatch):

@@ -119,6 +119,11 @@ def test_a_lone_accent_does_not_swallow_the_letter_above_it(save):
     assert set(Charset(read_charset(save("y\nz\n\u0301\n"))).characters) == set("yz\u0301")
 
 
+def test_an_exact_charset_keeps_its_repeats(save):
+    assert resolve_charset("aba", exact=True) == "aba"
+    assert resolve_charset(str(save("a\ne\u0301\na\n")), exact=True) == "aéa"
+
+
 def test_line_numbers_hold_across_chunks():
     lines = list(decoding.numbered_lines("".join(f"{n}\n\n" for n in range(1, 40_000, 2))))
     assert len(lines) == 20_000 and all(str(number) == line for number, line in lines)
