@@ -86,10 +86,8 @@ def dataset(
     ]
     if not sources or batch_size < 1:
         raise InputError("A dataset needs some data, and a batch_size of 1 or more.")
-    if weights is not None and (
-        len(weights) != len(sources) or not all(0 < weight < math.inf for weight in weights)
-    ):
-        raise InputError(f"Give one weight above 0 for each of the {len(sources)} sources.")
+    if weights is not None:
+        weights = _checked_weights(weights, len(sources))
     targets = model.targets(unknown_characters, empty_labels)
     processes = count_processes(loading_processes)
     loader = Loader(model.preprocessing, targets, Skipped(strict), processes=processes)
@@ -125,3 +123,14 @@ def dataset(
             console.say(f"keras-str skipped {news}")
 
     return from_batches(epoch, loader, augmentation)
+
+
+def _checked_weights(weights: Iterable[float], count: int) -> list[float]:
+    """The weights as a plain list. They may come as an array or a tensor."""
+    try:
+        numbers = [float(weight) for weight in weights]
+    except (TypeError, ValueError):
+        numbers = []
+    if len(numbers) != count or not all(0 < number < math.inf for number in numbers):
+        raise InputError(f"Give one weight above 0 for each of the {count} sources.")
+    return numbers

@@ -13,7 +13,7 @@ from keras_str.models.forking import check_not_forked
 from keras_str.models.gradients import apply_gradients
 from keras_str.models.metrics import edit_distances
 from keras_str.models.predicting import Predicting, check_pixels
-from keras_str.models.string_labels import StringLabels, as_array
+from keras_str.models.string_labels import StringLabels, as_array, check_not_numbers
 from keras_str.text.targets import Targets
 
 
@@ -207,6 +207,7 @@ class Fitting(Predicting):
         check_pixels(images, self.preprocessing)
         if labels is None:
             raise InputError("There are no labels. Give (images, labels) batches, or pass `y`.")
+        check_not_numbers(labels)
         count = tf.shape(images)[0]
         weights = tf.ones([count]) if weights is None else tf.cast(weights, tf.float32)
         if labels.dtype == tf.string:

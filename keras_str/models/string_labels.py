@@ -12,10 +12,24 @@ from keras_str.sources.skipped import Skipped
 from keras_str.sources.source import checked_label
 from keras_str.text.targets import Targets
 
+_NUMBERS = (
+    "The labels are numbers, which do not show how a text is written, as in 007. Give them as "
+    "strings, for example with `labels.astype(str)`."
+)
+
+
+def check_not_numbers(labels: np.ndarray | tf.Tensor) -> None:
+    """Refuses one number for each image. Encoded labels have a row of class numbers for each."""
+    kind = np.dtype(getattr(labels.dtype, "as_numpy_dtype", labels.dtype)).kind
+    if kind in "biuf" and getattr(labels.shape, "rank", 0) is not None and len(labels.shape) == 1:
+        raise InputError(_NUMBERS)
+
 
 def as_array(labels: Any) -> Any:
     """Strings in a list, an array or a pandas column, as a tensor that Keras can slice."""
     values = labels.to_numpy() if hasattr(labels, "to_numpy") else labels
+    if isinstance(values, np.ndarray | tf.Tensor):
+        check_not_numbers(values)
     if isinstance(values, np.ndarray) and values.dtype.kind in "OSU":
         values = values.ravel().tolist()
     if not isinstance(values, list | tuple):
@@ -23,6 +37,8 @@ def as_array(labels: Any) -> Any:
     items = list(values)
     strings = [isinstance(item, str | bytes) for item in items]
     if not any(strings):
+        if items and all(np.isscalar(item) for item in items):
+            raise InputError(_NUMBERS)
         return labels
     if not all(strings):
         place = strings.index(False)

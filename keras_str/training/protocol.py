@@ -85,6 +85,8 @@ class Protocol:
     equal_shares: bool = False
 
     def __post_init__(self) -> None:
+        if hasattr(weights := self.source_weights, "tolist"):  # An array has no truth value.
+            object.__setattr__(self, "source_weights", tuple(weights.tolist()))
         check_choice("optimizer", self.optimizer, OPTIMIZERS)
         check_choice("augmentation", self.augmentation, AUGMENTATIONS)
         check_choice("policy for unknown characters", self.unknown_characters, UNKNOWN_POLICIES)

@@ -49,6 +49,8 @@ def test_weights_set_the_shares(model, store, numbered, numbers_in):
     paths = [store(numbered(range(4)), "few"), store(numbered(range(100, 128)), "many")]
     dataset = keras_str.dataset(paths, model, batch_size=8, weights=[3, 1])
     assert [sum(n < 100 for n in numbers_in(y.numpy())) for _, y in dataset] == [6] * 4
+    dataset = keras_str.dataset(paths, model, batch_size=8, weights=np.array([3.0, 1.0]))
+    assert [sum(n < 100 for n in numbers_in(y.numpy())) for _, y in dataset] == [6] * 4
 
 
 def test_unusable_data_fails_before_fit(model, store):

@@ -58,6 +58,14 @@ def test_unusable_strings_are_left_out_and_counted(model, capsys):
         model.predict(PIXELS[..., 0], verbose=0)
 
 
+@pytest.mark.parametrize("form", [np.array, list, tf.constant])
+def test_numbers_are_refused_as_labels(model, form):
+    with pytest.raises(keras_str.InputError, match="Give them as strings"):
+        model.evaluate(PIXELS[:2], form([4821, 77]), verbose=0)
+    with pytest.raises(keras_str.InputError, match="Give them as strings"):
+        model.score_batch((tf.constant(PIXELS[:2]), tf.constant([4821, 77])))
+
+
 def test_callbacks_need_no_mode_and_a_checkpoint_goes_on_training(model, tmp_path):
     stop = keras.callbacks.EarlyStopping("val_word_accuracy", patience=3)
     best = keras.callbacks.ModelCheckpoint(tmp_path / "best.keras", "val_edit_distance")
