@@ -95,6 +95,13 @@ class Learner:
     def restore(self, values: Mapping[str, np.ndarray]) -> None:
         variables = self._variables()
         shapes = [{key: tuple(v.shape) for key, v in side.items()} for side in (variables, values)]
+        networks = [{k: v for k, v in side.items() if k.startswith("model.")} for side in shapes]
+        if networks[0] != networks[1]:
+            raise InputError(
+                "The run's checkpoint was made for another network. Only the run's own last.keras "
+                "or best.keras says which, so put one of them back, or start a new run in another "
+                "--model_dir."
+            )
         if shapes[0] != shapes[1]:
             raise InputError(
                 "The run's checkpoint does not fit the optimiser of this version of Keras. "

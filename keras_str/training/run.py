@@ -131,7 +131,7 @@ class _Run:
         keras.utils.set_random_seed(job.seed)
         checkpoint = folder.read_checkpoint()
         task.choices = checkpoint[0].choices if checkpoint else None
-        task.start(folder.last if checkpoint and folder.last.exists() else None)
+        task.start(folder.saved_network() if checkpoint else None)
         # This copy is validated and saved. It is float32 and on one device, whatever the learner
         # uses.
         self._model = task.model

@@ -5,6 +5,7 @@ import dataclasses
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,15 @@ import numpy as np
 
 from keras_str import console, files
 from keras_str.errors import InputError
+from keras_str.synth.generator import SYNTH
 from keras_str.training.job import describe_changes
 from keras_str.training.log_table import LOG, LogTable
 
 FORMAT_VERSION = 1
+
+_DATA_PATHS = ("train_data", "real_data")
+# The settings that a recogniser's or a detector's task derives from those sets' content.
+_FINGERPRINT = ("samples", "label_checksum", "photos", "box_checksum")
 
 
 @dataclasses.dataclass
@@ -45,18 +51,42 @@ def _is_archive(path: Path) -> bool:
     return files.first_bytes(path).startswith(b"PK")
 
 
-def _is_our_flagfile(path: Path) -> bool:
-    """Whether `train` wrote this flagfile: flags in help order, no comments, no blank lines."""
-    lines = path.read_bytes().splitlines()
+def _checksum(text: str) -> str:
+    return f"{zlib.crc32(text.encode(errors='replace')):08x}"
+
+
+def _is_our_flagfile(text: str, record: Mapping[str, Any]) -> bool:
+    """Whether `train` wrote this flagfile for the run that `record`, its run.json, describes."""
+    if "flags_checksum" in record:
+        return record["flags_checksum"] == _checksum(text)
+    # Version 0.1.0 kept no checksum. It wrote nothing but flags, and numbers as run.json has them.
+    given = dict(line.partition("=")[::2] for line in text.splitlines())
+    numbers = {
+        f"--{name}": str(value)
+        for name, value in record.get("settings", {}).items()
+        if type(value) in (int, float)
+    }
     return (
-        bool(lines)
-        and lines[0].startswith(b"--model_dir=")
-        and all(line.startswith((b"--", b'"--')) for line in lines)
+        bool(record)
+        and text.startswith("--model_dir=")
+        and "--train_data" in given
+        and all(flag.startswith(("--", '"--')) for flag in given)
+        and all(numbers.get(flag, value) == value for flag, value in given.items())
     )
 
 
+def _has_same_data(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> bool:
+    """Whether the sets hold what they held, each in the same role, whatever their paths."""
+    recorded = [name for name in _FINGERPRINT if name in saved]
+    roles = [
+        [[path == SYNTH for path in side.get(name, ())] for name in _DATA_PATHS]
+        for side in (saved, settings)
+    ]
+    same = all(saved[name] == settings.get(name) for name in recorded)
+    return bool(recorded) and same and roles[0] == roles[1]
+
+
 _SETTINGS = files.Kind("a run's settings", files.json_with_keys("format_version", "settings"))
-_FLAGS = files.Kind("a run's flags", _is_our_flagfile)
 _MODEL = files.Kind("a model", _is_archive)
 # TensorBoard's files have names of their own, so nothing in that folder is ever replaced.
 _EVENTS = files.Kind("a set of TensorBoard logs", lambda _: True, is_folder=True)
@@ -110,6 +140,10 @@ class RunFolder:
                 return dict(json.loads(self._settings.read_bytes())["settings"])
         return None
 
+    def saved_network(self) -> Path | None:
+        """A model with the checkpoint's network. A shipped `init_from` may have changed since."""
+        return next((path for path in (self.last, self.best) if path.exists()), None)
+
     def check(self, settings: Mapping[str, Any]) -> None:
         """Refuses a folder that holds other work, or a run that was made with other settings."""
         if self._settings.exists():
@@ -130,7 +164,10 @@ class RunFolder:
         try:
             saved = json.loads(self._settings.read_bytes())
             is_newer = saved["format_version"] > FORMAT_VERSION
-            changes = describe_changes(saved["settings"], settings)
+            same_data = _has_same_data(saved["settings"], settings)
+            free = _DATA_PATHS if same_data else ()
+            fixed = {name: value for name, value in saved["settings"].items() if name not in free}
+            changes = describe_changes(fixed, settings)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(
                 f"{self._settings} is not keras-str's. Choose another folder."
@@ -139,6 +176,12 @@ class RunFolder:
             raise InputError(f"{self.path} was made by a newer keras-str. Upgrade to resume it.")
         advice = f"Choose another --model_dir; add --init_from={self.path} to start from this one."
         if self._checkpoint.exists():
+            if changes and not same_data:
+                advice = (
+                    "To resume it, give --train_data paths that hold the same samples and labels "
+                    "as before, such as a folder's own label file. The paths may differ. "
+                    f"Or else: {advice}"
+                )
             if changes:
                 raise InputError(
                     f"{self.path} holds a run with other settings: {changes}. {advice}"
@@ -154,24 +197,43 @@ class RunFolder:
             files.is_same(start, self.best) or files.is_same(start, self.path)
         ):
             return True
+        if self._record().get("has_checkpoint", True):
+            return True
         # Every validation is followed by a checkpoint, so a crash can leave at most one of them.
         return LogTable.read(self._log).count_validations() > (0 if changed else 1)
 
     def write_settings(self, settings: Mapping[str, Any], flags: str = "") -> None:
         """Writes `run.json`, and the flagfile that made the run unless the user keeps one there."""
-        is_ours = self._settings.exists() and _FLAGS.matches(self._flags)
-        record = {"format_version": FORMAT_VERSION, "settings": settings}
-        files.write_text(self._settings, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
+        text = self._flags.read_text("utf-8", "replace") if self._flags.is_file() else None
+        is_ours = text is not None and (text == flags or _is_our_flagfile(text, self._record()))
         if flags and (is_ours or not os.path.lexists(self._flags)):
             files.write_text(self._flags, flags)
+            text, is_ours = flags, True
         elif flags:
             console.say(f"{self._flags} was not written by this run, so it is left as it is.")
+        self._write_record(
+            {
+                "format_version": FORMAT_VERSION,
+                "settings": settings,
+                "flags_checksum": _checksum(text) if text and is_ours else None,
+                "has_checkpoint": self._checkpoint.exists(),
+            }
+        )
+
+    def _record(self) -> dict[str, Any]:
+        """The content of `run.json`, which `check` has found to be ours."""
+        return json.loads(self._settings.read_bytes()) if self._settings.exists() else {}
+
+    def _write_record(self, record: Mapping[str, Any]) -> None:
+        files.write_text(self._settings, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
 
     def write_checkpoint(self, state: State, values: Mapping[str, np.ndarray]) -> None:
         """Writes the weights, the optimiser and the data position in one file, so they agree."""
         arrays: dict[str, Any] = {**values, "state": json.dumps(dataclasses.asdict(state))}
         with files.atomic(self._checkpoint) as path:
             np.savez(path, **arrays)
+        if not (record := self._record()).get("has_checkpoint", True):
+            self._write_record(record | {"has_checkpoint": True})
 
     def read_checkpoint(self) -> tuple[State, dict[str, np.ndarray]] | None:
         if not self._checkpoint.exists():

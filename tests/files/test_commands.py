@@ -18,7 +18,7 @@ from keras_str.search.plot import PLOT
 from keras_str.sources.opening import open_source
 from keras_str.training.job import Job
 from keras_str.training.log_table import LogTable
-from keras_str.training.run_folder import RunFolder
+from keras_str.training.run_folder import RunFolder, State
 
 ROOT = Path(__file__).parents[2]
 SYNTH = "synth --count=2 --overwrite"
@@ -151,8 +151,47 @@ def test_a_run_that_was_pruned_to_its_best_model_is_not_trained_over():
     settings = json.loads(Path("run/run.json").read_text())["settings"]
     with pytest.raises(InputError, match="without its checkpoint"):
         RunFolder("run").check(settings | {"seed": 5})
-    os.remove("run/log.csv")  # Now it looks like a run that failed after its first validation.
-    RunFolder("run").check(settings | {"seed": 5})
+    os.remove("run/log.csv")
+    for asked in (settings, settings | {"seed": 5}):
+        with pytest.raises(InputError, match="without its checkpoint"):
+            RunFolder("run").check(asked)
+
+
+def test_only_a_run_that_never_had_a_checkpoint_starts_again():
+    os.mkdir("new")
+    folder = RunFolder("new")
+    folder.write_settings({"seed": 0})
+    shutil.copy("run/best.keras", "new")  # It failed after its first validation.
+    folder.check({"seed": 5})
+    folder.write_checkpoint(State(), {})
+    os.remove("new/checkpoint.npz")
+    with pytest.raises(InputError, match="without its checkpoint"):
+        folder.check({"seed": 0})
+
+
+def test_a_run_resumes_with_the_same_samples_at_another_path():
+    settings = json.loads(Path("run/run.json").read_text())["settings"]
+    RunFolder("run").check(settings | {"train_data": ["moved"]})
+    with pytest.raises(InputError, match="train_data was"):
+        RunFolder("run").check(settings | {"train_data": ["moved", "synth"]})
+    with pytest.raises(InputError, match=r"samples was .* The paths may differ"):
+        RunFolder("run").check(settings | {"samples": [6000]})
+
+
+def test_a_run_without_its_last_model_takes_its_network_from_the_best():
+    os.remove("run/last.keras")
+    assert RunFolder("run").saved_network() == Path("run/best.keras")
+
+
+@pytest.mark.parametrize("has_checksum", [False, True])
+def test_a_users_flagfile_without_comments_is_kept(has_checksum):
+    folder, mine = RunFolder("run"), "--model_dir=run\n--train_data=data\n--seed=77\n"
+    if has_checksum:
+        folder.write_settings({}, "--model_dir=run\n")
+    Path("run/train.flags").write_text(mine)
+    for _ in range(2):
+        folder.write_settings({}, "--model_dir=new\n")
+    assert Path("run/train.flags").read_text() == mine
 
 
 def test_only_a_runs_own_flagfile_is_rewritten():
