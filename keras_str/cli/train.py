@@ -15,6 +15,7 @@ from keras_str import startup
 from keras_str.cli import app, job_flags
 from keras_str.models.detector_files import trains_detector
 from keras_str.text import flagfiles
+from keras_str.training.job import Job
 
 FLAGS = app.new_flags()
 job_flags.define(
@@ -48,7 +49,7 @@ def main(_: list[str]) -> int:
     if trains_detector(job.architecture, job.init_from):
         print(f"Validation box F1: {scores} Next: keras-str scan --detector={folder} YOUR_PHOTO")
     else:
-        kind = f" {_describe_rehearsal(result.rehearsal)}" if job.init_from else ""
+        kind = f" {_describe_rehearsal(job, result.rehearsal)}" if job.init_from else ""
         print(
             f"Validation word accuracy: {scores}{kind} "
             f"Next: keras-str read --model={folder} YOUR_IMAGE"
@@ -56,7 +57,11 @@ def main(_: list[str]) -> int:
     return 0
 
 
-def _describe_rehearsal(share: float) -> str:
+def _describe_rehearsal(job: Job, share: float) -> str:
+    from keras_str.training.rehearsal import trains_on_language
+
+    if not share and trains_on_language(job):
+        return "The generated text in --train_data took the place of rehearsal."
     if not share:
         return "Nothing was rehearsed, so the model is a specialist in its training data."
     return (

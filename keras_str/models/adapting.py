@@ -91,6 +91,13 @@ def graft(source: Recognizer, target: Recognizer) -> int:
     return copied
 
 
+def count_graftable(model: Recognizer) -> int:
+    """The number of parameters that `graft` could fill, which leaves out a spelling table."""
+    stages = [getattr(model, name) for name in STAGES]
+    weights = (w for layer, _, w in _pairs(stages, stages) if getattr(layer, "graftable", True))
+    return sum(math.prod(weight.shape) for weight in weights)
+
+
 def _carried(
     source: Recognizer, target: Recognizer
 ) -> Iterator[tuple[keras.Layer, keras.Variable, np.ndarray]]:

@@ -9,7 +9,10 @@ from typing import Any
 
 import keras
 
+from keras_str.backbones.compact import CompactCNN
 from keras_str.errors import InputError, check_choice
+from keras_str.layers.recurrent import ResidualBiLSTM
+from keras_str.layers.straightener import Straightener
 from keras_str.models import designs
 from keras_str.models.recognizer import STAGES, Recognizer
 from keras_str.text.charset import Charset
@@ -91,6 +94,43 @@ def build(
     Returns:
         The model, with random weights.
     """
+    return _build(architecture, charset, None, scale, depth, max_length, **options)
+
+
+def build_to_start_from(
+    source: Recognizer, architecture: str, charset: str, **options: Any
+) -> Recognizer:
+    """Like `build`, but a `tiny` or `base` gets a place for each weight of a `*_lines` model.
+
+    The shipped models were once a `tiny` and a `base`, and commands from then name those.
+    A `scale` or a `depth` asks for a size of the user's own, so it turns this off.
+    """
+    is_lines = isinstance(source.rectifier, Straightener) and isinstance(
+        source.backbone, CompactCNN
+    )
+    if not is_lines or architecture not in ("tiny", "base") or {"scale", "depth"} & options.keys():
+        return build(architecture, charset, **options)
+    assert source.rectifier is not None
+    if not options.get("tps") and "rectifier" not in options:
+        thawed = source.rectifier.get_config() | {"trainable": True}
+        options["rectifier"] = Straightener.from_config(thawed)
+    keeps_lstms = isinstance(source.context, ResidualBiLSTM) and "lstms" not in options
+    lstms = source.context.get_config()["depth"] if source.context and keeps_lstms else 0
+    config = source.backbone.get_config()
+    sizes = designs.CompactSizes(config["filters"], config["blocks"], config["units"], lstms)
+    return _build(architecture, charset, sizes, **options)
+
+
+def _build(
+    architecture: str,
+    charset: str,
+    room_for: designs.CompactSizes | None,
+    /,
+    scale: float = 1.0,
+    depth: float = 1.0,
+    max_length: int = 25,
+    **options: Any,
+) -> Recognizer:
     make = _find(architecture)
     own = {n: p for n, p in inspect.signature(make).parameters.items() if p.kind == p.KEYWORD_ONLY}
     for option in options:
@@ -107,7 +147,8 @@ def build(
         return {name: options.pop(name) for name in names if name in options}
 
     stages, size = take(STAGES), take(_INPUT_OPTIONS)
-    design = make(designs.Common(Charset(charset).characters, max_length, scale, depth), **options)
+    common = designs.Common(Charset(charset).characters, max_length, scale, depth, room_for)
+    design = make(common, **options)
     model = Recognizer(
         **{name: getattr(design, name) for name in STAGES} | stages,
         preprocessing=dataclasses.replace(design.preprocessing, **size),

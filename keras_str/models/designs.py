@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import keras
@@ -31,13 +31,24 @@ from keras_str.layers.transformer import TransformerContext
 
 
 @dataclasses.dataclass(frozen=True)
+class CompactSizes:
+    """The sizes of a trained compact network, for which a new one must have room."""
+
+    filters: Sequence[int]
+    blocks: Sequence[int]
+    units: int
+    lstms: int
+
+
+@dataclasses.dataclass(frozen=True)
 class Common:
-    """The arguments that every architecture takes."""
+    """The arguments that every architecture takes. Only the compact ones heed `room_for`."""
 
     charset: str
     max_length: int
     scale: float
     depth: float
+    room_for: CompactSizes | None = None
 
     @property
     def text(self) -> tuple[str, int]:
@@ -134,10 +145,14 @@ def _compact(
 ) -> Design:
     filters = [scaled(width, common.scale) for width in widths]
     blocks = [count and repeats(count, common.depth) for count in residuals]
+    units, lstms = scaled(224, common.scale), repeats(lstms, common.depth)
+    if trained := common.room_for:
+        filters, units, lstms = list(trained.filters), trained.units, max(lstms, trained.lstms)
+        blocks = list(map(max, blocks, trained.blocks))
     return Design(
-        CompactCNN(filters, blocks, scaled(224, common.scale)),
+        CompactCNN(filters, blocks, units),
         CTCHead(*common.text),
-        context=ResidualBiLSTM(repeats(lstms, common.depth)),
+        context=ResidualBiLSTM(lstms),
         preprocessing=Preprocessing(32, 96),
         standardize=True,
     )

@@ -106,11 +106,15 @@ def source(job: Job, model: Recognizer, planned: dict[str, Any]) -> Rehearsal:
     return Rehearsal(generator, model.targets(empty=True))
 
 
+def trains_on_language(job: Job) -> bool:
+    """Whether `--train_data` has the generator, drawing more than the user's own texts."""
+    own_texts = job.synth.get("words") or job.synth.get("patterns")
+    return SYNTH in job.train_data and bool(job.synth.get("language") or not own_texts)
+
+
 def _is_usual(job: Job) -> bool:
     """False if the user has asked for a specialist, or already trains on a whole language."""
-    own_texts = job.synth.get("words") or job.synth.get("patterns")
-    trains_on_language = SYNTH in job.train_data and (job.synth.get("language") or not own_texts)
-    return job.protocol.charset != "auto" and not trains_on_language
+    return job.protocol.charset != "auto" and not trains_on_language(job)
 
 
 def _likely_languages(charset: str) -> list[str]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from keras_str import console
 from keras_str.errors import InputError, SampleError
-from keras_str.models.adapting import adapt, graft
-from keras_str.models.architectures import build
+from keras_str.models.adapting import adapt, count_graftable, graft
+from keras_str.models.architectures import build, build_to_start_from
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
 from keras_str.sources.source import Source
@@ -48,14 +48,20 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
     every = itertools.chain(labels(stored), own)
     if job.init_from and job.architecture:
         donor = load(job.init_from, charset=job.checkpoint_charset)
-        model = build(job.architecture, _charset(job, every, donor.charset.characters), **options)
-        copied, total = graft(donor, model), model.count_params()
-        if 10 * copied < donor.count_params():
+        charset = _charset(job, every, donor.charset.characters)
+        model = build_to_start_from(donor, job.architecture, charset, **options)
+        copied, total = graft(donor, model), count_graftable(model)
+        if 10 * copied < count_graftable(donor):
             raise InputError(
                 f"{job.init_from} has almost no weights that fit {job.architecture}. Leave out "
                 "--architecture to fine-tune it, or --init_from to train from scratch."
             )
-        console.say(f"{copied:,} of the {total:,} parameters start from {job.init_from}.")
+        console.say(f"{copied:,} of the {total:,} learned parameters start from {job.init_from}.")
+        if 2 * copied < total:
+            console.say(
+                f"Warning: most of this {job.architecture} starts untrained, because "
+                f"{job.init_from} is a {donor.name}. Leave out --architecture to keep its network."
+            )
     elif job.init_from:
         model = load(job.init_from, charset=job.checkpoint_charset)
         if model.head.alignment == "ctc" and not job.width:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import keras_str
-from keras_str.models.adapting import graft
+from keras_str.models.adapting import count_graftable, graft
+from keras_str.models.architectures import build_to_start_from
 
 SLIM = {"scale": 0.06, "depth": 0.1}
 PIXELS = np.random.default_rng(0).integers(0, 255, (2, 32, 100, 1))
@@ -69,3 +70,17 @@ def test_a_deeper_network_starts_from_all_of_a_shallower_ones_weights():
     ours, theirs = (model.head.classifier.kernel.numpy() for model in (base, tiny))
     assert np.array_equal(ours[:, 1:], theirs[:, :0:-1])
     assert base.reader.sliding
+
+
+def test_tiny_and_base_make_room_for_a_lines_models_weights():
+    source = keras_str.Recognizer(
+        rectifier=keras_str.stages.Straightener(scale=0.06),
+        backbone=keras_str.stages.CompactCNN((8, 8, 8, 16), (0, 2, 2, 1), 16),
+        context=keras_str.stages.ResidualBiLSTM(3),
+        head=keras_str.stages.CTCHead("abc"),
+    )
+    tiny = build_to_start_from(source, "tiny", "abc")
+    assert graft(source, tiny) == count_graftable(source) == count_graftable(tiny)
+    with_tps = build_to_start_from(source, "base", "abc", prediction="ctc", tps=True)
+    assert isinstance(with_tps.rectifier, keras_str.stages.TPS)
+    assert build_to_start_from(source, "tiny", "abc", **SLIM).rectifier is None

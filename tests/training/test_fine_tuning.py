@@ -3,14 +3,17 @@ import json
 import stat
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import tensorflow as tf
 
 import keras_str
+from keras_str.cli.train import _describe_rehearsal
 from keras_str.training import rehearsal
 from keras_str.training.choosing import becomes_best
 from keras_str.training.devices import describe_devices
 from keras_str.training.run_folder import RunFolder, State
+from keras_str.training.start import starting_model
 from keras_str.training.task import Validation
 
 
@@ -39,6 +42,23 @@ def test_what_is_rehearsed(plan, english, capsys):
     assert plan(rehearsal=0) is None
     assert plan(data="synth", synth={"language": "de"}) is None
     assert plan("ЖФ") is None and "Nothing is rehearsed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("synth", "is_specialist"), [({}, False), ({"patterns": "A1"}, True)])
+def test_training_on_general_generated_text_makes_no_specialist(synth, is_specialist):
+    job = keras_str.Job("run", ["synth", "labels.csv"], init_from="base_en", synth=synth)
+    assert ("specialist" in _describe_rehearsal(job, 0.0)) == is_specialist
+
+
+def test_a_start_that_is_mostly_untrained_is_warned_of(monkeypatch, capsys):
+    source = keras_str.build("tiny", "digits", scale=0.06, depth=0.1)
+    monkeypatch.setattr("keras_str.training.start.load", lambda *_, **__: source)
+    options = {"scale": 0.06, "depth": 0.1, "lstms": 60}
+    job = keras_str.Job(
+        "run", "x", init_from="old", architecture="tiny", architecture_options=options
+    )
+    starting_model(job, [])
+    assert "starts untrained, because old is a tiny" in capsys.readouterr().err
 
 
 def test_rehearsed_labels_all_fit_the_model_even_with_one_font(monkeypatch):
@@ -115,3 +135,8 @@ def test_a_gpu_that_tensorflow_cannot_see_is_named(tmp_path, monkeypatch):
     assert "lists GPU 0: NVIDIA L4, but TensorFlow cannot see it" in said and "pip install" in said
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     assert describe_devices(strategy) == "Devices: the CPU."
+
+
+def test_source_weights_may_be_an_array():
+    protocol = keras_str.Protocol(source_weights=np.array([1.0, 2.0]))
+    assert protocol.shares([5, 5]) == [1, 2]
