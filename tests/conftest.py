@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import io
 import os
 from pathlib import Path
@@ -20,6 +21,21 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def free_dead_models(request):
+    """Models are freed only by the cycle collector, which Python runs rarely on so large a heap.
+
+    Left to pile up, they take over ten gigabytes in each process.
+    """
+    yield
+    if request.node.get_closest_marker("slow"):
+        gc.collect()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The imported modules live to the end, and need not be searched each time.
 
 
 @pytest.fixture(scope="session")
