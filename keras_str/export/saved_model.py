@@ -17,7 +17,7 @@ _PYTHON_OPS = {"PyFunc", "PyFuncStateless", "EagerPyFunc"}
 
 def write_saved_model(model: Exportable, folder: Path, samples: Sequence[bytes]) -> None:
     """Writes the SavedModel. `samples` are the image files for the server's warm-up requests."""
-    reader, scores = model.reader, traced_network(model)
+    reader, (scores, weights) = model.reader, traced_network(model)
 
     def from_files(image_bytes: tf.Tensor) -> dict[str, tf.Tensor]:
         return read_files(image_bytes, scores, reader)
@@ -34,7 +34,7 @@ def write_saved_model(model: Exportable, folder: Path, samples: Sequence[bytes])
     # The saved root holds only the variables that the graph uses, so the optimiser and
     # training-only layers are left out.
     root = tf.Module()
-    root.weights = list(scores.variables)
+    root.weights = weights
     tf.saved_model.save(root, str(folder), signatures)
 
     blank = tf.zeros([1, *model.preprocessing.shape], tf.uint8)
@@ -49,8 +49,14 @@ def write_saved_model(model: Exportable, folder: Path, samples: Sequence[bytes])
     (folder / WARMUP_FILE).with_name(f"{metadata.KEY}.json").write_text(metadata.describe(reader))
 
 
-def traced_network(model: Exportable) -> tf.types.experimental.ConcreteFunction:
-    """A recogniser's network, in a form that a server can run."""
+def traced_network(
+    model: Exportable,
+) -> tuple[tf.types.experimental.ConcreteFunction, list[tf.Variable]]:
+    """A recogniser's network, in a form that a server can run, and the variables that it uses.
+
+    Keep the variables for as long as the network. It refers to them only weakly, and they may
+    belong to a copy of the model that nothing else holds.
+    """
     # Only concrete functions are saved: TensorFlow would trace any other again, outside `portable`.
     with portable(model) as traced:
         scores = network(traced).get_concrete_function()
@@ -59,7 +65,7 @@ def traced_network(model: Exportable) -> tf.types.experimental.ConcreteFunction:
             f"{model.name} calls Python code (the op {min(python_ops)}), which TF Serving "
             "cannot run. Write that layer in TensorFlow ops."
         )
-    return scores
+    return scores, list(scores.variables)
 
 
 def open_saved_model(folder: Path) -> Callable[[Sequence[bytes]], list[Reading]]:

@@ -73,7 +73,7 @@ def _write(
     folder: Path,
     sample: bytes,
 ) -> None:
-    scores, reader = traced_network(recognizer), recognizer.reader.using(rotate=False)
+    (scores, weights), reader = traced_network(recognizer), recognizer.reader.using(rotate=False)
     maps = tf.function(lambda pixels: detector(pixels), autograph=False).get_concrete_function(
         tf.TensorSpec([1, None, None, 3], tf.uint8)
     )
@@ -85,7 +85,7 @@ def _write(
         tf.TensorSpec([None], tf.string, signature.INPUT)
     )
     root = tf.Module()
-    root.weights = [*scores.variables, *maps.variables]
+    root.weights = [*weights, *maps.variables]
     tf.saved_model.save(root, str(folder), {signature.DEFAULT: scan})
     write_warmup(folder, [(signature.DEFAULT, signature.INPUT, tf.constant([sample]))])
     description = {

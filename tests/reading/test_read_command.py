@@ -125,7 +125,7 @@ def test_readings_can_be_filtered_and_sorted_by_confidence(cli, bar_reader, monk
         for reading in bar_reader.stream(images):
             yield dataclasses.replace(reading, confidence=sure[reading.text])
 
-    reader = SimpleNamespace(stream=stream)
+    reader = SimpleNamespace(stream_ahead=stream)
     monkeypatch.setattr("keras_str.cli.decoding_flags.open_reader", lambda *_: reader)
     status, out, err = cli("read", "--min_confidence=0.6", "crops")
     assert [text for _, text in columns(out)] == ["'=1-2", "120"]

@@ -1,3 +1,4 @@
+import gc
 import json
 
 import keras
@@ -9,6 +10,7 @@ from tensorflow_serving.apis.prediction_log_pb2 import PredictionLog
 
 from keras_str import InputError, Reading
 from keras_str.export import checking, exporting, versions
+from keras_str.export.graph.reading import read_files
 from keras_str.export.portable import network, portable
 from keras_str.export.saved_model import write_saved_model
 from keras_str.models.architectures import NAMED
@@ -139,6 +141,12 @@ def test_a_model_from_a_gpu_host_exports_for_any_cpu(slim, tmp_path, monkeypatch
     finally:
         keras.mixed_precision.set_global_policy("float32")
     monkeypatch.setattr("keras.src.backend.tensorflow.rnn._is_gpu_available", lambda: True)
+
+    def collect_first(*arguments):  # The float32 copy must outlive a garbage collection.
+        gc.collect()
+        return read_files(*arguments)
+
+    monkeypatch.setattr("keras_str.export.saved_model.read_files", collect_first)
     write_saved_model(model, tmp_path / "1", checking.samples(""))
     assert not any("Cudnn" in op for op in ops(tmp_path / "1"))
     functions = meta_graph(tmp_path / "1").graph_def.library.function
