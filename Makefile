@@ -11,11 +11,12 @@ demo: .venv/.package
 	@echo "  $(BIN)/keras-str scan --draw=marked/ photo.jpg folder/"
 	@echo "  $(BIN)/keras-str read docs/samples"
 
+# With worksteal, a worker takes neighbouring tests, so the models that a file shares are built once.
 test: .venv/.tools
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 --dist=worksteal -m "not slow"
 
 test-slow: .venv/.tools
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 --dist=worksteal -m slow
 
 # The Model Garden pins TensorFlow 2.20, so it gets an environment of its own, at our lower bounds.
 test-garden: .venv-garden/.tools

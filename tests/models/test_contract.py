@@ -28,7 +28,7 @@ CASES = {name: (name, {}) for name in NAMED} | {
         ]
     },
 }
-QUICK = {"tiny", "r2am"}
+QUICK = {"tiny"}
 
 READ_IN_A_NEW_PROCESS = """
 import json, sys, numpy, keras_str

@@ -29,6 +29,7 @@ def at_step(monkeypatch, step, action):
     monkeypatch.setattr(Feed, "places_after", spy)
 
 
+@pytest.mark.slow
 def test_a_model_learns_to_read_images_that_it_has_not_seen(cli, tmp_path):
     pattern = "[0-9]{2,3}"
     cli("synth", f"--pattern={pattern}", "--count=200", "--seed=99", f"--output={tmp_path}/unseen")
