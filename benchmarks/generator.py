@@ -39,7 +39,7 @@ def picture(fonts: list[str], width: int = 1100) -> Image.Image:
     """A row of each style's first images."""
     sheet = Image.new("RGB", (width, len(STYLES) * (HEIGHT + 6)), (225, 228, 232))
     for row, style in enumerate(STYLES):
-        generator, x, y = generator_of(style, fonts, seed=row + 100), 140, row * (HEIGHT + 6) + 3
+        generator, x, y = generator_of(style, fonts, seed=row + 200), 140, row * (HEIGHT + 6) + 3
         ImageDraw.Draw(sheet).text((8, y + 14), style, "black", ImageFont.load_default(17))
         for image in map(generator.image, range(20)):
             if x + image.shape[1] <= width:

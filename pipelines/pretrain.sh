@@ -29,18 +29,25 @@ validation=$data/val,$data/domains/val
 train starter "${words[@]}" --seed=1
 train words "${words[@]}" --seed=2 "--init_from=$work/starter/last.keras"
 
-# 2. tiny_en is the first layers of that network, trained to read without the rest.
-train tiny_en "${words[@]}" --seed=3 "--init_from=$work/words/last.keras"
-
-# 3. base_en is that network made wider, with a straightener and Europe's accented letters.
-if [ ! -f "$work/widened.keras" ]; then
-  python "$here/start_lines.py" "--init_from=$work/words/last.keras" --architecture=base_lines \
-    "--fonts=$work/fonts" "--output=$work/widened.keras"
-fi
 # The meters are few, so they are also a source of their own.
-train base_en --seed=4 "--init_from=$work/widened.keras" "--loose_labels=$loose" \
-  "--train_data=synth,$data/train,$data/model_labelled,$data/domains/train,$data/domains/train/meters" \
-  --source_weights=56,11,21,11.5,0.5 "--val_data=$validation"
+lines=(
+  "--train_data=synth,$data/train,$data/model_labelled,$data/domains/train,$data/domains/train/meters"
+  --source_weights=56,11,21,11.5,0.5 "--loose_labels=$loose" "--val_data=$validation"
+)
+widen() {
+  [ -f "$work/$1.keras" ] ||
+    python "$here/start_lines.py" "--architecture=$1" "--output=$work/$1.keras" "${@:2}"
+}
+
+# 2. base_en is that network made wider, with a straightener and Europe's accented letters.
+widen base_lines "--init_from=$work/words/last.keras" "--fonts=$work/fonts"
+train base_en "${lines[@]}" --seed=4 "--init_from=$work/base_lines.keras"
+
+# 3. For tiny_en, the word model's first layers learn to read without the rest. They are then made
+#    wider in the same way, and take base_en's straightener.
+train small_words "${words[@]}" --seed=3 "--init_from=$work/words/last.keras"
+widen tiny_lines "--init_from=$work/small_words/last.keras" "--straightener_from=$work/base_en"
+train tiny_en "${lines[@]}" --seed=5 "--init_from=$work/tiny_lines.keras"
 
 # 4. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 for model in base_en tiny_en; do

@@ -22,7 +22,7 @@ from keras_str.synth.scenes.composer import SceneComposer
 # weights score. Raise a row when its weights improve.
 FLOORS = {
     "base_en": {"generated": 91, "validation": 76},
-    "tiny_en": {"generated": 84, "validation": 67},
+    "tiny_en": {"generated": 90, "validation": 73},
     "detector_en": {"generated": 89, "validation": 83},
 }
 

@@ -149,7 +149,7 @@ def test_the_network_is_traced_once_for_one_crop_and_once_for_any_batch():
 
 @pytest.mark.parametrize(
     ("name", "parameters", "size", "charset"),
-    [("tiny_en", 1.5e6, 15e6, "ascii"), ("base_en", 5e6, 25e6, "latin")],
+    [("tiny_en", 1.7e6, 15e6, "latin"), ("base_en", 5e6, 25e6, "latin")],
 )
 def test_the_shipped_model_keeps_to_its_size_and_charset(name, parameters, size, charset):
     model = keras_str.load(name)
@@ -162,7 +162,7 @@ def test_the_shipped_model_keeps_to_its_size_and_charset(name, parameters, size,
     assert model(np.zeros((2, 32, 96, 1), np.uint8)).shape[:2] == (2, 24)
 
 
-def test_the_default_model_reads_accents_signs_and_awkward_crops():
+def test_the_shipped_model_reads_accents_signs_and_awkward_crops(shipped):
     font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 28)
 
     def write(text, ink="black", ground="white"):
@@ -177,7 +177,7 @@ def test_the_default_model_reads_accents_signs_and_awkward_crops():
     crops["KR52 7148"] = write("KR52\n7148")
     crops["Garden"] = write("Garden", (200, 60, 60), (40, 135, 90))
     crops[""] = Image.new("RGB", (120, 40), "beige")
-    assert [reading.text for reading in keras_str.load().read(list(crops.values()))] == list(crops)
+    assert [reading.text for reading in shipped.read(list(crops.values()))] == list(crops)
 
 
 @pytest.mark.parametrize(
