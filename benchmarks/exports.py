@@ -26,7 +26,7 @@ Read = Callable[[Sequence[bytes]], list[Reading]]
 
 def forms(name: str, formats: list[str], folder: Path) -> Iterator[tuple[str, Path, Read]]:
     """The Python model, then each export of it."""
-    import_tensorflow()
+    import_tensorflow(runs_exports=True)
     from keras_str.export.exporting import export
     from keras_str.export.saved_model import open_saved_model
     from keras_str.models.loading import load

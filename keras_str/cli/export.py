@@ -67,7 +67,7 @@ def _export_recognizer(output: Path, format: str) -> Path:
     formats.check(format, output, FLAGS.quantize)
     model = locate(FLAGS.model)
     versions.destination(output, format)  # A mistake is found before TensorFlow is imported.
-    startup.import_tensorflow()
+    startup.import_tensorflow(runs_exports=True)
     from keras_str.models.loading import load
 
     recognizer = load(model, charset=FLAGS.checkpoint_charset)
@@ -83,7 +83,7 @@ def _export_detector(output: Path, format: str) -> Path:
         )
     formats.check(format, output, False)
     versions.destination(output, "detector")
-    startup.import_tensorflow()
+    startup.import_tensorflow(runs_exports=True)
     from keras_str.export.detector import export_detector
     from keras_str.models.detector import load_detector
 
@@ -102,7 +102,7 @@ def _export_scanner(output: Path, format: str) -> Path:
     settings = ScanSettings.with_min_confidence(FLAGS.min_confidence)
     model, detector = locate(FLAGS.model), locate_detector(FLAGS.detector)
     versions.destination(output)
-    startup.import_tensorflow()
+    startup.import_tensorflow(runs_exports=True)
     from keras_str.export.scanner import export_scanner
     from keras_str.models.detector import load_detector
     from keras_str.models.loading import load

@@ -9,7 +9,8 @@ import tensorflow as tf
 
 from keras_str.detection import maps
 from keras_str.layers.base import Block, register
-from keras_str.layers.convolution import Conv
+from keras_str.layers.convolution import Conv, Conv2D
+from keras_str.layers.cpu.tuning import conv2d_would_stall
 
 
 @register
@@ -22,7 +23,10 @@ class FoldedConv(Conv):
             return super().call(inputs, training=training)
         scale, shift = norm.scale_and_shift()
         kernel = convolution.kernel.value * scale
-        outputs = tf.nn.conv2d(inputs, kernel, convolution.strides, convolution.padding.upper())
+        if conv2d_would_stall(inputs):
+            outputs = convolution.convolution_op(inputs, kernel)
+        else:
+            outputs = tf.nn.conv2d(inputs, kernel, convolution.strides, convolution.padding.upper())
         return self.activation(tf.nn.bias_add(outputs, shift))
 
 
@@ -78,7 +82,7 @@ class WordPyramid(Block):
         self.mix = FoldedConv(widths[0])
         # Most cells hold no text, so the logits start low.
         prior = np.where(np.arange(maps.CHANNELS) <= maps.TEXT, -2.5, 0)
-        self.classifier = keras.layers.Conv2D(
+        self.classifier = Conv2D(
             maps.CHANNELS,
             1,
             kernel_initializer=keras.initializers.RandomNormal(stddev=0.03),

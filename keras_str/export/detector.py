@@ -12,6 +12,7 @@ from keras_str.detection.exported import describe_detector, open_exported_detect
 from keras_str.errors import InputError
 from keras_str.export import versions
 from keras_str.export.converting import OPSET
+from keras_str.export.portable import portable
 from keras_str.serving import formats, metadata
 
 _TOLERANCE = 0.01
@@ -23,15 +24,16 @@ def export_detector(detector: keras.Model, path: Path) -> Path:
     import tf2onnx
 
     path = versions.destination(path, "detector")
-    network = tf.function(lambda pixels: {"maps": detector(pixels)}, autograph=False)
     signature = [tf.TensorSpec([1, None, None, 3], tf.uint8, "pixels")]
-    converted, _ = tf2onnx.convert.from_function(network, signature, opset=OPSET)
+    with portable(detector, "onnx") as traced:
+        network = tf.function(lambda pixels: {"maps": traced(pixels)}, autograph=False)
+        converted, _ = tf2onnx.convert.from_function(network, signature, opset=OPSET)
     converted.metadata_props.add(key=metadata.KEY, value=describe_detector())
     shape = (2 * maps.SIZE_MULTIPLE, 3 * maps.SIZE_MULTIPLE, 3)
     sample = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
     with files.atomic(path, versions.KINDS["detector"]) as staged:
         staged.write_bytes(converted.SerializeToString())
-        difference = abs(open_exported_detector(staged)(sample) - detector(sample[None])[0].numpy())
+        difference = abs(open_exported_detector(staged)(sample) - traced(sample[None])[0].numpy())
         if not difference.max() < _TOLERANCE:
             raise InputError(f"The exported detector's maps are off by {difference.max():.3f}.")
     return path

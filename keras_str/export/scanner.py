@@ -20,7 +20,7 @@ from keras_str.export import versions
 from keras_str.export.graph.reading import read_images
 from keras_str.export.graph.scanner.finder import GraphFinder
 from keras_str.export.graph.scanner.pages import GraphScanner
-from keras_str.export.portable import Exportable
+from keras_str.export.portable import Exportable, portable
 from keras_str.export.saved_model import traced_network
 from keras_str.export.warmup import WARMUP_FILE, write_warmup
 from keras_str.images.loading import portable_bytes
@@ -74,9 +74,10 @@ def _write(
     sample: bytes,
 ) -> None:
     (scores, weights), reader = traced_network(recognizer), recognizer.reader.using(rotate=False)
-    maps = tf.function(lambda pixels: detector(pixels), autograph=False).get_concrete_function(
-        tf.TensorSpec([1, None, None, 3], tf.uint8)
-    )
+    with portable(detector) as traced:
+        maps = tf.function(lambda pixels: traced(pixels), autograph=False).get_concrete_function(
+            tf.TensorSpec([1, None, None, 3], tf.uint8)
+        )
     scanner = GraphScanner(
         GraphFinder(maps, settings, 2 * served.MOST_WORDS),
         lambda count, load: read_images(count, load, scores, reader),

@@ -7,8 +7,8 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import Block, register
-from keras_str.layers.cpu.convolution import convolve
-from keras_str.layers.cpu.tuning import tuned_for_cpu
+from keras_str.layers.cpu.convolution import as_volume, convolve
+from keras_str.layers.cpu.tuning import conv2d_would_stall, tuned_for_cpu
 from keras_str.layers.normalization import BatchNorm
 
 Pair = int | Sequence[int]
@@ -22,6 +22,9 @@ class Conv2D(keras.layers.Conv2D):
     """Keras's `Conv2D`, which on a CPU uses the fastest of several equivalent methods."""
 
     def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+        any_size = not inputs.shape[1:3].is_fully_defined()
+        if any_size and conv2d_would_stall(inputs):
+            return as_volume(inputs, kernel, self.strides, self.padding)
         if not tuned_for_cpu(inputs):
             return super().convolution_op(inputs, kernel)
         return convolve(inputs, tf.convert_to_tensor(kernel), self.strides, self.padding)

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from keras_str.layers.convolution import Conv
 from keras_str.layers.cpu.convolution import convolve
-from keras_str.layers.cpu.tuning import plain_ops
+from keras_str.layers.cpu.tuning import onednn_without_avx512, plain_ops
 from keras_str.layers.recurrent import Bidirectional, BiLSTM
+from keras_str.models.detector import load_detector
 
 
 def assert_same_with_gradients(ours, theirs, sources, traced=False):
@@ -102,6 +103,48 @@ def test_exports_and_xla_get_the_plain_ops():
     with plain_ops():
         assert not is_fused()
     np.testing.assert_allclose(tf.function(layer, jit_compile=True)(frames), expected, atol=1e-5)
+
+
+def convolution_ops(function):
+    return {op.type for op in function.graph.get_operations() if op.type.startswith("Conv")}
+
+
+def test_the_detector_avoids_the_convolution_that_stalls_without_avx512(monkeypatch):
+    detector = load_detector("detector_en")
+    photo = np.random.default_rng(0).integers(0, 256, (1, 32, 64, 3), np.uint8)
+    any_size = tf.TensorSpec([1, None, None, 3], tf.uint8)
+
+    def trace(stalls):
+        monkeypatch.setattr("keras_str.layers.cpu.tuning.onednn_without_avx512", lambda: stalls)
+        return tf.function(lambda x: detector(x), autograph=False).get_concrete_function(any_size)
+
+    usual, avoiding = trace(False), trace(True)
+    assert (convolution_ops(usual), convolution_ops(avoiding)) == ({"Conv2D"}, {"Conv3D"})
+    with plain_ops():
+        assert convolution_ops(trace(True)) == {"Conv2D"}
+    np.testing.assert_allclose(avoiding(tf.constant(photo)), usual(tf.constant(photo)), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "asked", "extensions", "expected"),
+    [
+        ("linux", "x86_64", "1", ["AVX2"], True),
+        ("linux", "x86_64", "1", ["AVX2", "AVX512F"], False),
+        ("linux", "x86_64", "1", ["X86_V3", "X86_V4"], False),
+        ("linux", "x86_64", None, ["AVX2"], False),
+        ("win32", "AMD64", None, ["X86_V3"], True),
+        ("win32", "AMD64", "0", ["X86_V3"], False),
+        ("linux", "aarch64", "1", ["ASIMDHP"], False),
+    ],
+)
+def test_which_machines_stall(system, machine, asked, extensions, expected, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.platform", system)
+        patch.setattr("platform.machine", lambda: machine)
+        patch.setattr("os.environ", {} if asked is None else {"TF_ENABLE_ONEDNN_OPTS": asked})
+        patch.setattr("numpy.show_config", lambda _: {"SIMD Extensions": {"found": extensions}})
+        stalls = onednn_without_avx512.__wrapped__()
+    assert stalls == expected
 
 
 @pytest.mark.slow

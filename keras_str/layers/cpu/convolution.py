@@ -54,6 +54,19 @@ def convolve(
     return tf.nn.conv2d(maps, kernel, strides, padding.upper())
 
 
+def as_volume(
+    maps: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, int], padding: str
+) -> tf.Tensor:
+    """Convolves maps of any size as volumes that are one deep.
+
+    With AVX2, oneDNN has a fast kernel for a single volume, but none for a single image.
+    """
+    volumes = tf.nn.conv3d(
+        tf.expand_dims(maps, 1), tf.expand_dims(kernel, 0), [1, 1, *strides, 1], padding.upper()
+    )
+    return tf.squeeze(volumes, 1)
+
+
 def _margins(side: int, reach: int, stride: int) -> tuple[int, int]:
     total = max(0, (math.ceil(side / stride) - 1) * stride + reach - side)
     return total // 2, total - total // 2

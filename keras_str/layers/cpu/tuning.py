@@ -2,8 +2,13 @@
 
 import contextlib
 import contextvars
+import functools
+import os
+import platform
+import sys
 from collections.abc import Iterator
 
+import numpy as np
 import tensorflow as tf
 
 _PLAIN = contextvars.ContextVar("plain", default=False)
@@ -22,10 +27,32 @@ def plain_ops() -> Iterator[None]:
 def tuned_for_cpu(inputs: tf.Tensor) -> bool:
     """Whether `inputs` are float32 or bfloat16, on a CPU without XLA."""
     return (
-        not _PLAIN.get()
-        and inputs.dtype in (tf.float32, tf.bfloat16)
+        inputs.dtype in (tf.float32, tf.bfloat16)
         and inputs.shape[-1] is not None
         and (inputs.shape.rank < 4 or inputs.shape[1] is not None)
+        and _runs_on_this_cpu()
+    )
+
+
+def conv2d_would_stall(inputs: tf.Tensor) -> bool:
+    """Whether `inputs` are a batch of one, for which oneDNN has no fast kernel on this CPU."""
+    return inputs.shape[0] == 1 and onednn_without_avx512() and _runs_on_this_cpu()
+
+
+@functools.cache
+def onednn_without_avx512() -> bool:
+    """Without AVX-512, TensorFlow uses oneDNN only on Windows or when it is asked to."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return False
+    asked = os.environ.get("TF_ENABLE_ONEDNN_OPTS", "1" if sys.platform == "win32" else "0")
+    extensions = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
+    has_avx512 = any(name.startswith(("AVX512", "X86_V4")) for name in extensions)
+    return asked.lower() in ("1", "true") and not has_avx512
+
+
+def _runs_on_this_cpu() -> bool:
+    return (
+        not _PLAIN.get()
         and all(device.device_type == "CPU" for device in tf.config.get_visible_devices())
         and tf.__internal__.get_enclosing_xla_context() is None
     )
