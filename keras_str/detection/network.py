@@ -103,6 +103,7 @@ class WordPyramid(Block):
 def _doubled(features: tf.Tensor) -> tf.Tensor:
     """Repeats each cell 2x2 times. Concatenation does it faster than a resize, in both passes."""
     batch, rows, columns = tf.unstack(tf.shape(features)[:3])
-    depth = features.shape[-1]
+    # A batch of one must stay known, for `conv2d_would_stall`.
+    batch, depth = features.shape[0] or batch, features.shape[-1]
     wide = tf.reshape(tf.concat([features, features], 3), [batch, rows, 2 * columns, depth])
     return tf.reshape(tf.concat([wide, wide], 2), [batch, 2 * rows, 2 * columns, depth])
