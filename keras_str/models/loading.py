@@ -67,7 +67,8 @@ def _load_keras_file(path: StrPath) -> keras.Model:
     """A model that was saved compiled gets its optimiser back, if that can be done."""
     with warnings.catch_warnings():
         # A model that was compiled but never trained has no optimiser state to load.
-        warnings.filterwarnings("ignore", "Skipping variable loading for optimizer")
+        never_trained = "Skipping variable loading for optimizer.* saved optimizer has [0-2] "
+        warnings.filterwarnings("ignore", never_trained)
         try:
             return keras.saving.load_model(path)
         except (TypeError, ValueError):  # The optimiser may be a class that is not imported here.

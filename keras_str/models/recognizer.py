@@ -95,7 +95,10 @@ class Recognizer(Fitting):
         self.steps = self._build_stages()
         for stage in (rectifier, backbone, context, head):
             if stage is not None and not stage.trainable:
-                stage.trainable = False  # Reaches the sublayers that building has only now made.
+                # This reaches the sublayers that were made after the stage was frozen. TensorFlow
+                # skips an assignment that changes nothing, so the stage is thawed first.
+                stage.trainable = True
+                stage.trainable = False
 
     @property
     def charset(self) -> Charset:

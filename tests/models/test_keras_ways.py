@@ -87,6 +87,18 @@ def test_callbacks_need_no_mode_and_a_checkpoint_goes_on_training(model, tmp_pat
         np.testing.assert_allclose(ours, theirs, atol=1e-6)
 
 
+def test_a_frozen_stage_comes_back_frozen_and_the_optimiser_with_its_state(tmp_path):
+    model = slim()
+    model.backbone.trainable = False
+    model.compile("adam", run_eagerly=True)
+    model.train_on_batch(PIXELS, np.array(TEXTS))
+    model.save(tmp_path / "model.keras")
+    loaded = keras_str.load(tmp_path / "model.keras")
+    assert int(loaded.optimizer.iterations) == 1
+    for copy in (loaded, keras_str.adapt(model, charset="0123456789-")):
+        assert list(map(id, copy.trainable_weights)) == list(map(id, copy.head.trainable_weights))
+
+
 def test_a_model_opens_without_its_optimisers_class(tmp_path):
     class Own(keras.optimizers.SGD):
         pass
