@@ -43,3 +43,33 @@ def test_the_gardens_trainer_trains_and_restores_a_recogniser(digits, tmp_path):
     assert all(
         np.array_equal(a, b) for a, b in zip(saved, restored.recognizer.get_weights(), strict=True)
     )
+
+
+def test_it_fine_tunes_a_shipped_model_on_batches_of_several_sizes(draw, tmp_path):
+    from official.core import exp_factory, task_factory
+
+    import keras_str.garden
+
+    texts = ["Exit", "Open", "Fresh bread and coffee", "Closed on Sundays too"]
+    for number, text in enumerate(texts):
+        draw(text).save(tmp_path / f"{number}.png")
+    (tmp_path / "labels.tsv").write_text("".join(f"{n}.png\t{t}\n" for n, t in enumerate(texts)))
+    data = {"input_path": str(tmp_path / "labels.tsv"), "global_batch_size": 2}
+    params = exp_factory.get_exp_config("keras_str")
+    params.override(
+        {
+            "task": {"init_from": "tiny_en", "train_data": data, "validation_data": data},
+            "trainer": {
+                "train_steps": 2,
+                "steps_per_loop": 2,
+                "optimizer_config": {"learning_rate": {"constant": {"learning_rate": 1e-5}}},
+            },
+        }
+    )
+    task, strategy = task_factory.get_task(params.task), tf.distribute.get_strategy()
+    model, scores = train_lib.run_experiment(
+        strategy, task, "train", params, str(tmp_path / "run"), run_post_eval=True
+    )
+    start = keras_str.load("tiny_en").head.classifier.kernel
+    assert not np.array_equal(model.recognizer.head.classifier.kernel, start)
+    assert scores["word_accuracy"] >= 0.75
