@@ -106,6 +106,7 @@ def test_a_bad_photo_raises_alone_and_is_flagged_in_a_stream(scanner, photos):
     assert (bad.error, good.error, len(good.lines)) == ("not an image", None, 3)
 
 
+@pytest.mark.slow
 def test_the_command_goes_past_a_bad_file_and_draws_the_rest(cli, photos, rows, tmp_path):
     (tmp_path / "sub").mkdir()
     (tmp_path / "broken.jpg").write_text("no picture")
@@ -138,6 +139,7 @@ def test_a_mistake_gets_one_line(cli, photos, flags, message):
     assert photos.with_name("0.png").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_read_points_to_scan_for_a_whole_scene_only(cli, draw, tmp_path):
     draw("Harbour").resize((1200, 400)).save(tmp_path / "word.png")
     assert cli("read", tmp_path / "word.png").err == ""

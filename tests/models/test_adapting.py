@@ -35,6 +35,7 @@ def test_a_tps_model_takes_a_wider_input():
     )
 
 
+@pytest.mark.slow
 def test_the_shipped_model_still_reads_when_taller_or_in_colour(draw):
     model = keras_str.load()
     assert keras_str.adapt(model, height=40, channels=3).read(draw("Market")).text == "Market"
@@ -48,6 +49,7 @@ def test_weights_tied_to_the_input_size_are_refused():
         keras_str.adapt(model, blocks=1)
 
 
+@pytest.mark.slow
 def test_scatter_is_pruned_and_grown(tmp_path):
     model = keras_str.build("scatter", "abc", blocks=2, max_length=3, rectifier=None, **SLIM)
     first, second = model.head.every_decoder(model.features(PIXELS))

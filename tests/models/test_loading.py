@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from keras_str.models.locating import locate
 
 LOAD_WITH_KERAS = """
@@ -11,6 +13,7 @@ assert isinstance(model, Recognizer) and isinstance(model.head, stages.SpellingH
 """
 
 
+@pytest.mark.slow
 def test_keras_opens_a_shipped_model_after_the_documented_import():
     command = [sys.executable, "-c", LOAD_WITH_KERAS, str(locate("tiny_en"))]
     result = subprocess.run(command, capture_output=True, text=True, check=False)

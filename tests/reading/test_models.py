@@ -92,6 +92,7 @@ def test_scatters_decoders_are_scored_and_its_insides_pictured(scatter, draw):
     assert "".join(char for char, _ in insight.attention) == insight.text != ""
 
 
+@pytest.mark.slow
 def test_the_spelling_head_is_scored_with_and_without_its_table(draw):
     class One(Source):
         name = "one"
@@ -162,6 +163,7 @@ def test_the_shipped_model_keeps_to_its_size_and_charset(name, parameters, size,
     assert model(np.zeros((2, 32, 96, 1), np.uint8)).shape[:2] == (2, 24)
 
 
+@pytest.mark.slow
 def test_the_shipped_model_reads_accents_signs_and_awkward_crops(shipped):
     font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 28)
 

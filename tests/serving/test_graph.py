@@ -60,6 +60,7 @@ def line_readers():
     return reader, in_a_graph(reader)
 
 
+@pytest.mark.slow
 def test_the_graph_takes_the_same_second_looks(files, encode, assert_same, line_readers):
     reader, read = line_readers
     random = np.random.default_rng(1)

@@ -26,6 +26,7 @@ def op_names(function):
     return " ".join(node.op for node in graph.node)
 
 
+@pytest.mark.slow
 def test_the_cpp_loader_reads_as_python_does(exported, model, crops, cpp_read, assert_same):
     expected = model.read(crops)
     assert len({reading.text for reading in expected}) > 3

@@ -68,6 +68,7 @@ def unbroken(cli, recipe, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_end(cli, recipe, unbroken, tmp_path, monkeypatch):
     at_step(monkeypatch, 7, lambda: os.kill(os.getpid(), signal.SIGINT))
     at_step(monkeypatch, 16, lambda: os.kill(os.getpid(), signal.SIGTERM))
@@ -127,6 +128,7 @@ def test_when_every_sample_is_filtered_out_the_error_counts_them(cli, small, tmp
     assert "108" in result.err.splitlines()[-1] and "outside the charset" in result.err
 
 
+@pytest.mark.slow
 def test_fine_tuning_extends_the_charset_widens_the_input_and_freezes(
     cli, draw, unbroken, tmp_path
 ):
@@ -154,6 +156,7 @@ def test_fine_tuning_extends_the_charset_widens_the_input_and_freezes(
         assert all(np.array_equal(a, b) for a, b in pairs) == same
 
 
+@pytest.mark.slow
 def test_tensorboard_gets_rectified_images(cli, digits, tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
