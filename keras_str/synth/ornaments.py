@@ -30,6 +30,18 @@ def emblem(rows: int, columns: int, rng: random.Random) -> np.ndarray:
     return cv2.resize(ink, (max(columns, 1), max(rows, 1)))
 
 
+def figure(rows: int, columns: int, rng: random.Random) -> np.ndarray:
+    """The ink of a silhouette with a body and limbs, such as a bird, a rider or a tree."""
+    ink = np.zeros((32, 32), np.uint8)
+    for _ in range(rng.randint(2, 4)):
+        centre = (rng.randint(10, 22), rng.randint(7, 25))
+        radii = (rng.randint(3, 11), rng.randint(3, 7))
+        cv2.ellipse(ink, centre, radii, rng.uniform(0, 180), 0, 360, rng.randint(170, 255), -1)
+        for _ in range(rng.randint(0, 2)):
+            cv2.line(ink, centre, (rng.randrange(32), rng.randrange(32)), 255, rng.randint(1, 2))
+    return cv2.resize(ink, (max(columns, 1), max(rows, 1)))
+
+
 def stamp(image: np.ndarray, ink: np.ndarray, x: int, y: int, colour: Colour) -> None:
     """Prints ink on an RGB image, in place. What falls outside the image is lost."""
     ink = ink[max(-y, 0) :, max(-x, 0) :]

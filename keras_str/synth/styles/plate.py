@@ -11,7 +11,7 @@ from keras_str.fonts.dies import choose_dies, has_dies
 from keras_str.fonts.faces import CAP_HEIGHT, Font
 from keras_str.synth import capture
 from keras_str.synth.layout import paste
-from keras_str.synth.ornaments import emblem, stamp
+from keras_str.synth.ornaments import emblem, figure, stamp
 from keras_str.synth.painting import Colour, flat, random_colour, roughen
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.typesetting import Box, embolden, set_line, small_print
@@ -57,7 +57,7 @@ def _ground(
     )
     image = cv2.resize(np.concatenate([sky, plain, plain, land]), shape[1::-1])
     if rng.random() < 0.6:  # A landscape, or a seal behind the serial.
-        picture = emblem(rng.randint(30, 60), rng.randint(20, 70), rng)
+        picture = rng.choice((emblem, figure))(rng.randint(30, 60), rng.randint(20, 70), rng)
         picture = cv2.convertScaleAbs(picture, alpha=rng.uniform(0.3, 0.85))
         x, y = rng.randint(0, shape[1] - 30), rng.randint(0, 30)
         stamp(image, picture, x, y, _paint(_PICTURES, rng))
@@ -69,8 +69,10 @@ def _caption(
 ) -> None:
     """A state's name or slogan, centred in a strip that is `room` rows high."""
     text = rng.choice(_CAPTIONS)
-    rows = min(round(room * rng.uniform(0.5, 0.85)), 13)
+    # A bold caption that all but touches the serial must not be read as its accents.
+    rows = min(round(room * rng.uniform(0.5, 1.1)), 16)
     ink = small_print(text, studio.fonts.pick(text, rng), rows, rng)
+    ink = cv2.convertScaleAbs(ink, alpha=rng.uniform(1, 2))
     ink = cv2.resize(ink, (min(ink.shape[1], int(0.8 * image.shape[1])), len(ink)))
     if rng.random() < 0.25:  # On a band, or on a dealer's frame.
         band = rng.choice((rng.uniform(0, 70), 240))
@@ -78,7 +80,8 @@ def _caption(
             image, (0, top), (image.shape[1], top + room - 2), random_colour(band, rng), -1
         )
         colour = random_colour(255 - band, rng)
-    stamp(image, ink, (image.shape[1] - ink.shape[1]) // 2, top + (room - rows) // 2, colour)
+    y = top + round((room - rows) * rng.random())
+    stamp(image, ink, (image.shape[1] - ink.shape[1]) // 2, y, colour)
 
 
 def _lettering(text: str, font: Font, rng: random.Random) -> tuple[np.ndarray, list[int], int]:
@@ -97,7 +100,7 @@ def _lettering(text: str, font: Font, rng: random.Random) -> tuple[np.ndarray, l
         for part, line in zip(parts, lines, strict=True):
             paste(part, line.ink, 2, above - line.baseline)
         parts = [embolden(part, bolder, bolder // 2) for part in parts]
-    gap = round(cell * rng.uniform(0.5, 1.1))
+    gap = round(cell * rng.uniform(0.5, rng.choice((1.1, 1.1, 1.9))))
     ends = itertools.accumulate(part.shape[1] + gap for part in parts[:-1])
     spaced = [piece for part in parts for piece in (part, np.zeros((rows, gap), np.uint8))]
     return np.hstack(spaced[:-1]), [end - gap for end in ends], gap
@@ -116,7 +119,8 @@ def _emboss(
     ink = cv2.resize(cv2.blur(ink, (2, 2)) if scale < 0.7 else ink, (columns, rows))
     for space in spaces:
         if rng.random() < 0.55:
-            badge = emblem(round(rows * rng.uniform(0.25, 0.65)), int(gap * scale) - 1, rng)
+            shape, largest = rng.choice(((emblem, 0.65), (emblem, 0.9), (figure, 1.2)))
+            badge = shape(round(rows * rng.uniform(0.25, largest)), int(gap * scale) - 1, rng)
             shade = rng.choice((colour, _paint(_PICTURES, rng)))
             stamp(image, badge, left + round(space * scale), top + (rows - len(badge)) // 2, shade)
     if rng.random() < 0.4:  # The raised edge catches the light, or casts a shadow.
@@ -159,14 +163,15 @@ def _add_side_badge(
     left, top, right, bottom = box
     pair = rng.choices("ABCDMPRSTW", k=2)
     stacked = rng.random() < 0.3 and font.can_draw("".join(pair))
-    width = 8 if stacked else rng.randint(18, 30)
-    x = left if rng.random() < 0.75 else right - width
+    width = rng.randint(7, 11) if stacked else rng.randint(18, 30)
+    x = left if rng.random() < 0.65 else right - width
     if stacked:
         rows = (bottom - top) // 2 - 2
         for letter, y in zip(pair, (top, bottom - rows), strict=True):
             stamp(image, cv2.resize(font.glyph(letter).ink, (width, rows)), x, y, colour)
     else:
-        stamp(image, emblem(rng.randint(22, 36), width, rng), x, top, _paint(_PICTURES, rng))
+        badge = rng.choice((emblem, figure))(rng.randint(22, 36), width, rng)
+        stamp(image, badge, x, top, rng.choice((colour, _paint(_PICTURES, rng))))
     return (x + width + 2, top, right, bottom) if x == left else (left, top, x - 2, bottom)
 
 
@@ -191,7 +196,7 @@ def _plate(text: str, font: Font, aspect: float, studio: Studio, rng: random.Ran
             box = _add_side_badge(image, box, font, colour, rng)
         _add_fittings(image, colour, rng)
     elif not european:
-        _caption(image, 2, 9, colour, studio, rng)
+        _caption(image, 2, top - 4, colour, studio, rng)
     _emboss(image, text, font, box, colour, rng)
     if rng.random() < 0.7:
         rim = rng.choice((colour, (rng.uniform(0, 120),) * 3))

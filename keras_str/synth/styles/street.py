@@ -19,6 +19,9 @@ def _text(words: Vocabulary, rng: random.Random) -> str:
     draw = rng.random()
     if draw < 0.05:
         return words.fill(["^#", "^##", "^#%", "{year}", "~^"], rng)
+    if draw < 0.17:  # A detector often puts close words in one box.
+        case = rng.choice((str.upper, str.title))
+        return case(f"{words.word(rng)} {words.word(rng)}")
     return recase(words.word(rng) if draw < 0.8 else words.rare_word(rng), rng)
 
 

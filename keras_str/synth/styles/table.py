@@ -36,7 +36,7 @@ class NamedStyle(NamedTuple):
 
 
 STYLES = {
-    "sign": NamedStyle(27, [sign.STYLE]),
+    "sign": NamedStyle(22.5, [sign.STYLE]),
     "street": NamedStyle(11, street.STYLES),
     "european": NamedStyle(8.5, [european.STYLE]),
     "document": NamedStyle(8, [document.STYLE]),
@@ -46,7 +46,7 @@ STYLES = {
     "screen": NamedStyle(5, screen.STYLES),
     "dot_matrix": NamedStyle(2, [dot_matrix.STYLE]),
     "seven_segment": NamedStyle(3.5, [seven_segment.STYLE]),
-    "plate": NamedStyle(6.5, plate.STYLES),
+    "plate": NamedStyle(11, plate.STYLES),
     "code": NamedStyle(5.5, [code.STYLE]),
     "character": NamedStyle(1.5, [character.STYLE]),
     "blank": NamedStyle(2, blank.STYLES),
