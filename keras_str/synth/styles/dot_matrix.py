@@ -18,6 +18,7 @@ _CODES = choices("""
     {date}|{date}|{date}|{dd} {MON} ##|{dd}{MON}{year}|LOT ~####|LOT:######|LOT {x}{x}{x}{x}{x}
     L#### {time}|L~###~|{time}|~~### ##|######|########|####|B.No. ~~###|{amount}|{money}|{WORD}
     {WORD}|{WORD}|{WORD} ^#|{Word}|{Word} {word}|{x}{x}{x}{x}{x}{x}|{number}|~#-###
+    ~######|~#####|~~######|~###~##|~ ####|{x}{x}{x}{x}{x}{x}{x}|{x}{x}{x}{x} {x}{x}{x}|##/##/##
 """)
 # Seven rows of five dots. Each row is a digit in base 32, whose highest bit is the left dot.
 _BITMAPS = """
@@ -29,7 +30,8 @@ _BITMAPS = """
     .0000004 :0cc0cc0 :0040400 /01248g0 /11248gg -000v000 -000e000 ,0000c48 $4fke5u4 +044v440
     a00e1fhf bggmphhu c00egghe d11djhhf e00ehvge f698s888 g0fhhf1e hggmphhh i40c444e kggikoki
     lc44444e m00qllhh n00mphhh o00ehhhe p00uhugg r00mpggg s00ege1u t88s8896 u00hhhjd v00hhha4
-    w00hhlla x00ha4ah y00hhf1e z00v248v
+    w00hhlla x00ha4ah y00hhf1e z00v248v Bu99e99u Du99999u Ev98e89v Fv98e88s Gehggnhe J1111hhe
+    Jf222iic Ls88889v Mhrlhhhh Nhpljhhh Pu99e88s Ru99ea9p Tvl4444e Urhhhhhe Vhhhaa44 Yhhha444
 """
 
 
@@ -86,4 +88,4 @@ def _text(words: Vocabulary, rng: random.Random) -> str:
     return words.fill(_CODES, rng)
 
 
-STYLE = Style(_text, draw, "screen")
+STYLE = Style(_text, draw, "code")
