@@ -1,6 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS := dev,imagenet,onnx,litert,parquet
+# Most of TensorFlow's modules are never imported, and Python compiles the rest on first use.
+INSTALL := pip install --quiet --no-compile --editable
+# Each worker has one core, so its spare threads would only spin. With worksteal, a worker takes
+# neighbouring tests, so the models that a file shares are built once.
+PYTEST := TF_NUM_INTRAOP_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist=worksteal
 
 .PHONY: demo test test-slow test-garden lint
 
@@ -11,12 +16,11 @@ demo: .venv/.package
 	@echo "  $(BIN)/keras-str scan --draw=marked/ photo.jpg folder/"
 	@echo "  $(BIN)/keras-str read docs/samples"
 
-# With worksteal, a worker takes neighbouring tests, so the models that a file shares are built once.
 test: .venv/.tools
-	$(BIN)/pytest -n 2 --dist=worksteal -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: .venv/.tools
-	$(BIN)/pytest -n 2 --dist=worksteal -m slow
+	$(PYTEST) -m slow
 
 # The Model Garden pins TensorFlow 2.20, so it gets an environment of its own, at our lower bounds.
 test-garden: .venv-garden/.tools
@@ -32,15 +36,15 @@ lint: .venv/.tools
 
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/$(INSTALL) .
 	@touch $@
 
 .venv/.tools: .venv/.package
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS)]"
+	$(BIN)/$(INSTALL) ".[$(EXTRAS)]"
 	@touch $@
 
 .venv-garden/.tools: pyproject.toml
 	$(PYTHON) -m venv .venv-garden
-	.venv-garden/bin/pip install --quiet --editable ".[garden]" "tensorflow==2.20.*" "keras==3.15.*" \
+	.venv-garden/bin/$(INSTALL) ".[garden]" "tensorflow==2.20.*" "keras==3.15.*" \
 		hypothesis pytest
 	@touch $@

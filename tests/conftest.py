@@ -2,6 +2,7 @@ import contextlib
 import gc
 import io
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,21 @@ def free_dead_models(request):
 
 def pytest_collection_finish():
     gc.freeze()  # The imported modules live to the end, and need not be searched each time.
+    if "tensorflow" in sys.modules:
+        trace_without_stacks()
+
+
+def trace_without_stacks():
+    """TensorFlow records the Python stack of every op, which is a tenth of the cost of tracing.
+
+    To see where a failing op was made, set KERAS_STR_OP_STACKS=1.
+    """
+    if "KERAS_STR_OP_STACKS" not in os.environ:
+        from tensorflow.python.util import tf_stack
+
+        stack = tf_stack.extract_stack()
+        tf_stack.extract_stack = lambda stacklevel=1: stack
+        sys.modules["tensorflow"].debugging.disable_traceback_filtering()
 
 
 @pytest.fixture(scope="session")
