@@ -56,7 +56,7 @@ class Recognizer(Fitting):
             calibrate` fits it.
         second_looks: When a reading is empty or doubtful, `read` also tries the crop upside down,
             split into two lines, and converted to grey in another way. This suits a model that was
-            trained to read such crops as empty.
+            trained to read such crops as empty. A run of spaces is also read as one space.
         reorder: Learn right-to-left labels in visual order, and put readings back in their natural
             order. By default this is on for a CTC head whose charset has right-to-left letters.
             Turn it off if your labels are already in visual order.

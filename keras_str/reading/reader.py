@@ -228,6 +228,8 @@ class Reader:
             sizes = [(len(reading.text), reading.confidence) for reading in readings]
             best = readings[second_looks.best_reading(sizes)]
         if best.text:
+            if self.second_looks and self.options.lexicon is None and self.options.pattern is None:
+                best = _with_single_spaces(best)
             return dataclasses.replace(best, confidence=self.calibration(best.confidence))
         has_lines = not best.warning and readings[-1].warning == SEVERAL_LINES
         return readings[-1] if has_lines else best
@@ -261,6 +263,19 @@ def _reading(spelled: Spelled | None, warning: str | None) -> Reading:
     if spelled is None:
         return Reading("", 0.0, warning=NOTHING_FITS)
     return Reading(spelled.text, spelled.confidence, None, spelled.probabilities, warning)
+
+
+def _with_single_spaces(reading: Reading) -> Reading:
+    """CTC can put a space at each end of a wide gap, where the training labels have one."""
+    text = reading.text
+    if "  " not in text:
+        return reading
+    kept = [text[place : place + 2] != "  " for place in range(len(text))]
+    return dataclasses.replace(
+        reading,
+        text="".join(itertools.compress(text, kept)),
+        character_confidences=tuple(itertools.compress(reading.character_confidences, kept)),
+    )
 
 
 def _size(spelled: Spelled | None) -> tuple[int, float]:

@@ -49,6 +49,13 @@ def test_a_stream_takes_options_and_refuses_one_image(bar_reader, bars):
         bar_reader.stream("sign.jpg")
 
 
+def test_a_model_with_second_looks_reads_a_wide_gap_as_one_space(bar_reader, bars):
+    crop, reader = bars("1   2X"), dataclasses.replace(bar_reader, second_looks=True)
+    reading = reader.read(crop)
+    assert (reading.text, len(reading.character_confidences)) == ("1 2X", 4)
+    assert reader.read(crop, pattern="1 {3}2X").text == bar_reader.read(crop).text == "1   2X"
+
+
 def test_an_empty_reading_has_no_confidence(bar_reader):
     reading = bar_reader.read(Image.new("L", (1, 1)))
     assert (reading.text, reading.confidence, reading.error) == ("", 0, None)

@@ -82,6 +82,8 @@ def _choose(read: ViewTexts, reader: Reader) -> Outputs:
     merits = tf.concat([upright + math.log(second_looks.UPRIGHT_MARGIN), merits[:, 1:]], 1)
     winner = views.first_highest(merits)
     text, confidence, warning = (tf.gather(field, winner, batch_dims=1) for field in read)
+    if reader.second_looks:
+        text = tf.strings.regex_replace(text, "  +", " ")
     unread = (text == "") & (warning == "")
     return {
         "text": text,
