@@ -25,10 +25,11 @@ from keras_str.images.loading import load_image
 from keras_str.sources.opening import open_photos
 from keras_str.startup import import_tensorflow
 
-Scan = Callable[[bytes], Sequence[Word]]
+Scan = Callable[[Sequence[bytes]], list[Sequence[Word]]]  # From photos to their words.
 Start = Callable[[], Scan]
 
 PP_OCR = "PP-OCRv6 small"
+LISTED, SINGLY = "photos a second, from a list", "one at a time"
 TIMED_PHOTOS = 16
 MEGAPIXELS = (1, 12)
 
@@ -37,7 +38,7 @@ def ours(recognizer: str, detector: str) -> Scan:
     if not detector.endswith(".onnx"):
         import_tensorflow()
     scanner = keras_str.Scanner(recognizer, detector)
-    return lambda file: scanner.scan(file).words
+    return lambda files: [page.words for page in scanner.stream(files)]
 
 
 def pp_ocr() -> Scan:
@@ -52,7 +53,7 @@ def pp_ocr() -> Scan:
             return []
         return [Word(*line) for line in zip(found.txts, found.scores, found.boxes, strict=True)]
 
-    return scan
+    return lambda files: list(map(scan, files))
 
 
 def export(model: str, path: Path) -> str:
@@ -68,16 +69,18 @@ def on_sets(start: Start, data: Sequence[str], every: int) -> Entry:
     for path in data:
         photos = open_photos(path)[::every]
         pattern = word_pattern(photos)
-        matches = [match_words(scan(p.path.read_bytes()), p.regions, pattern) for p in photos]
+        pages = zip(scan([photo.path.read_bytes() for photo in photos]), photos, strict=True)
+        matches = [match_words(words, photo.regions, pattern) for words, photo in pages]
         scores[path] = Tally.total([match.tally for match in matches]).f1
     photos = open_photos(data[0])[::every]
     files = [photo.path.read_bytes() for photo in photos[:: math.ceil(len(photos) / TIMED_PHOTOS)]]
-    return Entry({"scan": (lambda: list(map(scan, files)), len(files))}, scores)
+    tasks = {LISTED: lambda: scan(files), SINGLY: lambda: [scan([file]) for file in files]}
+    return Entry({name: (task, len(files)) for name, task in tasks.items()}, scores)
 
 
 def on_one(start: Start, file: bytes) -> Entry:
     scan = start()
-    return Entry({"scan": (lambda: scan(file), 1)})
+    return Entry({"scan": (lambda: scan([file]), 1)})
 
 
 def at_size(path: Path, megapixels: float) -> bytes:
@@ -117,11 +120,14 @@ def main() -> None:
                 for n, s in starts.items()
             }
         ) as results:
-            results.run("scan", options.rounds, options.seconds)
+            for task in (LISTED, SINGLY):
+                results.run(task, options.rounds, options.seconds)
             for name, row in rows.items():
-                facts, ratio = results.facts(name), results.ratio(name, PP_OCR, "scan")
+                facts = results.facts(name)
                 row += [f"{facts[path]:.3f}" for path in options.data]
-                row.append(f"{results.rate(name, 'scan'):.1f} ({ratio:.1f}×)")
+                for task in (LISTED, SINGLY):
+                    ratio = results.ratio(name, PP_OCR, task)
+                    row.append(f"{results.rate(name, task):.1f} ({ratio:.1f}×)")
                 row.append(f"{facts['megabytes']:,.0f} MB")
         for megapixels in MEGAPIXELS:
             file = at_size(open_photos(options.data[0])[0].path, megapixels)
@@ -134,7 +140,7 @@ def main() -> None:
                     row.append(f"{1 / results.rate(name, 'scan'):.2f} s, {memory:,.0f} MB")
 
     scores = [f"word F1, {Path(path).parent.name}" for path in options.data]
-    header = ["", *scores, "photos a second", "peak memory", *(f"{n} MP" for n in MEGAPIXELS)]
+    header = ["", *scores, LISTED, SINGLY, "peak memory", *(f"{n} MP" for n in MEGAPIXELS)]
     for row in (header, ["---"] * len(header), *rows.values()):
         print("|", " | ".join(row), "|")
 

@@ -39,7 +39,8 @@ CHOICES = {
     "lone_score": (0.6, 0.65, 0.7, 0.75, 0.8),
     "pair_confidence": (0.8, 0.9, 0.95),
     "min_score": (0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65),
-    "margin": (0.0, 0.05, 0.1),
+    "long_text": (4, 6, 10, 16),
+    "margin": (0.1, 0.2, 0.3),
     "core_threshold": (0.08, 0.12, 0.2),
 }
 LEAST_GAIN = 0.002  # A smaller one is noise, and leaves a threshold as it is.

@@ -5,10 +5,11 @@ keras-str scan --format=jsonl --draw=marked/ photos/
 keras-str scan --model=runs/plates --pattern='[A-Z]{2}[0-9]{4}' street.jpg
 """
 
+import functools
 import json
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -80,11 +81,10 @@ def main(paths: list[str]) -> int:
         files.check_outputs([(copy, marked) for copy in copies.values()], copies)
     if not photos:
         return 1
-    scan = _open_scan()
+    scan, names = _open_scan(), [name for name, _ in photos]
     titled = len(paths) > 1 or os.path.isdir(paths[0])
     with console.progress("scanning", len(photos)) as advance:
-        for name, _ in photos:
-            page = scan(name)
+        for name, page in zip(names, scan(names), strict=True):
             if page.error:
                 fail(name, page.error)
             else:
@@ -123,9 +123,9 @@ def _copies(photos: Sequence[tuple[str, str]], folder: Path) -> dict[str, Path]:
     return copies
 
 
-def _open_scan() -> "Callable[[str], Page]":
+def _open_scan() -> "Callable[[list[str]], Iterator[Page]]":
     if FLAGS.server is None:
-        return scanner_flags.open_page_reader(FLAGS, FLAGS.model).scan
+        return scanner_flags.open_page_reader(FLAGS, FLAGS.model).stream
     from keras_str import startup
     from keras_str.detection.served import ServedScanner
 
@@ -140,7 +140,7 @@ def _open_scan() -> "Callable[[str], Page]":
         )
     if FLAGS.server.startswith("grpc"):  # TF Serving's protos import TensorFlow.
         startup.import_tensorflow()
-    return ServedScanner(FLAGS.server).scan
+    return functools.partial(map, ServedScanner(FLAGS.server).scan)
 
 
 def run(arguments: list[str] | None = None) -> int:

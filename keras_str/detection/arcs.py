@@ -58,17 +58,15 @@ def fit_arcs(
     return np.stack([centres, middles, sizes * curved[:, None]], 1)
 
 
-def unbend(photo: Image.Image, arc: np.ndarray, angle: float, margin: float) -> Image.Image:
+def unbend(photo: Image.Image, arc: np.ndarray, angle: float) -> Image.Image:
     """Cuts a curved word out of a photo, as a straight one.
 
     Args:
         photo: An RGB or grey image.
         arc: A row of `fit_arcs`, in the photo's coordinates.
         angle: The way that the word is read.
-        margin: The pixels to add on every side.
     """
     centre, middle, size = arc
-    size = size + 2 * margin
     counts = np.maximum(np.rint(size * min(1, *(LARGEST_CROP / size))), 1)
     along, across = (
         ((np.arange(n) + 0.5) / n - 0.5) * s for n, s in zip(counts, size, strict=True)

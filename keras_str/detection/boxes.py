@@ -51,16 +51,22 @@ class Boxes:
         cos, sin = np.cos(self.angles), np.sin(self.angles)
         return np.stack([cos, sin, -sin, cos], -1).reshape(-1, 2, 2)
 
-    def corners(self, margin: float = 0.0) -> np.ndarray:
-        """[words, 4, 2], clockwise from the top left, with a `margin` given in heights."""
-        halves = self.sizes / 2 + margin * self.heights[:, None]
+    def corners(self) -> np.ndarray:
+        """[words, 4, 2], clockwise from the top left."""
         signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        return self.centers[:, None] + (signs * halves[:, None]) @ self.axes
+        return self.centers[:, None] + (signs * self.sizes[:, None] / 2) @ self.axes
 
     def contain(self, points: np.ndarray) -> np.ndarray:
         """[words, points]: whether each box holds each point."""
         offsets = (points - self.centers[:, None]) @ self.axes.transpose(0, 2, 1)
         return (abs(offsets) <= self.sizes[:, None] / 2).all(-1)
+
+    def lengthened(self, margin: float) -> "Boxes":
+        """The boxes with more room at both ends. `margin` is in heights of the word."""
+        gains = self.heights[:, None] * (2 * margin, 0)
+        arcs = self.arcs.copy()
+        arcs[:, 2] += gains * (arcs[:, 2] > 0)
+        return dataclasses.replace(self, sizes=self.sizes + gains, arcs=arcs)
 
     def moved(self, shift: float, scale: float) -> "Boxes":
         """The boxes after shifting both coordinates, and then scaling them."""

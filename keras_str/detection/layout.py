@@ -46,6 +46,12 @@ class Placement(NamedTuple):
     height: Array
     angle: Array
 
+    @classmethod
+    def of(cls, boxes: Any) -> "Placement":
+        """The placement of `Boxes`, or of their counterpart in a graph."""
+        x, y = boxes.centers[:, 0], boxes.centers[:, 1]
+        return cls(x, y, boxes.sizes[:, 0], boxes.heights, boxes.angles)
+
 
 def reading_order(words: Placement, ops: SimpleNamespace = NUMPY) -> tuple[Array, Array]:
     """Orders one or more words.

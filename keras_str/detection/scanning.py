@@ -1,8 +1,10 @@
 """Finds the words in a photo, reads them, and makes a page of them. TensorFlow is not imported."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -46,13 +48,39 @@ class PageReader:
 
     def scan(self, image: ImageLike) -> Page:
         """Scans one photo. If it cannot be opened, the page is empty and has an `error`."""
+        return self._start(image)()
+
+    def stream(self, images: Iterable[ImageLike]) -> Iterator[Page]:
+        """Scans photos in order. Given a list, it finds the next one's words while it reads.
+
+        One photo's few words cannot keep several cores busy. An iterator is never read ahead,
+        because its next item, such as a camera's frame, may be late or may overwrite this one.
+        """
+        if not isinstance(images, Sequence):
+            yield from map(self.scan, images)
+            return
+        with ThreadPoolExecutor(1) as pool:
+            started = [pool.submit(self._start, image) for image in itertools.islice(images, 1)]
+            for number in range(1, len(images) + 1):
+                finish = started.pop().result()
+                if number < len(images):
+                    started.append(pool.submit(self._start, images[number]))
+                yield finish()
+
+    def _start(self, image: ImageLike) -> Callable[[], Page]:
+        """Opens a photo and finds its words. Returns the function that then reads them."""
         try:
             photo = load_image(image)
         except SampleError as error:
-            return Page(error=str(error), image=image)
-        page = self.read(photo, self.find(photo))
-        warning = FIRST_PAGE_ONLY if has_more_pages(photo) else page.warning
-        return dataclasses.replace(page, warning=warning, image=image)
+            return functools.partial(Page, error=str(error), image=image)
+        boxes = self.find(photo)
+
+        def finish() -> Page:
+            page = self.read(photo, boxes)
+            warning = FIRST_PAGE_ONLY if has_more_pages(photo) else page.warning
+            return dataclasses.replace(page, warning=warning, image=image)
+
+        return finish
 
     def find(self, photo: Image.Image) -> Boxes:
         """The boxes of the words, the clearest first."""
@@ -64,8 +92,8 @@ class PageReader:
         """Reads the boxes that `find` gave, and keeps those that hold text."""
         warning = too_many_words(MOST_WORDS) if len(boxes) > MOST_WORDS else None
         has_huge_box = (2 * boxes.heights > photo.height).any()
-        boxes, readings = self._read_either_way_up(photo, boxes[:MOST_WORDS])
-        confidences = np.array([reading.confidence for reading in readings])
+        boxes, readings = self._read_boxes(photo, boxes[:MOST_WORDS])
+        confidences = _confidences(readings)
         lengths = np.array([len(reading.text) for reading in readings], float)
         kept = np.flatnonzero(self.settings.keeps(confidences, lengths, boxes.scores))
         boxes = boxes[kept]
@@ -84,13 +112,9 @@ class PageReader:
         """The words in reading order, without the lines that are unlikely to be text."""
         if not words:
             return ()
-        x, y = boxes.centers.T
-        order, first = reading_order(
-            Placement(x, y, boxes.sizes[:, 0], boxes.heights, boxes.angles)
-        )
+        order, first = reading_order(Placement.of(boxes))
         characters = np.array([count_characters(word.text) for word in words])
-        confidences = np.array([word.confidence for word in words])
-        vouching = self.settings.vouches(characters, confidences, boxes.scores)
+        vouching = self.settings.vouches(characters, _confidences(words), boxes.scores)
         order = order[np.isin(first[order], first[vouching])]
         lines = itertools.groupby(order, key=first.__getitem__)
         return tuple(Line(tuple(words[i] for i in line)) for _, line in lines)
@@ -105,19 +129,25 @@ class PageReader:
         frame = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * photo.size
         return Page((Line((_word(whole, frame),)),))
 
-    def _read_either_way_up(self, photo: Image.Image, boxes: Boxes) -> tuple[Boxes, list[Reading]]:
-        """Each box's better reading, and the boxes with their angles turned to match."""
-        readings = list(self.read_crops(_crops(photo, boxes, self.settings.margin)))
-        if not self.rotate:
-            return boxes, readings
-        first = np.array([reading.confidence for reading in readings])
-        again = np.flatnonzero(worth_turning(first, boxes.sizes[:, 0], boxes.heights))
+    def _read_boxes(self, photo: Image.Image, boxes: Boxes) -> tuple[Boxes, list[Reading]]:
+        """Each box's best reading, and the boxes with their angles turned to match."""
+        if not len(boxes):
+            return boxes, []
+        readings = list(self.read_crops(_crops(photo, boxes)))
+        settings, first = self.settings, _confidences(readings)
+        to_lengthen = np.flatnonzero(settings.worth_lengthening(first))
+        may_be_turned = worth_turning(first, Placement.of(boxes), boxes.scores)
+        to_turn = np.flatnonzero(may_be_turned & self.rotate)
         turned = dataclasses.replace(boxes, angles=boxes.angles + np.pi)
+        # Both kinds of second reading share their batches.
+        second_boxes = boxes[to_lengthen].lengthened(settings.margin) + turned[to_turn]
+        second = iter(self.read_crops(_crops(photo, second_boxes)))
+        for index in to_lengthen:
+            readings[index] = max(readings[index], next(second), key=lambda r: r.confidence)
         others = [Reading("", 0.0)] * len(readings)
-        crops = _crops(photo, turned[again], self.settings.margin)
-        for index, reading in zip(again, self.read_crops(crops), strict=True):
-            others[index] = reading
-        wins = turned_wins(first, np.array([other.confidence for other in others]), boxes.angles)
+        for index in to_turn:
+            others[index] = next(second)
+        wins = turned_wins(_confidences(readings), _confidences(others), boxes.angles)
         readings = [pair[int(win)] for *pair, win in zip(readings, others, wins, strict=True)]
         return dataclasses.replace(boxes, angles=boxes.angles + np.pi * wins), readings
 
@@ -127,12 +157,15 @@ def rgb_pixels(photo: Image.Image) -> np.ndarray:
     return np.asarray(photo if photo.mode == "RGB" else photo.convert("RGB"))
 
 
-def _crops(photo: Image.Image, boxes: Boxes, margin: float) -> Iterator[Image.Image]:
-    for index, corners in enumerate(boxes.corners(margin)):
+def _confidences(readings: Sequence[Reading | Word]) -> np.ndarray:
+    return np.array([reading.confidence for reading in readings])
+
+
+def _crops(photo: Image.Image, boxes: Boxes) -> Iterator[Image.Image]:
+    for index, corners in enumerate(boxes.corners()):
         try:
             if boxes.arcs[index, 2, 0] and (np.ptp(corners, axis=0) < LONGEST_SIDE / 2).all():
-                arc, angle = boxes.arcs[index], boxes.angles[index]
-                yield unbend(photo, arc, angle, margin * boxes.heights[index])
+                yield unbend(photo, boxes.arcs[index], boxes.angles[index])
             else:
                 yield warp_quadrilateral(photo, corners)
         except SampleError:  # A box that is under a pixel thick, or absurdly long, reads as empty.

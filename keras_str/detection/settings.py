@@ -17,7 +17,9 @@ class ScanSettings:
         core_threshold: The detector's probability above which a cell belongs to a word's core.
             It is low, because a recogniser can read two joined words but not a split one.
         min_score: The least mean probability of a core that is read.
-        margin: The room left around a box when it is cut out, in heights of the word.
+        least_reread, most_reread: A word whose confidence lies between these is read again from a
+            longer box, in case its first or last letter was clipped. The surer reading is kept.
+        margin: The room that the longer box adds at each end, in heights of the word.
         min_confidence: A word is kept if the recogniser's confidence is at least this.
         sure_score: Where the detector's score is at least this, there surely is a word.
         sure_share: Such a word needs only this share of `min_confidence`, since a doubtful
@@ -32,7 +34,9 @@ class ScanSettings:
 
     core_threshold: float = 0.12
     min_score: float = 0.4
-    margin: float = 0.0
+    least_reread: float = 0.15
+    most_reread: float = 0.8
+    margin: float = 0.2
     min_confidence: float = 0.6
     sure_score: float = 0.7
     sure_share: float = 0.8
@@ -49,6 +53,10 @@ class ScanSettings:
             raise InputError(f"min_confidence must be from 0 to 1, not {min_confidence}.")
         asked = cls(min_confidence=min_confidence, sure_share=1.0, long_text=math.inf)
         return asked if min_confidence else dataclasses.replace(asked, lone_score=0.0)
+
+    def worth_lengthening(self, confidences: Any) -> Any:
+        """Which words to read again from a longer box."""
+        return (confidences > self.least_reread) & (confidences < self.most_reread)
 
     def keeps(self, confidences: Any, lengths: Any, scores: Any) -> Any:
         """Which words to keep, given float arrays or tensors with an entry for each word."""

@@ -80,7 +80,9 @@ class Scanner:
         return page
 
     def stream(self, images: Iterable[ImageLike], **options: Any) -> Iterator[Page]:
-        """Scans any number of photos, holding one in memory at a time.
+        """Scans any number of photos, holding at most two in memory.
+
+        Given a list, it is faster than `scan` in a loop, because it works on two photos at once.
 
         ```python
         texts = [page.text for page in scanner.stream(["photo.jpg", "word.jpg"])]
@@ -95,7 +97,7 @@ class Scanner:
         """
         if is_one_image(images):
             raise InputError("`stream` takes several photos. Give one to `scan`.")
-        return map(self._reader(options).scan, images)
+        return self._reader(options).stream(images)
 
     def _reader(self, options: dict[str, Any]) -> PageReader:
         rotate = options.pop("rotate", True) and not options.get("plain")

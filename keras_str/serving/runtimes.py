@@ -73,6 +73,8 @@ def _onnx(model: bytes) -> _Opened:
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = _threads()
+    # Idle threads would go on spinning, and take the cores from a scanner's other network.
+    options.add_session_config_entry("session.force_spinning_stop", "1")
     options.log_severity_level = 4  # Its errors are raised too.
     session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
     description = session.get_modelmeta().custom_metadata_map.get(metadata.KEY)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from keras_str.detection.layout import Placement, reading_order
-from keras_str.detection.orientation import first_angles, turned_wins
+from keras_str.detection.orientation import first_angles, turned_wins, worth_turning
 
 
 def phrase(text, x, y, height=10.0):
@@ -90,3 +90,20 @@ def test_a_word_that_reads_both_ways_follows_its_page():
     upright, upside_down, level = np.array([0.9, 0.9, 0.7]), np.array([0.1, 0.0, 0.8]), np.zeros(3)
     assert not turned_wins(upright, upside_down, level).any()
     assert turned_wins(upside_down, upright, level).all()
+
+
+@pytest.mark.parametrize(
+    ("confidences", "scores", "turned"),
+    [
+        ([9, 9, 1, 1, 1], [8, 8, 5, 5, 5], [0, 0, 0, 1, 0]),  # Clutter beside a sign.
+        ([9, 9, 1, 9, 1], [8, 8, 8, 8, 8], [0, 0, 1, 0, 0]),  # One word upside down.
+        ([1, 1, 9, 9, 9], [6, 6, 6, 4, 9], [1, 1, 1, 1, 1]),  # The whole page, and faint.
+    ],
+)
+def test_which_words_are_read_upside_down(confidences, scores, turned):
+    """The numbers are tenths. The fourth word is steep, and the fifth is short."""
+    lengths, angles = np.array([4, 4, 4, 4, 1]), np.array([0, 0, 0, 1.4, 0])
+    words = Placement(np.zeros(5), np.zeros(5), lengths, np.ones(5), angles)
+    assert (
+        worth_turning(np.array(confidences) / 10, words, np.array(scores) / 10).tolist() == turned
+    )

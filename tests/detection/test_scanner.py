@@ -11,14 +11,18 @@ import pytest
 from PIL import Image
 
 import keras_str
+from keras_str.detection.boxes import Boxes
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.page import Word
+from keras_str.detection.scanning import PageReader
 from keras_str.detection.settings import ScanSettings
 from keras_str.evaluation.photos import match_words, word_pattern
+from keras_str.reading.result import Reading
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 
 SHOP = Path(__file__).parents[2] / "docs" / "images" / "shop.jpg"
+NO_ARC = np.zeros((1, 3, 2))
 
 
 def test_a_page_has_its_lines_words_and_boxes(scanner, photos, rows):
@@ -104,6 +108,29 @@ def test_a_bad_photo_raises_alone_and_is_flagged_in_a_stream(scanner, photos):
         scanner.scan("nothing.jpg")
     bad, good = scanner.stream([b"text", photos.with_name("0.png")])
     assert (bad.error, good.error, len(good.lines)) == ("not an image", None, 3)
+
+
+def test_a_list_is_scanned_as_its_photos_are_one_by_one(scanner, photos):
+    paths = [*sorted(photos.parent.glob("*.png")), SHOP]
+    assert [page.words for page in scanner.stream(paths)] == [scanner.scan(p).words for p in paths]
+    assert list(scanner.stream([])) == []
+
+
+def test_a_stream_does_not_read_ahead_of_an_iterator(scanner, draw):
+    frames = iter([draw("First"), draw("Second")])
+    assert next(scanner.stream(frames)).text == "First"
+    assert len(list(frames)) == 1
+
+
+def test_a_word_whose_box_clips_it_is_read_again_from_a_longer_one():
+    def read_crops(crops):
+        by_width = {100: Reading("xit", 0.7), 108: Reading("Exit", 0.95)}
+        return (by_width[crop.width] for crop in crops)
+
+    one = np.ones(1)
+    box = Boxes(np.array([[200, 200]]), np.array([[100, 20]]), 0 * one, 20 * one, one, NO_ARC)
+    reader = PageReader(None, read_crops, ScanSettings(margin=0.2))
+    assert reader.read(Image.new("L", (400, 400)), box).text == "Exit"
 
 
 @pytest.mark.slow

@@ -41,10 +41,9 @@ def fit_arcs(
     return tf.stack([centres, middles, sizes * tf.cast(bent & wide, tf.float64)[:, None]], 1)
 
 
-def unbend(image: tf.Tensor, arc: tf.Tensor, angle: tf.Tensor, margin: tf.Tensor) -> tf.Tensor:
+def unbend(image: tf.Tensor, arc: tf.Tensor, angle: tf.Tensor) -> tf.Tensor:
     """Does what `detection.arcs.unbend` does."""
     centre, middle, size = tf.unstack(arc, 3)
-    size += 2 * margin
     scale = tf.minimum(1.0, tf.reduce_min(arcs.LARGEST_CROP / size))
     counts = tf.maximum(tf.round(size * scale), 1)
     along, across = (((tf.range(counts[i]) + 0.5) / counts[i] - 0.5) * size[i] for i in (0, 1))

@@ -39,8 +39,11 @@ class BoxTensors(NamedTuple):
             tf.math.top_k(self.scores, tf.minimum(count, tf.size(self.scores))).indices
         )
 
-    def corners(self, margin: float = 0.0) -> tf.Tensor:
-        halves = self.sizes / 2 + margin * self.heights[:, None]
+    def joined(self, *others: "BoxTensors") -> "BoxTensors":
+        return BoxTensors(*(tf.concat(field, 0) for field in zip(self, *others, strict=True)))
+
+    def corners(self) -> tf.Tensor:
+        halves = self.sizes / 2
         along, across = tf.unstack(halves[:, None] * [[-1, -1], [1, -1], [1, 1], [-1, 1]], axis=-1)
         return self.centers[:, None] + _turned(along, across, self.angles[:, None])
 
@@ -48,6 +51,12 @@ class BoxTensors(NamedTuple):
         dx, dy = (points[:, axis] - self.centers[:, axis, None] for axis in (0, 1))
         offsets = _turned(dx, dy, -self.angles[:, None])
         return tf.reduce_all(abs(offsets) <= self.sizes[:, None] / 2, -1)
+
+    def lengthened(self, margin: float) -> "BoxTensors":
+        gains = self.heights[:, None] * [2 * margin, 0.0]
+        along_arcs = gains * tf.sign(self.arcs[:, 2])
+        arcs = self.arcs + tf.pad(along_arcs[:, None], [[0, 0], [2, 0], [0, 0]])
+        return self._replace(sizes=self.sizes + gains, arcs=arcs)
 
     def moved(self, shift: float, scale: tf.Tensor) -> "BoxTensors":
         scale = tf.cast(scale, tf.float32)

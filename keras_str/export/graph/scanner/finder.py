@@ -99,8 +99,7 @@ class GraphFinder:
         )
         fine = fine.where(~tf.reduce_any(pieces, 0))
         others = others.where(~tf.reduce_any(_overlap(others, fine), 1))
-        fields = zip(fine, winners, others, strict=True)
-        return BoxTensors(*(tf.concat(field, 0) for field in fields)).clearest(self.most_boxes)
+        return fine.joined(winners, others).clearest(self.most_boxes)
 
 
 def _overlap(first: BoxTensors, second: BoxTensors) -> tf.Tensor:

@@ -78,11 +78,11 @@ class GraphScanner:
         """One photo's page, and the work that it took."""
         settings, found = self.finder.settings, self.finder.find(image)
         angles = first_angles(found.angles, found.sizes[:, 0], TENSORFLOW)
-        areas = tf.reduce_prod(found.sizes + 2 * settings.margin * found.heights[:, None], 1)
+        areas = tf.reduce_prod(found.lengthened(settings.margin).sizes, 1)
         affordable = tf.cumsum(areas, exclusive=True) < _MOST_CROP_PIXELS
         boxes = found._replace(angles=angles).where(affordable).clearest(MOST_WORDS)
         count = tf.size(boxes.scores)
-        # As a function, the recogniser is in the graph once for both ways up.
+        # As a function, the recogniser is in the graph once for the first and the second readings.
         shapes = BoxTensors(*map(tf.TensorSpec, BoxTensors.shapes()))
         inputs = [tf.TensorSpec([None, None, 3], tf.uint8), shapes, tf.TensorSpec([], tf.bool)]
         read = tf.function(self._read, input_signature=inputs, autograph=False)
@@ -91,19 +91,9 @@ class GraphScanner:
         has_huge_box = tf.reduce_any(2 * found.heights > size[1])
         texts, confidences = read(image, boxes, is_small | has_huge_box)
         whole, whole_confidence = texts[count], confidences[count]
-        texts, confidences = texts[:count], confidences[:count]
-
-        again = tf.where(worth_turning(confidences, boxes.sizes[:, 0], boxes.heights, TENSORFLOW))
-        turned = boxes._replace(angles=boxes.angles + np.pi)
-        other_texts, others = (
-            tf.tensor_scatter_nd_update(
-                tf.zeros([count], values.dtype), again, values[: tf.size(again)]
-            )
-            for values in read(image, turned.rows(again[:, 0]), False)
+        boxes, texts, confidences = self._read_again(
+            lambda boxes: read(image, boxes, False), boxes, texts[:count], confidences[:count]
         )
-        wins = turned_wins(confidences, others, boxes.angles, TENSORFLOW)
-        texts, confidences = tf.where(wins, other_texts, texts), tf.where(wins, others, confidences)
-        boxes = boxes._replace(angles=tf.where(wins, turned.angles, boxes.angles))
         lengths = tf.cast(tf.strings.length(texts, unit="UTF8_CHAR"), tf.float32)
         kept = settings.keeps(confidences, lengths, boxes.scores)
         boxes = boxes.where(kept)
@@ -126,19 +116,47 @@ class GraphScanner:
         work = tf.maximum(tf.size(image) // 3, _LEAST_WORK) + _WORK_OF_A_WORD * count
         return _page(*ordered) | {"warning": warning}, work
 
+    def _read_again(
+        self,
+        read: Callable[[BoxTensors], tuple[tf.Tensor, tf.Tensor]],
+        boxes: BoxTensors,
+        texts: tf.Tensor,
+        confidences: tf.Tensor,
+    ) -> tuple[BoxTensors, tf.Tensor, tf.Tensor]:
+        """Reads doubtful words from longer boxes and upside down, and keeps the best of each."""
+        settings = self.finder.settings
+        lengthen = settings.worth_lengthening(confidences)
+        turn = worth_turning(confidences, Placement.of(boxes), boxes.scores, TENSORFLOW)
+        turned = boxes._replace(angles=boxes.angles + np.pi)
+        second_boxes = boxes.where(lengthen).lengthened(settings.margin).joined(turned.where(turn))
+        places = tf.where(tf.stack([lengthen, turn]))
+
+        def by_box(values: tf.Tensor) -> list[tf.Tensor]:
+            blanks = tf.zeros([2, tf.size(texts)], values.dtype)
+            return tf.unstack(tf.tensor_scatter_nd_update(blanks, places, values[:-1]), 2)
+
+        (longer_texts, turned_texts), (longer, upside_down) = map(by_box, read(second_boxes))
+        texts = tf.where(longer > confidences, longer_texts, texts)
+        confidences = tf.maximum(confidences, longer)
+        wins = turned_wins(confidences, upside_down, boxes.angles, TENSORFLOW)
+        return (
+            boxes._replace(angles=tf.where(wins, turned.angles, boxes.angles)),
+            tf.where(wins, turned_texts, texts),
+            tf.where(wins, upside_down, confidences),
+        )
+
     def _read(
         self, image: tf.Tensor, boxes: BoxTensors, whole_too: tf.Tensor
     ) -> tuple[tf.Tensor, tf.Tensor]:
         """The boxes' texts and confidences, followed by the whole image's or by a blank."""
-        count, margin = tf.size(boxes.scores), self.finder.settings.margin
-        outlines = boxes.corners(margin)
+        count, outlines = tf.size(boxes.scores), boxes.corners()
 
         def load(number: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
             def crop() -> tf.Tensor:
                 arc, angle = boxes.arcs[number], boxes.angles[number]
                 return tf.cond(
                     arc[2, 0] > 0,
-                    lambda: unbend(image, arc, angle, margin * boxes.heights[number]),
+                    lambda: unbend(image, arc, angle),
                     lambda: warp_rectangle(image, outlines[number]),
                 )
 
@@ -177,11 +195,9 @@ def _in_order(
     settings: ScanSettings,
 ) -> tuple[tf.Tensor, ...]:
     """The words, their confidences, their corners and their lines' ids, in reading order."""
-    x, y = tf.unstack(boxes.centers, 2, -1)
-    placement = Placement(x, y, boxes.sizes[:, 0], boxes.heights, boxes.angles)
     order, first = tf.cond(
         tf.size(words) > 0,
-        lambda: reading_order(placement, TENSORFLOW),
+        lambda: reading_order(Placement.of(boxes), TENSORFLOW),
         lambda: (tf.zeros([0], tf.int32),) * 2,
     )
     vouching = settings.vouches(count_characters(words), confidences, boxes.scores)
