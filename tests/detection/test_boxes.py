@@ -71,7 +71,7 @@ def test_a_curved_word_is_cut_out_straight_and_upright(side, tilt):
     pixels = cv2.fillPoly(np.zeros((256, 256), np.uint8), [np.int32(outline)], 100)
     cv2.circle(pixels, np.int32(0.7 * outline[1] + 0.3 * outline[-2]).tolist(), 3, 255, -1)
     boxes = find_boxes(perfect_maps([LabelledRegion(np.float32(outline), "word")]), 0.5)
-    crop = np.asarray(unbend(Image.fromarray(pixels), boxes.arcs[0], boxes.angles[0], 0))
+    crop = np.asarray(unbend(Image.fromarray(pixels), boxes.arcs[0], boxes.angles[0]))
     assert crop.shape == pytest.approx((24, 180), abs=5)
     assert (crop[len(crop) // 2 - 8 : len(crop) // 2 + 8, 4:-4] >= 100).all()
     assert np.argwhere(crop > 200).mean(0) == pytest.approx((8, 23), abs=4)
