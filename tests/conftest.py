@@ -1,6 +1,7 @@
 import contextlib
 import gc
 import io
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -23,15 +24,18 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
+slow_tests_done = itertools.count(1)
+
 
 @pytest.fixture(autouse=True)
 def free_dead_models(request):
     """Models are freed only by the cycle collector, which Python runs rarely on so large a heap.
 
-    Left to pile up, they take over ten gigabytes in each process.
+    Left to pile up, they take over ten gigabytes in each process. A collection takes a second, so
+    it follows only every fourth slow test.
     """
     yield
-    if request.node.get_closest_marker("slow"):
+    if request.node.get_closest_marker("slow") and next(slow_tests_done) % 4 == 0:
         gc.collect()
 
 
@@ -52,6 +56,16 @@ def trace_without_stacks():
         stack = tf_stack.extract_stack()
         tf_stack.extract_stack = lambda stacklevel=1: stack
         sys.modules["tensorflow"].debugging.disable_traceback_filtering()
+
+
+@pytest.fixture
+def unoptimised_graphs():
+    """Optimising a small graph takes longer than running it."""
+    import tensorflow as tf
+
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})
+    yield
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": False})
 
 
 @pytest.fixture(scope="session")

@@ -38,6 +38,7 @@ def test_frame_counts(backbone, frames):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised_graphs")
 @pytest.mark.parametrize("name", NAMED)
 def test_full_size_takes_a_step_and_reads(name, draw):
     model = keras_str.build(name, "lowercase")

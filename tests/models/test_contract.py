@@ -53,14 +53,6 @@ def read_elsewhere():
         yield ask
 
 
-@pytest.fixture(autouse=True)
-def unoptimised_graphs():
-    """Optimising graphs this small takes longer than running them."""
-    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})
-    yield
-    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": False})
-
-
 def slim(case):
     name, options = CASES[case]
     height, width = next((s for key, s in SMALL_INPUTS.items() if key in name), (32, 48))
@@ -73,6 +65,7 @@ def texts(model, logits):
     return [model.charset.decode(ids) for ids in model.head.decode(logits).ids.numpy()]
 
 
+@pytest.mark.usefixtures("unoptimised_graphs")
 @pytest.mark.parametrize(
     "case", [pytest.param(case, marks=() if case in QUICK else pytest.mark.slow) for case in CASES]
 )

@@ -17,6 +17,10 @@ from keras_str.models.gradients import apply_gradients
 mode, replicas, work = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * replicas)
+# Optimising these graphs takes longer than running them. Training on two replicas still covers it.
+tf.config.optimizer.set_experimental_options(
+    {"disable_meta_optimizer": replicas > 2 or mode == "fit"}
+)
 
 if mode == "train":
     sys.exit(max(run(["train", *arguments]) for arguments in work))

@@ -140,6 +140,7 @@ def test_a_run_that_began_mixing_by_size_resumes_so(cli, digits, lmdb_of, number
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised_graphs")
 @pytest.mark.parametrize(
     "path", sorted({*FLAGS.glob("*.flags")} - {FLAGS / "detector_en.flags"}), ids=lambda p: p.stem
 )
