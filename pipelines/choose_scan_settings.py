@@ -35,13 +35,13 @@ from keras_str.sources.opening import open_photos
 CHOICES = {
     "min_confidence": (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
     "sure_share": (0.1, 0.25, 0.4, 0.6, 0.8),
-    "sure_score": (0.6, 0.65, 0.7, 0.75, 0.8),
-    "lone_score": (0.6, 0.65, 0.7, 0.75, 0.8),
+    "sure_score": (0.57, 0.63, 0.7, 0.8),
+    "lone_score": (0.57, 0.63, 0.7, 0.8),
     "pair_confidence": (0.8, 0.9, 0.95),
-    "min_score": (0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65),
+    "min_score": (0.33, 0.37, 0.43, 0.5, 0.55),
     "long_text": (4, 6, 10, 16),
     "margin": (0.1, 0.2, 0.3),
-    "core_threshold": (0.08, 0.12, 0.2),
+    "core_threshold": (0.02, 0.05, 0.12, 0.3),
 }
 LEAST_GAIN = 0.002  # A smaller one is noise, and leaves a threshold as it is.
 

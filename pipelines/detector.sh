@@ -4,7 +4,7 @@
 #   pipelines/detector.sh SCENES WORK [FLAG...]
 #
 # SCENES holds ic15/Label.txt and totaltext/Label.txt, the training photos of those two sets.
-# WORK receives the fonts, the runs and detector_en.keras. Flags go to both stages. On a CPU without
+# WORK receives the fonts, the runs and detector_en.keras. Flags go to every stage. On a CPU without
 # bfloat16 instructions, add --precision=float32.
 set -euo pipefail
 scenes=${1:?give the folder of labelled photos}
@@ -22,4 +22,6 @@ stage() {
 stage 1 --steps=4160
 stage 2 "--init_from=$work/detector_1/last.keras" --seed=2 --steps=6500 --schedule=linear \
   --warmup_steps=30 --validate_every=3250
-cp "$work/detector_2/last.keras" "$work/detector_en.keras"
+stage 3 "--init_from=$work/detector_2/last.keras" --seed=3 --steps=7000 --schedule=linear \
+  --learning_rate=0.002 --warmup_steps=50 --validate_every=3500
+cp "$work/detector_3/last.keras" "$work/detector_en.keras"

@@ -32,15 +32,15 @@ class ScanSettings:
             confidence for each run of so many characters.
     """
 
-    core_threshold: float = 0.12
-    min_score: float = 0.4
+    core_threshold: float = 0.05
+    min_score: float = 0.43
     least_reread: float = 0.15
     most_reread: float = 0.8
     margin: float = 0.2
     min_confidence: float = 0.6
-    sure_score: float = 0.7
+    sure_score: float = 0.63
     sure_share: float = 0.8
-    lone_score: float = 0.7
+    lone_score: float = 0.63
     pair_confidence: float = 0.9
     long_text: float = 16
 

@@ -23,7 +23,7 @@ from keras_str.synth.scenes.composer import SceneComposer
 FLOORS = {
     "base_en": {"generated": 91, "validation": 76},
     "tiny_en": {"generated": 90, "validation": 73},
-    "detector_en": {"generated": 89, "validation": 83},
+    "detector_en": {"generated": 89, "validation": 84},
 }
 
 # These come with matplotlib, so that the system's fonts do not matter.
