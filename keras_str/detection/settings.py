@@ -33,7 +33,7 @@ class ScanSettings:
     """
 
     core_threshold: float = 0.05
-    min_score: float = 0.43
+    min_score: float = 0.37
     least_reread: float = 0.15
     most_reread: float = 0.8
     margin: float = 0.2
