@@ -63,9 +63,8 @@ def open_page_reader(values: flags.FlagValues, model: str) -> "PageReader":
     # The scanner turns words itself, because it must know which way up each one was read.
     options = decoding_flags.options(values) | {"rotate": False}
     reader = decoding_flags.open_reader(model, options, values.checkpoint_charset)
-    if detector.suffix == ".keras":
+    if in_tensorflow := detector.suffix == ".keras":
         startup.import_tensorflow()
     read_crops = functools.partial(reader.stream, batch_size=values.batch_size)
-    return PageReader(
-        open_detector(detector), read_crops, settings, values.rotate and not values.plain
-    )
+    rotate = values.rotate and not values.plain
+    return PageReader(open_detector(detector), read_crops, settings, rotate, in_tensorflow)

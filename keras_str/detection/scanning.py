@@ -39,24 +39,27 @@ class PageReader:
         read_crops: A recogniser's `stream`, with its own `rotate` turned off.
         settings: The thresholds.
         rotate: Read doubtful words upside down too.
+        works_ahead: `stream` may run both networks at once. That is faster in TensorFlow, where
+            they share their threads, but slower in ONNX Runtime, where each has its own.
     """
 
     network: Callable[[np.ndarray], np.ndarray]
     read_crops: Callable[[Iterable[Any]], Iterator[Reading]]
     settings: ScanSettings = dataclasses.field(default_factory=ScanSettings)
     rotate: bool = True
+    works_ahead: bool = False
 
     def scan(self, image: ImageLike) -> Page:
         """Scans one photo. If it cannot be opened, the page is empty and has an `error`."""
         return self._start(image)()
 
     def stream(self, images: Iterable[ImageLike]) -> Iterator[Page]:
-        """Scans photos in order. Given a list, it finds the next one's words while it reads.
+        """Scans photos in order. Given a list, it may find the next one's words meanwhile.
 
         One photo's few words cannot keep several cores busy. An iterator is never read ahead,
         because its next item, such as a camera's frame, may be late or may overwrite this one.
         """
-        if not isinstance(images, Sequence):
+        if not (self.works_ahead and isinstance(images, Sequence)):
             yield from map(self.scan, images)
             return
         with ThreadPoolExecutor(1) as pool:

@@ -82,7 +82,7 @@ class Scanner:
     def stream(self, images: Iterable[ImageLike], **options: Any) -> Iterator[Page]:
         """Scans any number of photos, holding at most two in memory.
 
-        Given a list, it is faster than `scan` in a loop, because it works on two photos at once.
+        Given a list and a Keras detector, it works on two photos at once, which is faster.
 
         ```python
         texts = [page.text for page in scanner.stream(["photo.jpg", "word.jpg"])]
@@ -106,7 +106,8 @@ class Scanner:
             reader = reader.using(**options, rotate=False)
         elif options:
             raise InputError(f"A {type(reader).__name__} takes no decoding options.")
-        return PageReader(self._network, reader.stream, self._settings, rotate)
+        in_tensorflow = self._detector.suffix == ".keras"
+        return PageReader(self._network, reader.stream, self._settings, rotate, in_tensorflow)
 
 
 def open_detector(detector: StrPath) -> Callable[[np.ndarray], np.ndarray]:
