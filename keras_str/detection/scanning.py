@@ -59,16 +59,16 @@ class PageReader:
         One photo's few words cannot keep several cores busy. An iterator is never read ahead,
         because its next item, such as a camera's frame, may be late or may overwrite this one.
         """
-        if not (self.works_ahead and isinstance(images, Sequence)):
+        if not (self.works_ahead and isinstance(images, Sequence) and len(images) > 1):
             yield from map(self.scan, images)
             return
         with ThreadPoolExecutor(1) as pool:
-            started = [pool.submit(self._start, image) for image in itertools.islice(images, 1)]
-            for number in range(1, len(images) + 1):
-                finish = started.pop().result()
-                if number < len(images):
-                    started.append(pool.submit(self._start, images[number]))
+            finish = self._start(images[0])
+            for image in itertools.islice(images, 1, None):
+                upcoming = pool.submit(self._start, image)
                 yield finish()
+                finish = upcoming.result()
+            yield finish()
 
     def _start(self, image: ImageLike) -> Callable[[], Page]:
         """Opens a photo and finds its words. Returns the function that then reads them."""
