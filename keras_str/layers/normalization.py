@@ -6,6 +6,7 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import register
+from keras_str.layers.cpu.tuning import tuned_for_cpu
 from keras_str.layers.keras_internals import descendants
 
 
@@ -33,12 +34,15 @@ class BatchNorm(keras.layers.BatchNormalization):
         return outputs
 
     def _fused(self, inputs: tf.Tensor) -> tuple[tf.Tensor, ...]:
+        # In bfloat16, oneDNN takes over ten times as long unless the channels come in sixteens.
+        stalls = inputs.shape[-1] % 16 and tuned_for_cpu(inputs)
+        maps = tf.cast(inputs, tf.float32) if stalls else inputs
         outputs, mean, variance = tf.compat.v1.nn.fused_batch_norm(
-            inputs, self.gamma.value, self.beta.value, epsilon=self.epsilon
+            maps, self.gamma.value, self.beta.value, epsilon=self.epsilon
         )
         # The op applies Bessel's correction. Keras does not, and neither do several replicas.
         count = tf.cast(tf.reduce_prod(tf.shape(inputs)[:3]), variance.dtype)
-        return outputs, mean, variance * ((count - 1) / count)
+        return tf.cast(outputs, inputs.dtype), mean, variance * ((count - 1) / count)
 
     def _across_replicas(self, inputs: tf.Tensor) -> tuple[tf.Tensor, ...]:
         maps, axes, depth = tf.cast(inputs, tf.float32), [0, 1, 2], inputs.shape[-1]

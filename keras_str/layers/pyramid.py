@@ -25,8 +25,9 @@ class NonLocal(Block):
         keys, values = (
             flatten(tf.nn.max_pool2d(f(maps), 2, 2, "SAME")) for f in (self.key, self.value)
         )
-        scores = (
-            tf.matmul(flatten(self.query(maps)), keys, transpose_b=True) * keys.shape[-1] ** -0.5
+        # The keys are far smaller than the scores, so they take the scaling.
+        scores = tf.matmul(
+            flatten(self.query(maps)), keys * keys.shape[-1] ** -0.5, transpose_b=True
         )
         return maps + tf.reshape(self.out(tf.nn.softmax(scores) @ values), [-1, *maps.shape[1:]])
 

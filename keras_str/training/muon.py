@@ -7,6 +7,7 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import register
+from keras_str.layers.cpu.tuning import tuned_for_cpu
 from keras_str.layers.keras_internals import ExtensibleMuon
 from keras_str.training.weight_groups import WeightGroups
 
@@ -47,19 +48,38 @@ class Muon(ExtensibleMuon):
     ) -> None:
         self.assign_add(momentum, gradient + momentum * (self.momentum - 1))
         matrix = tf.reshape(gradient + self.momentum * momentum, [-1, weight.shape[-1]])
-        update = self.lr_adjust(rate * self._orthogonalized(matrix))
+        matrix /= tf.norm(matrix) + 1e-7
+        oblong = max(matrix.shape) >= 2 * min(matrix.shape)
+        iterate = self._iterate_on_gram if oblong and tuned_for_cpu(matrix) else self._iterate
+        update = self.lr_adjust(rate * iterate(matrix))
         self.assign_sub(weight, tf.reshape(update, weight.shape))
 
-    def _orthogonalized(self, matrix: tf.Tensor) -> tf.Tensor:
+    def _iterate(self, matrix: tf.Tensor) -> tf.Tensor:
         """Keras's Newton-Schulz iteration, without its copies and in the layers' precision."""
         tall = matrix.shape[0] > matrix.shape[1]
-        guess = tf.cast(matrix / (tf.norm(matrix) + 1e-7), self._product_dtype)
+        guess = tf.cast(matrix, self._product_dtype)
         for _ in range(self.ns_steps):
             gram = tf.matmul(guess, guess, transpose_a=tall, transpose_b=not tall)
-            first, second = (tf.cast(power, matrix.dtype) for power in (gram, gram @ gram))
-            factor = (
-                self.muon_a * tf.eye(gram.shape[0]) + self.muon_b * first + self.muon_c * second
-            )
-            factor = tf.cast(factor, guess.dtype)
+            factor = self._factor(gram)
             guess = guess @ factor if tall else factor @ guess
         return tf.cast(guess, matrix.dtype)
+
+    def _iterate_on_gram(self, matrix: tf.Tensor) -> tf.Tensor:
+        """The same iteration with two products of the matrix's size, in place of two at each step.
+
+        It magnifies rounding errors, so it needs true float32, which a GPU does not use by default.
+        """
+        tall = matrix.shape[0] > matrix.shape[1]
+        gram = tf.matmul(matrix, matrix, transpose_a=tall, transpose_b=not tall)
+        product = factor = self._factor(gram)
+        for _ in range(self.ns_steps - 1):
+            gram = factor @ gram @ factor
+            factor = self._factor(gram)
+            product = product @ factor
+        return matrix @ product if tall else product @ matrix
+
+    def _factor(self, gram: tf.Tensor) -> tf.Tensor:
+        """What one step multiplies the matrix by, given its Gram matrix."""
+        first, second = (tf.cast(power, tf.float32) for power in (gram, gram @ gram))
+        factor = self.muon_a * tf.eye(gram.shape[0]) + self.muon_b * first + self.muon_c * second
+        return tf.cast(factor, gram.dtype)

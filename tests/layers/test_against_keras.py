@@ -1,5 +1,6 @@
 import keras
 import numpy as np
+import pytest
 import tensorflow as tf
 
 from keras_str.layers.decoder import AttentionDecoder, DecoderState
@@ -11,6 +12,18 @@ def test_fused_batch_norm_equals_keras():
     ours, theirs = BatchNorm(), keras.layers.BatchNormalization(momentum=0.9, epsilon=1e-5)
     np.testing.assert_allclose(ours(maps, training=True), theirs(maps, training=True), atol=1e-5)
     np.testing.assert_allclose(ours.get_weights(), theirs.get_weights(), atol=1e-5)
+
+
+@pytest.mark.parametrize("channels", [8, 16])
+def test_batch_norm_trains_in_bfloat16_at_any_depth(channels, precision):
+    maps = tf.random.stateless_normal((3, 2, 5, channels), (0, 0), mean=2, stddev=3)
+    theirs = keras.layers.BatchNormalization(momentum=0.9, epsilon=1e-5)
+    with precision("mixed_bfloat16"):
+        ours = BatchNorm()
+    outputs = ours(maps, training=True)
+    assert outputs.dtype == tf.bfloat16
+    np.testing.assert_allclose(tf.cast(outputs, tf.float32), theirs(maps, training=True), atol=0.03)
+    np.testing.assert_allclose(ours.get_weights(), theirs.get_weights(), atol=0.01)
 
 
 def test_decoder_cells_equal_keras_cells():

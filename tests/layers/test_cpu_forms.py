@@ -40,6 +40,7 @@ def assert_same_with_gradients(ours, theirs, sources, traced=False):
 @example(batch=1, size=(4, 26), reach=3, strides=(1, 1), depth=256)
 @example(batch=2, size=(4, 26), reach=3, strides=(1, 1), depth=256)
 @example(batch=2, size=(9, 25), reach=3, strides=(1, 1), depth=256)
+@example(batch=2, size=(8, 25), reach=3, strides=(1, 1), depth=64)
 def test_each_form_of_convolution_equals_tensorflows(batch, size, reach, strides, depth):
     maps = tf.random.stateless_normal((batch, *size, depth), (0, 0))
     kernel = tf.random.stateless_normal((reach, reach, depth, depth + 1), (0, 1))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-# With fewer channels, or on a larger map, Winograd's transforms cost more than they save.
-_WINOGRAD_DEPTH, _WINOGRAD_SIDE = 128, 64
+# With fewer channels, on a larger map, or with fewer than two channels for each pixel along the
+# map, Winograd's transforms cost more than they save.
+_WINOGRAD_DEPTH, _WINOGRAD_SIDE = 64, 64
 # From this many channels, a single image is faster as three matrix products than as one.
 _ROWS_DEPTH = 256
 # The points at which Winograd's polynomials are evaluated, ordered to keep rounding errors low.
@@ -47,7 +48,8 @@ def convolve(
         return _rows_as_channels(maps, kernel)
     if too_small:
         return tf.nn.conv2d(_pad(maps, margins), kernel, strides, "VALID")
-    deep = min(kernel.shape[2:]) >= _WINOGRAD_DEPTH and max(size) <= _WINOGRAD_SIDE
+    depth = min(kernel.shape[2:])
+    deep = depth >= _WINOGRAD_DEPTH and max(size) <= min(_WINOGRAD_SIDE, depth / 2)
     # Winograd's rounding errors are too large for bfloat16.
     if centred and deep and maps.dtype == tf.float32:
         return _winograd(maps, kernel)

@@ -72,7 +72,9 @@ def _block_lstm(frames: tf.Tensor, weights: tf.Tensor, bias: tf.Tensor) -> tuple
         )
         d_outputs = tf.cast(tf.convert_to_tensor(d_outputs), tf.float32)
         steps = (d_outputs, enter, forget, leave, candidate, squashed, earlier_memory)
-        d_gates, _ = tf.scan(step, steps, (tf.tile(start, [1, 4]), start), reverse=True)
+        # Steps that overlap would push each other's tensors out of the cache.
+        last = (tf.tile(start, [1, 4]), start)
+        d_gates, _ = tf.scan(step, steps, last, parallel_iterations=1, reverse=True)
         d_gates = tf.reshape(d_gates, [-1, 4 * units])
         # The two large products are in the frames' precision.
         rounded, kernel, earlier_hidden = (
