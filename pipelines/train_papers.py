@@ -30,11 +30,12 @@ NETWORKS: dict[str, dict[str, Any]] = {
     "crnn": {"scale": 0.25},
     "trba": SLIM,
     "scatter": {**SLIM, "blocks": 2},
-    "cstr": {"scale": 0.125, "depth": 0.15},
+    # SPPN reads a whole word from one vector, which this scale would cut to 64 numbers.
+    "cstr": {"scale": 0.125, "depth": 0.15, "units": 1536, "height": 32, "width": 96},
     "resbil": {"scale": 0.25, "depth": 0.5},
     "gtc": SLIM,
-    "srn": SLIM,
-    "abinet_sv": SLIM,
+    "srn": {**SLIM, "height": 32, "width": 128},
+    "abinet_sv": {**SLIM, "width": 96},
 }
 # Left to itself, the generator would draw other images for each network's input height.
 GENERATED_HEIGHT = 48

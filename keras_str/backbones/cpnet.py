@@ -26,6 +26,8 @@ class CPNet(Block):
         cbam: Add channel and spatial attention (CBAM) to every residual block.
         sadm: Add a non-local unit before each downsampling, and after the feature pyramid.
         fpn: Merge the last three stages with a feature pyramid.
+        units: The width of the feature pyramid, before `scale`. SPPN reads the whole text from one
+            vector of this width, so a slim copy needs a larger number than the paper's.
 
     Returns:
         When called on images, a map [batch, rows, columns, depth]. 48x192 gives 12x48, or 2x24
@@ -40,6 +42,7 @@ class CPNet(Block):
         cbam: bool = True,
         sadm: bool = True,
         fpn: bool = True,
+        units: int = 512,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -60,7 +63,7 @@ class CPNet(Block):
             [*blocks(wide, counts[2]), Conv(wide), *blocks(wide, counts[3]), *non_local(wide)],
             [Conv(wide, 2, (2, 1), (0, 1)), *blocks(wide, counts[4]), Conv(wide, 2)],
         ]
-        self.merge = [FPN(scaled(512, scale)), *non_local(scaled(512, scale))] if fpn else []
+        self.merge = [FPN(scaled(units, scale)), *non_local(scaled(units, scale))] if fpn else []
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         maps = [chain(self.stages[0], images, training)]

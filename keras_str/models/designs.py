@@ -224,10 +224,11 @@ def cstr(
     cbam: bool | None = None,
     fpn: bool | None = None,
     sadm: bool | None = None,
+    units: int = 512,
 ) -> Design:
     switches = [enhanced, *(enhanced if switch is None else switch for switch in (cbam, sadm, fpn))]
     return Design(
-        CPNet(*common.size, *switches) if any(switches) else ResNet(*common.size),
+        CPNet(*common.size, *switches, units) if any(switches) else ResNet(*common.size),
         ClassificationHead(*common.text, prediction, loss, smoothing),
         TPS(scale=common.scale) if stn else None,
         preprocessing=Preprocessing(48, 192) if enhanced else Preprocessing(32, 100),
