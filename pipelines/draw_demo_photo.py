@@ -24,7 +24,10 @@ CREAM, GOLD, GREEN, SLATE = (244, 236, 214), (232, 196, 110), (28, 66, 58), (40,
 
 
 def face(name: str) -> Typeface:
-    return Typeface(Font(next(Path(sys.argv[1]).rglob(f"{name}.*tf"))), tracking=0.8, space=13)
+    path = next(Path(sys.argv[1]).rglob(f"{name}.*tf"), None)
+    if path is None:
+        sys.exit(f"{sys.argv[1]} has no font {name}. Fill the folder with pipelines/fonts.sh.")
+    return Typeface(Font(path), tracking=0.8, space=13)
 
 
 def centred(canvas: Canvas, ink: np.ndarray, x: int, y: int, color: Color) -> None:
@@ -98,6 +101,8 @@ def photographed(pixels: np.ndarray) -> np.ndarray:
 
 
 def main() -> None:
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
     canvas = wall(random.Random(0))
     shop(canvas)
     hang(canvas, menu(), [(770, 352), (1010, 338), (1026, 590), (782, 598)])
