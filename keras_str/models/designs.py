@@ -226,9 +226,11 @@ def cstr(
     sadm: bool | None = None,
     units: int = 512,
 ) -> Design:
-    switches = [enhanced, *(enhanced if switch is None else switch for switch in (cbam, sadm, fpn))]
+    cbam, sadm, fpn = (enhanced if switch is None else switch for switch in (cbam, sadm, fpn))
     return Design(
-        CPNet(*common.size, *switches, units) if any(switches) else ResNet(*common.size),
+        CPNet(*common.size, enhanced, cbam, sadm, fpn, units)
+        if enhanced or cbam or sadm or fpn
+        else ResNet(*common.size),
         ClassificationHead(*common.text, prediction, loss, smoothing),
         TPS(scale=common.scale) if stn else None,
         preprocessing=Preprocessing(48, 192) if enhanced else Preprocessing(32, 100),
