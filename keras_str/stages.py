@@ -22,6 +22,7 @@ from keras_str.heads.gtc import GTCHead
 from keras_str.heads.scatter import ScatterHead
 from keras_str.heads.spelling import SpellingHead
 from keras_str.heads.srn import SRNHead
+from keras_str.layers.column_tps import ColumnTPS
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
 from keras_str.layers.straightener import Straightener
 from keras_str.layers.tps import TPS
@@ -39,6 +40,7 @@ __all__ = [
     "CTCHead",
     "ClassificationHead",
     "Classifier",
+    "ColumnTPS",
     "CompactCNN",
     "GTCHead",
     "Head",

@@ -11,7 +11,7 @@ from keras_str.errors import InputError
 from keras_str.heads.attention import StepwiseHead
 from keras_str.layers.base import Block, Shape, columns, register
 from keras_str.layers.decoder import AttentionDecoder
-from keras_str.layers.recurrent import BiLSTM
+from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
 from keras_str.layers.vocabulary import Classifier
 
 
@@ -30,14 +30,25 @@ class SelectiveBlock(Block):
     """Two BiLSTMs, and the selective decoder over their output joined to the visual features."""
 
     def __init__(
-        self, classes: int, steps: int, units: int, cell: str, visual_units: int, decodes: bool
+        self,
+        classes: int,
+        steps: int,
+        units: int,
+        cell: str,
+        visual_units: int,
+        decodes: bool,
+        residual: bool,
     ) -> None:
         super().__init__()
-        self.context = BiLSTM(units)
+        self.context = ResidualBiLSTM() if residual else BiLSTM(units)
         self.decodes = decodes
         if decodes:
-            self.selection = keras.layers.Dense(visual_units + units)
+            joined = visual_units + (visual_units if residual else units)
+            self.selection = keras.layers.Dense(joined)
             self.decoder = AttentionDecoder(classes, steps, units, cell)
+            # An inference call alone would build only the last block's decoder.
+            self.selection.build((None, joined))
+            self.decoder.build((None, None, joined))
         self.built = True
 
     def select(self, visual: tf.Tensor, contextual: tf.Tensor) -> tf.Tensor:
@@ -66,6 +77,8 @@ class ScatterHead(StepwiseHead):
             weight 1.
         supervised: The blocks that have a decoder and a loss: "all", "last", or their numbers from
             1, such as "1+3". The last block always has one.
+        residual: Give each block a `ResidualBiLSTM`, as wide as the features, so that it can start
+            from `base_en`'s. `units` is then the width of the decoders alone.
 
     Returns:
         When called on features, the last decoder's logits [batch, max_length + 1, classes].
@@ -80,6 +93,7 @@ class ScatterHead(StepwiseHead):
         cell: str = "lstm",
         ctc_weight: float = 0.1,
         supervised: str | int = "all",
+        residual: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(charset, max_length, **kwargs)
@@ -90,6 +104,7 @@ class ScatterHead(StepwiseHead):
         self._supervised = tuple(supervised_blocks(supervised, blocks))
         self.has_ctc_branch = ctc_weight > 0
         self.count, self.units, self.cell, self.ctc_weight = blocks, units, cell, ctc_weight
+        self.residual = residual
 
     def build(self, input_shape: Shape) -> None:
         classes, depth = self.charset.num_classes, input_shape[-1] or 0
@@ -98,16 +113,11 @@ class ScatterHead(StepwiseHead):
         )
         self.visual_classifier = Classifier(classes)
         self.visual_classifier.build(input_shape)
+        sizes = (classes, self.max_length + 1, self.units, self.cell, depth)
         self.blocks = [
-            SelectiveBlock(
-                classes, self.max_length + 1, self.units, self.cell, depth, n in self._supervised
-            )
+            SelectiveBlock(*sizes, n in self._supervised, self.residual)
             for n in range(1, self.count + 1)
         ]
-        # An inference call alone would build only the last block's decoder.
-        for block in (block for block in self.blocks if block.decodes):
-            block.selection.build((None, depth + self.units))
-            block.decoder.build((None, None, depth + self.units))
 
     def _visual(self, features: tf.Tensor) -> tf.Tensor:
         frames = tf.cast(columns(features), self.compute_dtype)

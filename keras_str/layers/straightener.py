@@ -68,14 +68,22 @@ class Straightener(Block):
             maps += mixer(maps, training=training)
         return tf.image.resize(self.course(maps), [1, columns])
 
-    def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
+    def grid(self, images: tf.Tensor, training: bool, edges_only: bool = False) -> tf.Tensor:
+        """Where each output pixel is read from: [batch, rows, columns, (x, y)].
+
+        With `edges_only`, it gives just the first row and the last.
+        """
         middle, log_height, lean = tf.unstack(self.follow(images, training), 3, -1)
         rows, columns = (tf.cast(tf.shape(images)[axis], tf.float32) for axis in (1, 2))
         down = ((2 * np.arange(self.rows, dtype=np.float32) + 1) / self.rows - 1)[:, None]
+        down = down[[0, -1]] if edges_only else down
         height = tf.exp(tf.clip_by_value(log_height, *_LOG_HEIGHTS))
         # The sampler's -1 and 1 are the centres of the outermost pixels, not the image's edges.
         stretch = rows / (rows - 1)
         y = middle * stretch + down * (height * stretch)
         across = tf.range(columns) * (2 / (columns - 1)) - 1
         x = across + down * (lean * (self.rows / (columns - 1)))
-        return sample_bilinear(images, tf.stack([x, y], -1))
+        return tf.stack([x, y], -1)
+
+    def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
+        return sample_bilinear(images, self.grid(images, training))

@@ -64,10 +64,13 @@ class TPS(Block):
         start = base_points(points)
         if not identity:
             start[:, 1] = (start[:, 1] - start[:, 0]) / 2
+        self._add_locator(start, scale, bounded)
+
+    def _add_locator(self, start: np.ndarray, scale: float, bounded: bool) -> None:
         self.convolutions = [Conv(scaled(width, scale)) for width in (64, 128, 256, 512)]
         self.hidden = keras.layers.Dense(scaled(256, scale), "relu", kernel_initializer="he_normal")
         self.fiducials = keras.layers.Dense(
-            2 * points,
+            start.size,
             "tanh" if bounded else None,
             kernel_initializer="zeros",
             bias_initializer=keras.initializers.Constant(

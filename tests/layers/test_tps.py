@@ -4,6 +4,7 @@ import tensorflow as tf
 from scipy.interpolate import RBFInterpolator
 from scipy.ndimage import map_coordinates
 
+from keras_str.layers.column_tps import ColumnTPS
 from keras_str.layers.sampling import sample_bilinear
 from keras_str.layers.spline import base_points
 from keras_str.layers.tps import TPS
@@ -68,3 +69,17 @@ def test_a_tps_that_keeps_columns_moves_its_middle_line_only_up_and_down():
     middle = tps.grid(tps.locate(images), 17, 41).numpy()[0, 8]
     np.testing.assert_allclose(middle[:, 0], np.linspace(-1, 1, 41), atol=1e-4)
     assert np.abs(middle[:, 1]).max() > 0.05
+
+
+@pytest.mark.parametrize("course", [(0, 0, 0), (0.2, -0.7, 0.3)])
+def test_a_column_tps_starts_by_sampling_where_its_straightener_does(course):
+    # Each pixel holds its own coordinates, so the output shows where it was read from.
+    places = np.stack(np.meshgrid(np.arange(91), np.arange(48)), -1)[None].astype(np.float32)
+    layer = ColumnTPS(scale=0.2)
+    layer(places)
+    layer.straightener.course.bias.assign(np.float32(course))
+    np.testing.assert_allclose(layer(places), layer.straightener(places), atol=0.02)
+
+    before = layer.locate(places)
+    layer.fiducials.bias.assign(np.tile(np.float32([0.1, 0]), 20))
+    np.testing.assert_allclose(layer.locate(places), before + np.float32([0.1, 0]), atol=1e-6)

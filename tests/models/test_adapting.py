@@ -50,8 +50,10 @@ def test_weights_tied_to_the_input_size_are_refused():
 
 
 @pytest.mark.slow
-def test_scatter_is_pruned_and_grown(tmp_path):
-    model = keras_str.build("scatter", "abc", blocks=2, max_length=3, rectifier=None, **SLIM)
+@pytest.mark.parametrize("residual", [False, True])
+def test_scatter_is_pruned_and_grown(residual, tmp_path):
+    head = keras_str.stages.ScatterHead("abc", 3, blocks=2, units=16, residual=residual)
+    model = keras_str.build("scatter", "abc", head=head, rectifier=None, **SLIM)
     first, second = model.head.every_decoder(model.features(PIXELS))
     pruned, grown = (keras_str.adapt(model, blocks=count) for count in (1, 3))
     np.testing.assert_allclose(pruned(PIXELS), first, atol=1e-5)
