@@ -3,6 +3,8 @@ BIN := .venv/bin
 EXTRAS := dev,imagenet,onnx,litert,parquet
 # Most of TensorFlow's modules are never imported, and Python compiles the rest on first use.
 INSTALL := pip install --quiet --no-compile --editable
+# Many container images set this. Every process would then compile TensorFlow and Keras again.
+unexport PYTHONDONTWRITEBYTECODE
 # Each worker has one core, so its spare threads would only spin. With worksteal, a worker takes
 # neighbouring tests, so the models that a file shares are built once.
 PYTEST := TF_NUM_INTRAOP_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist=worksteal
