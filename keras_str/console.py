@@ -40,12 +40,14 @@ def progress(title: str, total: int | None, done: int = 0) -> Iterator[Callable[
 
 
 def _counting_in_lines(title: str, total: int, done: int) -> Callable[[], None]:
-    said_done, said_at = done, time.monotonic()
+    said_done, said_at = done + 1, 0.0
 
     def advance() -> None:
         nonlocal done, said_done, said_at
         done, now = done + 1, time.monotonic()
-        if now - said_at >= _SECONDS_BETWEEN_LINES and done < total:
+        if done == said_done:  # The first one pays for tracing, so it says nothing of the rest.
+            said_at = now
+        elif now - said_at >= _SECONDS_BETWEEN_LINES and done < total:
             left = round((total - done) * (now - said_at) / (done - said_done))
             say(f"{title}: {done:,} of {total:,}, about {datetime.timedelta(seconds=left)} left")
             said_done, said_at = done, now

@@ -23,10 +23,10 @@ def work(monkeypatch):
 
 
 def test_a_log_gets_a_line_a_minute_with_the_time_left_at_the_latest_rate(work, capsys):
-    work([30] * 2 + [10] * 8, total=1100, done=1000)
+    work([500] + [30] * 2 + [10] * 8, total=1100, done=1000)
     assert capsys.readouterr().err.splitlines() == [
-        "training: 1,002 of 1,100, about 0:49:00 left",
-        "training: 1,008 of 1,100, about 0:15:20 left",
+        "training: 1,003 of 1,100, about 0:48:30 left",
+        "training: 1,009 of 1,100, about 0:15:10 left",
     ]
 
 
