@@ -254,7 +254,9 @@ class Reader:
             line = self.decoder(wide.stitch(np.stack(windows)))
             if not wide.prefer_whole(_size(spelled), _size(line)):
                 spelled = line
-        elif view.squeeze > wide.OVERFULL_SQUEEZE or (spelled and spelled.length >= steps - 1):
+        elif view.squeeze > wide.overfull_squeeze(self.preprocessing) or (
+            spelled and spelled.length >= steps - 1
+        ):
             warning = CUT_SHORT
         return _reading(spelled, warning)
 

@@ -19,10 +19,21 @@ TOO_LONG = "image too long for one line"
 WHOLE_LENGTH_SHARE = 0.8
 # Without windows, a crop this squeezed likely holds more characters than the head has steps.
 OVERFULL_SQUEEZE = 2.25
+WORD_ROWS, WORD_COLUMNS = 32, 96
 
 
 def squeeze(image: Image.Image, preprocessing: Preprocessing) -> float:
     return image.width * preprocessing.height / (image.height * preprocessing.sizes[-1][1])
+
+
+def overfull_squeeze(preprocessing: Preprocessing) -> float:
+    """The squeeze over which a crop that is read in one piece gets a warning.
+
+    An input such as 48×96 or 224×224 is nearly square, yet holds as long a word as 32×96 does.
+    """
+    columns = preprocessing.sizes[-1][1]
+    held = min(columns, WORD_COLUMNS) / WORD_ROWS
+    return OVERFULL_SQUEEZE * max(1, held * preprocessing.height / columns)
 
 
 def longest_aspect(preprocessing: Preprocessing) -> float:

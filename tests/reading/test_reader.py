@@ -100,6 +100,18 @@ def test_a_reader_without_windows_warns_of_a_long_line(bar_reader, bars):
     assert reader.read(bars("120")).warning is None
 
 
+@pytest.mark.parametrize(
+    ("size", "longest"), [((32, 96), 6.75), ((48, 96), 6.75), ((224, 224), 6.75), ((48, 192), 9)]
+)
+def test_a_tall_input_warns_no_sooner_than_a_flat_one(bar_reader, size, longest):
+    blanks = np.log(np.broadcast_to([0.93] + [0.01] * 7, (1, 6, 8)))
+    reader = dataclasses.replace(
+        bar_reader, network=lambda _: blanks, preprocessing=Preprocessing(*size), sliding=False
+    )
+    crops = (Image.new("L", (round(20 * longest) + more, 20)) for more in (-1, 1))
+    assert [reader.read(crop).warning for crop in crops] == [None, CUT_SHORT]
+
+
 def test_a_sequence_that_fills_its_steps_warns(bar_reader, bars):
     endless = np.log(np.broadcast_to([0.03] + [0.79] + [0.03] * 6, (1, 6, 8)))
     reader = dataclasses.replace(bar_reader, network=lambda _: endless, alignment="sequence")

@@ -68,7 +68,7 @@ def decode(frames: Frames, inputs: Inputs, count: tf.Tensor, reader: Reader) -> 
     text, confidence = (tf.where(prefer_whole, x[:, 0], x[:, 1]) for x in (text, confidence))
 
     full = tf.strings.length(spelled[:, 0], unit="UTF8_CHAR") >= steps - 1
-    overfull = (most(inputs.squeeze) > wide.OVERFULL_SQUEEZE) | full
+    overfull = (most(inputs.squeeze) > wide.overfull_squeeze(reader.preprocessing)) | full
     warning = tf.where((steps > 0) & (most(inputs.part) == 0) & overfull, CUT_SHORT, "")
     warning = tf.where(has_empty_line, SEVERAL_LINES, warning)
     text = in_natural_order(text, reader.charset)
