@@ -21,8 +21,6 @@ find "$(realpath "$work/fonts")" -name '*.[ot]tf' | LC_ALL=C sort | awk 'NR % 8 
 declare -A flags=(
   [reference]=--seed=0
   [ctc]=--architecture_options=prediction=ctc
-  [attention]=--architecture_options=prediction=attention
-  [scatter]=--architecture_options=prediction=scatter
   [tps]=--architecture_options=tps=true
   [rgb]=--color=rgb
   [wider]=--width=128
@@ -33,7 +31,7 @@ declare -A flags=(
 )
 variants=("${@:5}")
 [ ${#variants[@]} -gt 0 ] ||
-  variants=(reference ctc attention scatter tps rgb wider keep_aspect bfloat16 less_real no_averaging)
+  variants=(reference ctc tps rgb wider keep_aspect bfloat16 less_real no_averaging)
 
 models=()
 for name in "${variants[@]}"; do
