@@ -49,8 +49,18 @@ train small_words "${words[@]}" --seed=3 "--init_from=$work/words/last.keras"
 widen tiny_lines "--init_from=$work/small_words/last.keras" "--straightener_from=$work/base_en"
 train tiny_en "${lines[@]}" --seed=5 "--init_from=$work/tiny_lines.keras"
 
-# 4. Fit each model's confidence to its accuracy. The plates' labels have no separators.
+# 4. scatter_en starts from base_en's weights, and trains on street words.
+[ -f "$work/scatter_start.keras" ] ||
+  python "$here/start_scatter.py" "--init_from=$work/base_en" "--fonts=$work/fonts" \
+    "--output=$work/scatter_start.keras"
+train scatter_en "--train_data=synth,$data/train,$data/model_labelled" --source_weights=58,16,26 \
+  --loose_labels=totaltext,ic15:case "--val_data=$data/val" --seed=6 \
+  "--init_from=$work/scatter_start.keras"
+
+# 5. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 for model in base_en tiny_en; do
   keras-str calibrate "--model=$work/$model" "--data=$validation" --overwrite \
     "--loose_labels=$loose,plates" "--output=$work/$model.keras"
 done
+keras-str calibrate "--model=$work/scatter_en" "--data=$data/val" --overwrite \
+  --loose_labels=totaltext,ic15:case "--output=$work/scatter_en.keras"

@@ -36,8 +36,9 @@ def scatter():
     return model
 
 
-@pytest.fixture(scope="module", params=sorted(path.stem for path in SHIPPED.glob("*.keras")))
+@pytest.fixture(scope="module", params=["base_en", "tiny_en"])
 def shipped(request):
+    """The models that read lines. tests/models/test_scatter_en.py has the one that reads words."""
     return keras_str.load(request.param)
 
 
