@@ -8,6 +8,7 @@ import base64
 import contextlib
 import json
 import re
+import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -51,8 +52,11 @@ class Repository:
 
 
 @contextlib.contextmanager
-def serve(predict):
-    """Yields the REST port and the gRPC port. `predict` is called as a `Repository` is."""
+def serve(predict, certificate=None):
+    """Yields the REST port and the gRPC port. `predict` is called as a `Repository` is.
+
+    With a trustme `certificate`, both ports use TLS, as a gateway in front of the server would.
+    """
 
     class Rest(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -95,10 +99,17 @@ def serve(predict):
             return predict_pb2.PredictResponse(outputs=protos)
 
     rest = ThreadingHTTPServer(("127.0.0.1", 0), Rest)
-    threading.Thread(target=rest.serve_forever, args=[0.05], daemon=True).start()
     rpc = grpc.server(ThreadPoolExecutor(2), options=[("grpc.max_receive_message_length", -1)])
     prediction_service_pb2_grpc.add_PredictionServiceServicer_to_server(Grpc(), rpc)
-    port = rpc.add_insecure_port("127.0.0.1:0")
+    if certificate is None:
+        port = rpc.add_insecure_port("127.0.0.1:0")
+    else:
+        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        certificate.configure_cert(tls)
+        rest.socket = tls.wrap_socket(rest.socket, server_side=True)
+        pair = certificate.private_key_pem.bytes(), certificate.cert_chain_pems[0].bytes()
+        port = rpc.add_secure_port("127.0.0.1:0", grpc.ssl_server_credentials([pair]))
+    threading.Thread(target=rest.serve_forever, args=[0.05], daemon=True).start()
     rpc.start()
     try:
         yield rest.server_port, port

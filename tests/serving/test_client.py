@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trustme
 
 from keras_str import InputError, Reading
 from keras_str.serving import client
@@ -23,8 +24,9 @@ ROOT = Path(__file__).parents[2]
 BATCHING = ROOT / "saved_models/batching.config"
 
 
-def urls(rest, grpc):
-    return {"rest": f"http://127.0.0.1:{rest}/v1/models/", "grpc": f"grpc://127.0.0.1:{grpc}/"}
+def urls(rest, grpc, tls=False):
+    http, rpc = ("https", "grpcs") if tls else ("http", "grpc")
+    return {"rest": f"{http}://127.0.0.1:{rest}/v1/models/", "grpc": f"{rpc}://127.0.0.1:{grpc}/"}
 
 
 @contextlib.contextmanager
@@ -75,7 +77,7 @@ def scripted(stand_in, protocol):
     """A client of a server that answers `outputs(files)`, and the requests that it got."""
     with contextlib.ExitStack() as stack:
 
-        def start(outputs, model="m", **options):
+        def start(outputs, model="m", certificate=None, **options):
             requests = []
 
             def predict(name, version, label, signature, inputs):
@@ -83,8 +85,9 @@ def scripted(stand_in, protocol):
                 requests.append((name, version, label, len(files)))
                 return outputs(files)
 
-            ports = stack.enter_context(stand_in.serve(predict))
-            return Client(urls(*ports)[protocol] + model, **options), requests
+            ports = stack.enter_context(stand_in.serve(predict, certificate))
+            url = urls(*ports, tls=certificate is not None)[protocol] + model
+            return Client(url, **options), requests
 
         yield start
 
@@ -146,6 +149,29 @@ def test_batches(scripted, crops, monkeypatch):
     monkeypatch.setattr(client, "_REQUEST_BYTES", 1)
     assert len(list(reader.stream([b"", *crops[:2], b""]))) == 4
     assert [count for *_, count in requests] == [1, 1]
+
+
+@pytest.fixture(scope="module")
+def authority():
+    """One for all the tests, because gRPC reads the trusted certificates only once."""
+    authority = trustme.CA()
+    with authority.cert_pem.tempfile() as path, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("REQUESTS_CA_BUNDLE", path)
+        patch.setenv("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", path)
+        yield authority
+
+
+def test_it_reads_over_tls(scripted, authority, crops):
+    reader, _ = scripted(echo, certificate=authority.issue_cert("127.0.0.1"))
+    assert reader.read(crops[0]).text == str(len(crops[0]))
+
+
+def test_no_image_goes_to_a_server_with_the_wrong_certificate(scripted, authority, crops):
+    for certificate in (authority.issue_cert("other.test"), trustme.CA().issue_cert("127.0.0.1")):
+        reader, requests = scripted(echo, certificate=certificate)
+        with pytest.raises(InputError, match=r"(?i)is not available: .*verif"):
+            reader.read(crops[0])
+        assert not requests
 
 
 def test_the_servers_own_time_limit_is_named(monkeypatch, crops):
