@@ -44,7 +44,8 @@ flags.DEFINE_string(
 flags.DEFINE_bool(
     "quantize",
     False,
-    "Store the weights in 8 bits, for a smaller file. Only for onnx and litert.",
+    "Store a recogniser's weights in 8 bits, which makes the file smaller. An ONNX file also reads "
+    "faster. Only for onnx and litert.",
     FLAGS,
 )
 scanner_flags.define(FLAGS, "Write one SavedModel that finds and reads the words in whole photos.")
