@@ -126,6 +126,23 @@ def draw():
 
 
 @pytest.fixture(scope="session")
+def draw_dejavu():
+    """One or more lines in DejaVu Sans, which has the accents and signs that `draw` lacks."""
+    import matplotlib
+
+    font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 28)
+
+    def image(text, ink="black", ground="white"):
+        lines = text.split("\n")
+        size = round(max(map(font.getlength, lines))) + 16, 36 * len(lines) + 6
+        picture = Image.new("RGB", size, ground)
+        ImageDraw.Draw(picture).text((8, 3), text, ink, font, spacing=10)
+        return picture
+
+    return image
+
+
+@pytest.fixture(scope="session")
 def digits(tmp_path_factory, draw):
     """A label file of 120 clean numbers."""
     folder = tmp_path_factory.mktemp("digits")

@@ -1,17 +1,12 @@
 """What SCATTER's paper promises, checked on the shipped weights."""
 
-from pathlib import Path
-
-import matplotlib
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageFont
 from scipy.stats import spearmanr
 
 import keras_str
 from keras_str.reading.reader import CUT_SHORT
 
-FONT = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
 WORDS = ["Market", "PHARMACY", "Müller", "€47.15", "Platform 9"]
 
 
@@ -21,15 +16,8 @@ def model():
 
 
 @pytest.fixture(scope="module")
-def crops():
-    font = ImageFont.truetype(FONT, 28)
-
-    def write(text):
-        image = Image.new("L", (round(font.getlength(text)) + 12, 40), "white")
-        ImageDraw.Draw(image).text((6, 3), text, "black", font)
-        return image
-
-    return [write(word) for word in WORDS]
+def crops(draw_dejavu):
+    return [draw_dejavu(word) for word in WORDS]
 
 
 def test_both_decoders_read_and_so_does_their_vote(model, crops):

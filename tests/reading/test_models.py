@@ -3,12 +3,10 @@
 import itertools
 import re
 import string
-from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 from scipy.special import log_softmax
 
 import keras_str
@@ -165,20 +163,11 @@ def test_the_shipped_model_keeps_to_its_size_and_charset(name, parameters, size,
 
 
 @pytest.mark.slow
-def test_the_shipped_model_reads_accents_signs_and_awkward_crops(shipped):
-    font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 28)
-
-    def write(text, ink="black", ground="white"):
-        image = Image.new("RGB", (260, 36 * len(text.split("\n")) + 6), ground)
-        ImageDraw.Draw(image).text((8, 3), text, ink, font, spacing=10)
-        return image.crop(
-            (0, 0, round(max(map(font.getlength, text.split("\n")))) + 16, image.height)
-        )
-
-    crops = {text: write(text) for text in ("Müller", "€47.15", "£8.20", "23°C", "18:05")}
-    crops["Station Road"] = write("Station Road").rotate(180)
-    crops["KR52 7148"] = write("KR52\n7148")
-    crops["Garden"] = write("Garden", (200, 60, 60), (40, 135, 90))
+def test_the_shipped_model_reads_accents_signs_and_awkward_crops(shipped, draw_dejavu):
+    crops = {text: draw_dejavu(text) for text in ("Müller", "€47.15", "£8.20", "23°C", "18:05")}
+    crops["Station Road"] = draw_dejavu("Station Road").rotate(180)
+    crops["KR52 7148"] = draw_dejavu("KR52\n7148")
+    crops["Garden"] = draw_dejavu("Garden", (200, 60, 60), (40, 135, 90))
     crops[""] = Image.new("RGB", (120, 40), "beige")
     assert [reading.text for reading in shipped.read(list(crops.values()))] == list(crops)
 
