@@ -1,7 +1,7 @@
 """Trains slim copies of the papers' networks on the same images, and writes a table of the results.
 
     python pipelines/train_papers.py DATA WORK
-    python pipelines/train_papers.py DATA WORK --networks cstr --more_images 400000
+    python pipelines/train_papers.py DATA WORK --networks cstr --more_images 300000
 
 DATA holds train/, val/ and test/, each a folder of data sets. WORK receives a run folder for each
 network, and table.md. Stop the script with Ctrl-C or SIGTERM whenever you like: the same command
