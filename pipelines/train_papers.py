@@ -21,6 +21,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import keras_str
 from keras_str import InputError, console, files, startup
 from keras_str.training.job import PRECISIONS, Job
 from keras_str.training.protocol import Protocol
@@ -67,8 +68,11 @@ def make_job(name: str, options: argparse.Namespace) -> Job:
     if "scores" not in read_record(Path(job.model_dir)):
         raise InputError(f"{name} has not finished its first run, so it cannot be trained on.")
     folder = f"{job.model_dir}+{options.more_images}"
+    startup.import_tensorflow()
+    # Unless it is given a width, a fine-tuning widens a CTC model that has few frames.
+    width = keras_str.load(job.model_dir).preprocessing.width
     # Another seed gives other images.
-    return dataclasses.replace(job, model_dir=folder, init_from=job.model_dir, seed=1)
+    return dataclasses.replace(job, model_dir=folder, init_from=job.model_dir, width=width, seed=1)
 
 
 def read_record(run: Path) -> dict[str, Any]:

@@ -1,9 +1,15 @@
 """The script that compares the papers' networks."""
 
+import argparse
+import dataclasses
 import json
+import runpy
 import subprocess
 import sys
 from pathlib import Path
+
+import keras_str
+from keras_str.training.start import starting_model
 
 SCRIPT = Path(__file__).parents[2] / "pipelines/train_papers.py"
 
@@ -29,3 +35,17 @@ def test_finished_networks_are_skipped_and_tabulated(tmp_path):
     ]
     early = run("--networks", "crnn", "--more_images", "64")
     assert early.returncode == 1 and "has not finished its first run" in early.stderr
+
+
+def test_a_network_that_is_trained_further_keeps_its_input(tmp_path):
+    (run := tmp_path / "crnn").mkdir()
+    keras_str.build("crnn", "lowercase", scale=0.06).save(run / "best.keras")
+    (run / "record.json").write_text('{"scores": {}}')
+    options = argparse.Namespace(
+        data=tmp_path, work=tmp_path, more_images=64, fonts=None, precision="float32"
+    )
+    job = runpy.run_path(str(SCRIPT))["make_job"]("crnn", options)
+    with_a_long_label = dataclasses.replace(job, synth={"words": ["internationalisation"]})
+    assert starting_model(with_a_long_label, []).preprocessing.width == 100
+    unpinned = dataclasses.replace(with_a_long_label, width=None)
+    assert starting_model(unpinned, []).preprocessing.width > 100
