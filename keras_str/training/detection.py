@@ -25,7 +25,7 @@ from keras_str.sources.skipped import Skipped
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED
 from keras_str.synth.scenes.composer import SceneComposer
 from keras_str.training.job import Job
-from keras_str.training.task import Task, Validation
+from keras_str.training.task import Task, Validation, describe_sources
 
 _GENERATED_VALIDATION = 24
 _PICTURED, _PICTURE_SIDE = 4, 800
@@ -98,13 +98,13 @@ class DetectorTask(Task):
         return CropFeed(self._streams, self._weights, self._job.protocol.batch_size, step, places)
 
     def describe_data(self) -> str:
-        parts = []
-        for stream, weight in zip(self._streams, self._weights, strict=True):
-            source = stream.source
-            size = "" if isinstance(source, SceneComposer) else f"{len(source):,} photos, "
-            parts.append(f"{stream.name} ({size}{weight / sum(self._weights):.0%} of a batch)")
+        sizes = [
+            None if isinstance(stream.source, SceneComposer) else len(stream.source)
+            for stream in self._streams
+        ]
+        sources = describe_sources(self._job.train_data, sizes, self._weights, "photos")
         count = len(self._validation) + len(self._generated)
-        return f"{', '.join(parts)}. Validating on {count:,} photos."
+        return f"{sources}. Validating on {count:,} photos."
 
     def validate(self, first: bool) -> Validation:
         finder, unreadable = WordFinder(self.model.predict_maps), Skipped(self._job.strict)

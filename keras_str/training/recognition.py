@@ -22,7 +22,7 @@ from keras_str.synth.generator import Generator
 from keras_str.training import inputs, rehearsal
 from keras_str.training.job import Job
 from keras_str.training.start import starting_model
-from keras_str.training.task import Task, Validation
+from keras_str.training.task import Task, Validation, describe_sources
 
 _PICTURED = 32
 
@@ -90,12 +90,11 @@ class RecognizerTask(Task):
         return Feed(mixture, protocol.augmentation, step, places)
 
     def describe_data(self) -> str:
-        total = sum(self._inputs.weights)
-        sources = ", ".join(
-            f"{source.name} ({'' if source.generated else f'{len(source):,} samples, '}"
-            f"{weight / total:.0%} of a batch)"
-            for source, weight in zip(self._inputs.sources, self._inputs.weights, strict=True)
-        )
+        names = [source.name for source in self._inputs.sources]
+        if len(set(names)) < len(names):  # Such as a/train and b/train.
+            names[: len(self._job.train_data)] = self._job.train_data
+        sizes = [None if source.generated else len(source) for source in self._inputs.sources]
+        sources = describe_sources(names, sizes, self._inputs.weights, "samples")
         return f"{sources}. Validating on {len(self._inputs.validation):,} samples."
 
     def validate(self, first: bool) -> Validation:

@@ -91,3 +91,14 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def report_skips(self) -> None:
         """Says which training samples were left out, if that has changed."""
+
+
+def describe_sources(
+    names: Sequence[str], sizes: Sequence[int | None], weights: Sequence[float], unit: str
+) -> str:
+    """Lists each source with its share of a batch. A generator's size is None."""
+    parts = []
+    for name, size, weight in zip(names, sizes, weights, strict=True):
+        counted = "" if size is None else f"{size:,} {unit}, "
+        parts.append(f"{name} ({counted}{100 * weight / sum(weights):.3g}% of a batch)")
+    return ", ".join(parts)

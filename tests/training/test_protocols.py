@@ -13,6 +13,7 @@ from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
 from keras_str.training import protocol
 from keras_str.training.optimizers import Schedule
+from keras_str.training.recognition import RecognizerTask
 
 FLAGS = Path(__file__).parents[2] / "flags"
 
@@ -123,6 +124,24 @@ def test_two_sets_are_drawn_equally_whatever_their_sizes(name):
     assert Protocol.named(name).shares([0.9, 0.1]) == [0.5, 0.5]
     assert dataclasses.replace(Protocol.named(name), source_weights=(3, 1)).shares([1, 9]) == [3, 1]
     assert Protocol.named("baseline").shares([0.9, 0.1]) == [0.9, 0.1]
+
+
+def test_the_log_tells_sets_of_one_name_apart_and_shows_a_small_share(lmdb_of, numbered):
+    first, second = (str(lmdb_of(numbered(range(20)), f"{name}/train")) for name in "ab")
+    job = keras_str.Job(
+        "unused",
+        [first, second],
+        val_data=first,
+        architecture="None-VGG-None-CTC",
+        architecture_options={"scale": 0.06},
+        protocol=Protocol(source_weights=(199, 1)),
+    )
+    task = RecognizerTask(job)
+    task.start(None)
+    assert task.describe_data() == (
+        f"{first} (20 samples, 99.5% of a batch), {second} (20 samples, 0.5% of a batch). "
+        "Validating on 20 samples."
+    )
 
 
 @pytest.mark.slow
