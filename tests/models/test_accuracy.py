@@ -23,7 +23,7 @@ from keras_str.synth.scenes.composer import SceneComposer
 FLOORS = {
     "base_en": {"generated": 91, "validation": 78},
     "tiny_en": {"generated": 90, "validation": 73},
-    "scatter_en": {"generated": 78, "validation": 74},
+    "scatter_en": {"generated": 82, "validation": 75},
     "detector_en": {"generated": 89, "validation": 84},
 }
 
