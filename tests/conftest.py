@@ -3,6 +3,7 @@ import gc
 import io
 import itertools
 import os
+import random
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,20 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 slow_tests_done = itertools.count(1)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_fixture_setup(fixturedef):
+    """Keras seeds its initialisers from `random`, so this fixes the weights of a fixture's model.
+
+    The seed is the fixture's name, so that two fixtures do not get the same weights.
+    """
+    random.seed(fixturedef.argname)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_call(item):
+    random.seed(item.name)
 
 
 @pytest.fixture(autouse=True)

@@ -39,7 +39,7 @@ def recipe(slim, photos):
 @pytest.mark.slow
 def test_a_run_learns_and_resumes_to_the_same_end(cli, recipe, tmp_path):
     recipe = [*recipe, "--schedule=constant", "--warmup_steps=0", "--learning_rate=0.02"]
-    for folder, steps in (("whole", 100), ("parts", 30), ("parts", 100)):
+    for folder, steps in (("whole", 150), ("parts", 30), ("parts", 150)):
         result = cli(*recipe, f"--model_dir={tmp_path / folder}", f"--steps={steps}")
         assert result.status == 0, result.err
     assert "Resuming at step 30" in result.err
