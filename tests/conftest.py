@@ -21,6 +21,12 @@ from keras_str.text.looseness import parse_loose
 from keras_str.text.targets import Targets
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+if hasattr(os, "SCHED_BATCH"):
+    # A tf.data autotuner misses its signal to stop if it wakes ahead of the thread that sent it,
+    # and then blocks that thread for up to a minute. Keras's own datasets have one. This policy,
+    # which child processes inherit, makes it less likely that a waking thread gets ahead.
+    with contextlib.suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

@@ -7,7 +7,7 @@ import tensorflow as tf
 from keras_str.data.augmentation.recipes import augment
 from keras_str.data.batches import Batch, Loader, Mixture
 from keras_str.data.processes import usual_processes
-from keras_str.data.raw_datasets import map_in_place
+from keras_str.data.raw_datasets import map_in_place, prefetched
 from keras_str.data.tfrecord.batches import RecordInput, runs_in_ops
 from keras_str.errors import InputError
 
@@ -42,7 +42,7 @@ def from_batches(
         ), batch.labels
 
     dataset = tf.data.Dataset.from_generator(batches, output_signature=signature)
-    return map_in_place(dataset.prefetch(2), finish, parallel=True).prefetch(2)
+    return prefetched(map_in_place(dataset.prefetch(2), finish, parallel=True))
 
 
 class Feed:

@@ -1,4 +1,4 @@
-"""Two tf.data transformations whose Python forms hide a setting that we need."""
+"""tf.data transformations with settings that their usual forms hide or leave out."""
 
 from collections.abc import Callable
 from typing import Any
@@ -45,6 +45,17 @@ def map_in_place(
     mapped = tf.data.experimental.from_variant(variant, structure)
     mapped.keeps_alive = (dataset, graph)  # With their generators, functions and variables.
     return mapped
+
+
+def prefetched(dataset: tf.data.Dataset) -> tf.data.Dataset:
+    """The end of every input pipeline: it keeps two batches ready, and is not autotuned.
+
+    The autotuner's thread can miss the signal to stop. Freeing an iterator then blocks until that
+    thread wakes by itself, which can take a minute.
+    """
+    options = tf.data.Options()
+    options.autotune.enabled = False
+    return dataset.prefetch(2).with_options(options)
 
 
 def _outputs(structure: Any) -> dict[str, list[Any]]:

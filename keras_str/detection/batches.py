@@ -10,6 +10,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.data.mixing import source_of_each_slot
+from keras_str.data.raw_datasets import prefetched
 from keras_str.detection import maps
 from keras_str.detection.crops import CROP_SIDE, training_crop
 from keras_str.detection.finder import resized
@@ -131,7 +132,7 @@ class CropFeed:
             except InputError as error:
                 self.error = error
 
-        return tf.data.Dataset.from_generator(batches, output_signature=signature).prefetch(2)
+        return prefetched(tf.data.Dataset.from_generator(batches, output_signature=signature))
 
     def _crops(
         self, places: list[int], worker: int, workers: int

@@ -45,6 +45,11 @@ def test_fit_sees_every_sample_each_epoch_and_does_not_warn(
     assert capfd.readouterr().err.count("skipped 1 x character outside the charset") == 1
 
 
+def test_the_autotuner_that_can_stall_an_iterators_end_is_off(model, store, numbered):
+    dataset = keras_str.dataset(store(numbered(range(4)), "set"), model)
+    assert dataset.options().autotune.enabled is False
+
+
 def test_weights_set_the_shares(model, store, numbered, numbers_in):
     paths = [store(numbered(range(4)), "few"), store(numbered(range(100, 128)), "many")]
     dataset = keras_str.dataset(paths, model, batch_size=8, weights=[3, 1])

@@ -7,6 +7,7 @@ from unittest import mock
 import keras
 import numpy as np
 import tensorflow as tf
+from tensorflow.python.data.ops import multi_device_iterator_ops
 
 import keras_str
 from keras_str.cli.main import run
@@ -21,6 +22,12 @@ tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfigur
 tf.config.optimizer.set_experimental_options(
     {"disable_meta_optimizer": replicas > 2 or mode == "fit"}
 )
+# Each replica's iterator has an autotuner that no option reaches. On a busy machine, each of them
+# can hold up the end of a run for a minute.
+untuned = tf.data.Options()
+untuned.autotune.enabled = False
+for_device = multi_device_iterator_ops._create_device_dataset
+multi_device_iterator_ops._create_device_dataset = lambda *a: for_device(*a).with_options(untuned)
 
 if mode == "train":
     sys.exit(max(run(["train", *arguments]) for arguments in work))

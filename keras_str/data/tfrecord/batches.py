@@ -8,7 +8,7 @@ import tensorflow as tf
 from keras_str.data.augmentation.recipes import augment
 from keras_str.data.batches import Mixture, check_usable
 from keras_str.data.mixing import source_of_each_slot
-from keras_str.data.raw_datasets import map_in_place
+from keras_str.data.raw_datasets import map_in_place, prefetched
 from keras_str.data.tfrecord.ops import counter
 from keras_str.data.tfrecord.reader import RecordReader, Sample, record_sets
 from keras_str.errors import InputError, SampleError
@@ -149,7 +149,7 @@ class RecordInput:
             every = tf.ones_like(batch.aspect, tf.bool)
             return augment(self._augmentation, batch.pixels, batch.aspect, every, seed), batch.label
 
-        return map_in_place(batches.prefetch(2), finish, parallel=True).prefetch(2)
+        return prefetched(map_in_place(batches.prefetch(2), finish, parallel=True))
 
     def _report(self, _: tf.Tensor) -> tf.Tensor:
         """Prints the epoch's skip counts if they have changed. Fails if the loader is strict."""
