@@ -9,13 +9,9 @@ FRAMES = tf.random.stateless_normal((6, 9, 16), (0, 0)) * 3
 MAPS = tf.random.stateless_normal((2, 4, 8, 16), (0, 1))
 
 
-@pytest.fixture(autouse=True)
-def seeded():
-    keras.utils.set_random_seed(0)
-
-
 @pytest.mark.parametrize("cell", ["lstm", "gru"])
 def test_decoding_agrees_with_teacher_forcing_on_its_own_output(cell):
+    keras.utils.set_random_seed(0)  # With these weights, the words end at different steps.
     head = stages.AttentionHead("abc", max_length=7, units=8, cell=cell)
     free = head(FRAMES)
     ids = head.decode(free).ids
