@@ -56,10 +56,10 @@ def pp_ocr() -> Scan:
     return lambda files: list(map(scan, files))
 
 
-def export(model: str, path: Path) -> str:
+def export(model: str, path: Path, quantize: bool) -> str:
     from keras_str.cli.main import run
 
-    if run(["export", f"--model={model}", f"--output={path}"]):
+    if run(["export", f"--model={model}", f"--output={path}", f"--quantize={quantize}"]):
         raise SystemExit(f"{model} could not be exported.")
     return str(path)
 
@@ -104,14 +104,16 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         models = {"recognizer": options.model, "detector": options.detector}
-        onnx = [
-            apart(export, model, Path(folder, f"{name}.onnx")) for name, model in models.items()
-        ]
         starts: dict[str, Start] = {
             PP_OCR: pp_ocr,
             "keras-str, TensorFlow": functools.partial(ours, *models.values()),
-            "keras-str, ONNX": functools.partial(ours, *onnx),
         }
+        for form, quantize in (("ONNX", False), ("ONNX 8-bit", True)):
+            paths = [
+                apart(export, model, Path(folder, f"{name} {form}.onnx"), quantize)
+                for name, model in models.items()
+            ]
+            starts[f"keras-str, {form}"] = functools.partial(ours, *paths)
         rows = {name: [name] for name in starts}
 
         with race(

@@ -44,7 +44,7 @@ flags.DEFINE_string(
 flags.DEFINE_bool(
     "quantize",
     False,
-    "Store a recogniser's weights in 8 bits, which makes the file smaller. An ONNX file also reads "
+    "Store the model's weights in 8 bits, which makes the file smaller. An ONNX file also runs "
     "faster. Only for onnx and litert.",
     FLAGS,
 )
@@ -77,12 +77,12 @@ def _export_recognizer(output: Path, format: str) -> Path:
 
 
 def _export_detector(output: Path, format: str) -> Path:
-    if format != "onnx" or FLAGS.quantize:
+    if format != "onnx":
         raise InputError(
-            "On its own, a detector is exported only to an .onnx file, without --quantize. "
+            "On its own, a detector is exported only to an .onnx file. "
             "For TF Serving, use --scanner and give it as --detector."
         )
-    formats.check(format, output, False)
+    formats.check(format, output, FLAGS.quantize)
     versions.destination(output, "detector")
     startup.import_tensorflow(runs_exports=True)
     from keras_str.export.detector import export_detector
@@ -90,7 +90,7 @@ def _export_detector(output: Path, format: str) -> Path:
 
     detector = load_detector(FLAGS.model)
     with startup.stderr_closed():
-        return export_detector(detector, output)
+        return export_detector(detector, output, FLAGS.quantize)
 
 
 def _export_scanner(output: Path, format: str) -> Path:

@@ -11,6 +11,7 @@ from keras_str.detection import maps
 from keras_str.layers.base import Block, register
 from keras_str.layers.convolution import Conv, Conv2D
 from keras_str.layers.cpu.tuning import conv2d_would_stall
+from keras_str.layers.target import export_target
 
 
 @register
@@ -102,6 +103,8 @@ class WordPyramid(Block):
 
 def _doubled(features: tf.Tensor) -> tf.Tensor:
     """Repeats each cell 2x2 times. Concatenation does it faster than a resize, in both passes."""
+    if export_target().format == "onnx":  # There, concatenation would need two transposes.
+        return tf.raw_ops.ResizeNearestNeighbor(images=features, size=2 * tf.shape(features)[1:3])
     batch, rows, columns = tf.unstack(tf.shape(features)[:3])
     # A batch of one must stay known, for `conv2d_would_stall`.
     batch, depth = features.shape[0] or batch, features.shape[-1]

@@ -20,7 +20,10 @@ def to_onnx(model: Exportable, quantize: bool) -> bytes:
     import onnx
     import tf2onnx
 
-    from keras_str.export.onnx_integers import quantize_convolutions
+    from keras_str.export.onnx_integers import (
+        large_convolutions_and_their_sums,
+        quantize_convolutions,
+    )
     from keras_str.export.onnx_lookups import speed_up_lookups
     from keras_str.export.onnx_weights import quantize_weights
 
@@ -35,7 +38,8 @@ def to_onnx(model: Exportable, quantize: bool) -> bytes:
             raise _refusal(model, "ONNX", r"No Op registered for (\w+)", error) from error
     speed_up_lookups(converted)
     if quantize:
-        converted = quantize_convolutions(converted, _typical_inputs(model))
+        inputs = _typical_inputs(model)
+        converted = quantize_convolutions(converted, inputs, large_convolutions_and_their_sums)
         quantize_weights(converted)
     (source,), (result,) = converted.graph.input, converted.graph.output
     for port in (source, result):

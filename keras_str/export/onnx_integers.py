@@ -7,7 +7,7 @@ Runtime's dynamic quantiser would scale by batch, so that a crop's text depended
 import contextlib
 import logging
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -29,19 +29,29 @@ class _Samples(quantization.CalibrationDataReader):
         return next(self._feeds, None)
 
 
-def quantize_convolutions(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.ModelProto:
-    """A copy of the model that is quantised for `inputs`, a sample of the pixels it will meet."""
+def quantize_convolutions(
+    model: onnx.ModelProto,
+    inputs: Iterable[np.ndarray],
+    choose: Callable[[onnx.GraphProto], list[str]],
+) -> onnx.ModelProto:
+    """A quantised copy of the model.
+
+    Args:
+        model: The model in floats.
+        inputs: A sample of the pixels that it will meet.
+        choose: Names the nodes to quantise.
+    """
     with tempfile.TemporaryDirectory() as folder, _without_advice():
         folded, quantized = Path(folder, "folded.onnx"), Path(folder, "quantized.onnx")
         _fold_norms(model, folded)
-        nodes = _large_convolutions_and_their_sums(onnx.load(folded).graph)
+        nodes = choose(onnx.load(folded).graph)
         if not nodes:
             return model
         quantization.quantize_static(
             folded,
             quantized,
             _Samples(inputs),
-            op_types_to_quantize=["Conv", "Relu", "Add"],
+            op_types_to_quantize=["Conv", "Relu", "Add", "Resize"],
             nodes_to_quantize=nodes,
             per_channel=True,
             # Without VNNI, a processor's 8-bit sums overflow unless the weights keep to 7 bits.
@@ -61,7 +71,7 @@ def _fold_norms(model: onnx.ModelProto, target: Path) -> None:
     onnxruntime.InferenceSession(model.SerializeToString(), options, ["CPUExecutionProvider"])
 
 
-def _large_convolutions_and_their_sums(graph: onnx.GraphProto) -> list[str]:
+def large_convolutions_and_their_sums(graph: onnx.GraphProto) -> list[str]:
     """The nodes to quantise: large convolutions, with their ReLUs and residual sums.
 
     Including those keeps the feature maps in integers from one convolution to the next.
