@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 import tensorflow as tf
 import tf2onnx
-from onnx import helper, numpy_helper
+from onnx import helper
 
 from keras_str.detection import maps
 from keras_str.export.converting import OPSET
@@ -36,7 +36,9 @@ def quantize_detector(model: onnx.ModelProto, photos: Iterable[np.ndarray]) -> o
 
 def _resize_by_a_constant(graph: onnx.GraphProto) -> None:
     """tf2onnx computes each new size, but ONNX Runtime's fast layouts need a constant factor."""
-    graph.initializer.append(numpy_helper.from_array(np.float32([1, 1, 2, 2]), "doubling"))
+    graph.initializer.append(
+        helper.make_tensor("doubling", onnx.TensorProto.FLOAT, [4], [1, 1, 2, 2])
+    )
     for node in graph.node:
         if node.op_type == "Resize":
             node.input[1:] = ["", "doubling"]
