@@ -21,7 +21,7 @@ from keras_str.synth.scenes.composer import SceneComposer
 # Word accuracy, or the detector's box F1, in percent. Each is about two points under what the
 # weights score. Raise a row when its weights improve.
 FLOORS = {
-    "base_en": {"generated": 91, "validation": 78},
+    "base_en": {"generated": 92, "validation": 79},
     "tiny_en": {"generated": 90, "validation": 73},
     "scatter_en": {"generated": 82, "validation": 75},
     "detector_en": {"generated": 89, "validation": 84},
