@@ -9,6 +9,7 @@ were trained on. A reading must be exact, in its case, spaces and punctuation to
 
 import argparse
 import dataclasses
+import io
 import random
 import string
 from collections.abc import Callable
@@ -98,11 +99,15 @@ def dot_matrix(printer: Printer) -> Crop:
 
 
 def hue_only(printer: Printer) -> Crop:
-    """Ink and paper of very different colours, and within a few grey levels of each other."""
+    """Ink and paper of very different colours, and within two grey levels of each other."""
     while True:
         ink, paper = (np.array(printer.rng.choices(range(256), k=3)) for _ in range(2))
-        if abs((ink - paper) @ (0.299, 0.587, 0.114)) < 6 and abs(ink - paper).max() > 120:
-            return printer.print(printer.word(), tuple(ink), tuple(paper))
+        if abs((ink - paper) @ (0.299, 0.587, 0.114)) < 2 and abs(ink - paper).max() > 120:
+            break
+    image, text = printer.print(printer.word(), tuple(ink), tuple(paper))
+    stored = io.BytesIO()
+    image.save(stored, printer.rng.choice(("PNG", "JPEG")), quality=90)
+    return Image.open(stored), text
 
 
 def long_repeats(printer: Printer) -> Crop:

@@ -202,7 +202,8 @@ class Reader:
         ]
         again = self._read_views([view for views in others for view in views], batch_size)
         for upright, views in zip(uprights, others, strict=True):
-            yield self._choose([upright, *itertools.islice(again, len(views))])
+            looks = [Look.UPRIGHT, *(view.look for view in views)]
+            yield self._choose([upright, *itertools.islice(again, len(views))], looks)
 
     def _read_views(self, views: list[View], batch_size: int) -> Iterator[list[Reading]]:
         """For each view, each decoder's reading."""
@@ -211,8 +212,8 @@ class Reader:
             by_decoder = zip(*itertools.islice(outputs, len(view.inputs)), strict=True)
             yield [self._read_view(view, *output) for output in by_decoder]
 
-    def _choose(self, views: list[list[Reading]]) -> Reading:
-        readings = [self._best_view(readings) for readings in zip(*views, strict=True)]
+    def _choose(self, views: list[list[Reading]], looks: Sequence[Look]) -> Reading:
+        readings = [self._best_view(readings, looks) for readings in zip(*views, strict=True)]
         if not self.options.all_decoders:
             return readings[0]
         chosen = -1
@@ -222,11 +223,11 @@ class Reader:
             chosen = vote([r.text for r in readings], [r.confidence for r in readings])
         return dataclasses.replace(readings[chosen], decoders=tuple(readings))
 
-    def _best_view(self, readings: Sequence[Reading]) -> Reading:
+    def _best_view(self, readings: Sequence[Reading], looks: Sequence[Look]) -> Reading:
         best = readings[0]
         if len(readings) > 1:
             sizes = [(len(reading.text), reading.confidence) for reading in readings]
-            best = readings[second_looks.best_reading(sizes)]
+            best = readings[second_looks.best_reading(sizes, looks)]
         if best.text:
             if self.second_looks and self.options.lexicon is None and self.options.pattern is None:
                 best = _with_single_spaces(best)

@@ -2,8 +2,9 @@
 
 Every model reads a tall crop rotated both ways, as SCATTER does. A model with `second_looks` has
 learned to read upside-down text, stacked lines and featureless crops as empty. When its reading is
-empty or has a low confidence, it also tries the crop upside down, split into two lines, and as the
-difference of two colour channels. `export.graph` applies the same rules in TensorFlow ops.
+empty or has a low confidence, or the crop is faint, it also tries the crop upside down, split into
+two lines, and as the difference of two colour channels. `export.graph` applies the same rules in
+TensorFlow ops.
 """
 
 import enum
@@ -19,11 +20,14 @@ VERY_TALL_RATIO = 2.5
 SURE_OF_TALL = 0.5
 # A reading is doubtful if the geometric mean of its characters' probabilities is below this.
 SURE_CHARACTER = 0.7
+# So is any reading of an input that spans fewer grey levels than this. Text that differs from its
+# ground in hue leaves such a trace in grey, and the trace can be misread with confidence.
+FAINT_LEVELS = 32
 
 # A reading's score, its "merit", is its confidence multiplied by this for each character. The
 # confidence alone would favour one letter over a whole line.
 CHARACTER_REWARD = 1.4
-# The upright reading's merit is multiplied by this, so that a "1" does not become a "-".
+# The merit of an `UNTURNED` look is multiplied by this, so that a "1" does not become a "-".
 UPRIGHT_MARGIN = 2.0
 EMPTY_MERIT = 0.4
 
@@ -52,6 +56,9 @@ class Look(enum.IntEnum):
     TWO_LINES = 5
 
 
+UNTURNED = (Look.UPRIGHT, Look.COLOUR)
+
+
 def wants_rotating(aspect: float, confidence: float) -> bool:
     """Whether to also read a crop rotated by 90°. `aspect` is its width over its height."""
     return aspect * TALL_RATIO < 1 and (confidence < SURE_OF_TALL or aspect * VERY_TALL_RATIO < 1)
@@ -62,13 +69,23 @@ def is_doubtful(length: int, confidence: float) -> bool:
     return not length or confidence < SURE_CHARACTER**length
 
 
-def best_reading(readings: Sequence[tuple[int, float]]) -> int:
-    """The index of the best (length, raw confidence) pair. The first is the upright reading."""
+def is_faint(pixels: np.ndarray) -> bool:
+    """Whether a network's input has so little contrast that no reading of it can be trusted."""
+    return int(pixels.max()) - int(pixels.min()) < FAINT_LEVELS
+
+
+def best_reading(readings: Sequence[tuple[int, float]], looks: Sequence[Look]) -> int:
+    """The index of the best (length, raw confidence) pair. The first look is the upright one."""
     merits = [
         math.log(confidence) + length * math.log(CHARACTER_REWARD) if confidence else -math.inf
         for length, confidence in readings
     ]
-    merits[0] = math.log(UPRIGHT_MARGIN) + (merits[0] if readings[0][0] else math.log(EMPTY_MERIT))
+    if not readings[0][0]:
+        merits[0] = math.log(EMPTY_MERIT)
+    merits = [
+        merit + math.log(UPRIGHT_MARGIN) * (look in UNTURNED)
+        for merit, look in zip(merits, looks, strict=True)
+    ]
     return merits.index(max(merits))
 
 

@@ -76,7 +76,10 @@ class CropViews:
         viewing, looks = self._viewing, []
         if viewing.rotate and second_looks.wants_rotating(self._aspect, confidence):
             looks += [Look.ANTICLOCKWISE, Look.CLOCKWISE]
-        if viewing.second_looks and second_looks.is_doubtful(length, confidence):
+        if viewing.second_looks and (
+            second_looks.is_doubtful(length, confidence)
+            or second_looks.is_faint(self.upright.inputs[0])
+        ):
             looks += [Look.UPSIDE_DOWN, Look.COLOUR] if viewing.rotate else [Look.COLOUR]
             limit = second_looks.CLEAR_GAP if length else second_looks.FAINT_GAP
             if viewing.joins_lines and self._gap[1] < limit:

@@ -20,8 +20,10 @@ from keras_str.reading import second_looks, wide
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.decoding.voting import vote
 from keras_str.reading.reader import CUT_SHORT, NOTHING_FITS, Reader
+from keras_str.reading.second_looks import Look
 
 SERIAL = "0000-XX-12-0001210"
+SIDEWAYS = (Look.UPRIGHT, Look.ANTICLOCKWISE, Look.CLOCKWISE)
 
 
 def test_one_image_gives_a_reading_and_several_a_list(bar_reader, bars):
@@ -149,12 +151,33 @@ def test_plain_reading_shows_the_network_each_crop_once(bar_reader, bars):
 
 
 def test_an_upright_reading_stays_unless_a_turn_is_far_surer():
-    assert second_looks.best_reading([(1, 0.6), (1, 0.99), (1, 0.1)]) == 0
-    assert second_looks.best_reading([(4, 0.2), (4, 0.1), (4, 0.9)]) == 2
+    assert second_looks.best_reading([(1, 0.6), (1, 0.99), (1, 0.1)], SIDEWAYS) == 0
+    assert second_looks.best_reading([(4, 0.2), (4, 0.1), (4, 0.9)], SIDEWAYS) == 2
+
+
+def test_a_reading_in_colour_needs_only_to_be_surer():
+    assert second_looks.best_reading([(4, 0.7), (4, 0.8)], [Look.UPRIGHT, Look.COLOUR]) == 1
+    assert second_looks.best_reading([(4, 0.7), (4, 0.6)], [Look.UPRIGHT, Look.COLOUR]) == 0
+
+
+@pytest.mark.parametrize(("green", "text"), [(135, "1"), (235, "0")])
+def test_a_sure_reading_of_a_faint_grey_trace_is_checked_in_colour(bar_reader, green, text):
+    def network(pixels):
+        """Reads a 0 in grey, and a 1, more surely, in a difference of colours."""
+        table = np.full((len(pixels), 1, len(bar_reader.charset.characters) + 1), 1e-3)
+        for row, image in zip(table, pixels, strict=True):
+            seen, chance = ("1", 0.99) if np.ptp(image) > 90 else ("0", 0.9)
+            row[0, bar_reader.charset.encode(seen)] = chance
+        return np.log(table)
+
+    crop = Image.new("RGB", (60, 20), (40, green, 90))
+    crop.paste((220, 60, 20), (20, 0, 40, 20))
+    reader = dataclasses.replace(bar_reader, network=network, second_looks=True)
+    assert reader.read(crop).text == text
 
 
 def test_a_whole_line_beats_a_surer_lone_letter():
-    assert second_looks.best_reading([(1, 0.8), (20, 0.3)]) == 1
+    assert second_looks.best_reading([(1, 0.8), (20, 0.3)], SIDEWAYS[:2]) == 1
 
 
 def test_a_tall_crop_is_turned_only_if_a_turn_could_win(bar_reader, bars):
@@ -171,7 +194,7 @@ def test_a_tall_crop_is_turned_only_if_a_turn_could_win(bar_reader, bars):
 
 @given(st.floats(0, 1))
 def test_a_crop_is_not_rotated_if_no_reading_of_its_length_could_win(upright):
-    could_win = second_looks.best_reading([(2, upright), (2, 1.0)]) == 1
+    could_win = second_looks.best_reading([(2, upright), (2, 1.0)], SIDEWAYS[:2]) == 1
     assert second_looks.wants_rotating(0.8, upright) == could_win
 
 

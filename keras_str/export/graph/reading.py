@@ -38,8 +38,7 @@ def read_images(count: tf.Tensor, load: views.Load, network: Network, reader: Re
 
     inputs, errors = views.upright_inputs(count, load, viewing)
     first = read(inputs)
-    aspects = tf.math.unsorted_segment_max(inputs.aspect, inputs.image, count)
-    second = read(views.other_inputs(_doubts(first, aspects, errors == "", reader), load, viewing))
+    second = read(views.other_inputs(_doubts(first, inputs, errors == "", reader), load, viewing))
     is_upright = tf.range(texts.LOOKS) == int(Look.UPRIGHT)
     both = ViewTexts(*(tf.where(is_upright, *pair) for pair in zip(first, second, strict=True)))
     return {**_choose(both, reader), "error": errors}
@@ -49,7 +48,7 @@ def read_pixels(pixels: tf.Tensor, network: Network, reader: Reader) -> Outputs:
     """Like `read_files`, for a batch that is already resized. Each image is read once."""
     count = tf.shape(pixels)[0]
     zeros, ones, blanks = tf.zeros([count], tf.int32), tf.ones([count], tf.float64), [""]
-    inputs = views.Inputs(tf.range(count), zeros, zeros, ones, ones, zeros, blanks)
+    inputs = views.Inputs(tf.range(count), zeros, zeros, ones, ones, zeros, zeros > 0, blanks)
     read = texts.decode(
         frames.of_pixels(network, pixels, reader.preprocessing), inputs, count, reader
     )
@@ -60,12 +59,18 @@ def _lengths(text: tf.Tensor) -> tf.Tensor:
     return tf.cast(tf.strings.length(text, unit="UTF8_CHAR"), tf.float64)
 
 
-def _doubts(read: ViewTexts, aspects: tf.Tensor, usable: tf.Tensor, reader: Reader) -> views.Doubts:
+def _doubts(
+    read: ViewTexts, inputs: views.Inputs, usable: tf.Tensor, reader: Reader
+) -> views.Doubts:
+    aspects, faint = (
+        tf.math.unsorted_segment_max(tf.cast(column, tf.float64), inputs.image, tf.size(usable))
+        for column in (inputs.aspect, inputs.faint)
+    )
     length, confidence = _lengths(read.text[:, 0]), read.confidence[:, 0]
     rotate = (aspects * second_looks.TALL_RATIO < 1) & (
         (confidence < second_looks.SURE_OF_TALL) | (aspects * second_looks.VERY_TALL_RATIO < 1)
     )
-    doubtful = (length == 0) | (confidence < second_looks.SURE_CHARACTER**length)
+    doubtful = (length == 0) | (confidence < second_looks.SURE_CHARACTER**length) | (faint > 0)
     return views.Doubts(
         usable & rotate & reader.viewing.rotate,
         usable & doubtful & reader.viewing.second_looks,
@@ -79,8 +84,9 @@ def _choose(read: ViewTexts, reader: Reader) -> Outputs:
     merits = tf.math.log(read.confidence) + reward
     empty = tf.constant(math.log(second_looks.EMPTY_MERIT), tf.float64)
     upright = tf.where(read.text[:, :1] == "", empty, merits[:, :1])
-    merits = tf.concat([upright + math.log(second_looks.UPRIGHT_MARGIN), merits[:, 1:]], 1)
-    winner = views.first_highest(merits)
+    margin = math.log(second_looks.UPRIGHT_MARGIN)
+    margins = tf.constant([margin * (look in second_looks.UNTURNED) for look in Look], tf.float64)
+    winner = views.first_highest(tf.concat([upright, merits[:, 1:]], 1) + margins)
     text, confidence, warning = (tf.gather(field, winner, batch_dims=1) for field in read)
     if reader.second_looks:
         text = tf.strings.regex_replace(text, "  +", " ")

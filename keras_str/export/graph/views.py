@@ -27,6 +27,7 @@ class Inputs(NamedTuple):
         aspect: The upright image's width over its height.
         squeeze: The view's `wide.squeeze`.
         size: Its place in `Preprocessing.sizes`.
+        faint: Whether the view has little contrast, by `second_looks.is_faint`.
         pixels: A serialised tensor, since inputs differ in size.
     """
 
@@ -36,6 +37,7 @@ class Inputs(NamedTuple):
     aspect: tf.Tensor
     squeeze: tf.Tensor
     size: tf.Tensor
+    faint: tf.Tensor
     pixels: tf.Tensor
 
 
@@ -47,7 +49,7 @@ class Doubts(NamedTuple):
     empty: tf.Tensor
 
 
-_TYPES = Inputs(tf.int32, tf.int32, tf.int32, tf.float64, tf.float64, tf.int32, tf.string)
+_TYPES = Inputs(tf.int32, tf.int32, tf.int32, tf.float64, tf.float64, tf.int32, tf.bool, tf.string)
 
 
 def upright_inputs(count: tf.Tensor, load: Load, viewing: Viewing) -> tuple[Inputs, tf.Tensor]:
@@ -110,7 +112,10 @@ class _ImageViews:
         stored = tf.io.serialize_tensor(pixels)[None]
         if self._viewing.sliding:
             stored = tf.concat([stored, _windows(image, self._settings)], 0)
-        return self._rows(look, stored, size, image)
+        rows = self._rows(look, stored, size, image)
+        levels = tf.cast(pixels, tf.int32)
+        faint = tf.reduce_max(levels) - tf.reduce_min(levels) < second_looks.FAINT_LEVELS
+        return rows._replace(faint=rows.faint | faint)
 
     def on_its_sides(self) -> Inputs:
         mirrored = tf.transpose(self._image, [1, 0, 2])
@@ -163,7 +168,7 @@ class _ImageViews:
     def _rows(self, look: Look, stored: tf.Tensor, size: tf.Tensor, shown: tf.Tensor) -> Inputs:
         parts = tf.range(tf.size(stored))
         squeeze = _squeeze(shown, self._settings)
-        same = (self._number, int(look), parts, _aspect(self._image), squeeze, size)
+        same = (self._number, int(look), parts, _aspect(self._image), squeeze, size, False)
         return Inputs(*(tf.broadcast_to(value, tf.shape(parts)) for value in (*same, stored)))
 
 
