@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS := dev,imagenet,onnx,litert,parquet
 # Most of TensorFlow's modules are never imported, and Python compiles the rest on first use.
-INSTALL := pip install --quiet --no-compile --editable
+# UV=path/to/uv installs with uv, which is faster but does not read pip's configuration.
+installer = $(if $(UV),$(UV) pip install --python $(1),$(1)/bin/pip install --no-compile)
+install = $(installer) --quiet --editable
 # Many container images set this. Every process would then compile TensorFlow and Keras again.
 unexport PYTHONDONTWRITEBYTECODE
 # Each worker has one core, so its spare threads would only spin. With worksteal, a worker takes
@@ -38,15 +40,15 @@ lint: .venv/.tools
 
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/$(INSTALL) .
+	$(call install,.venv) .
 	@touch $@
 
 .venv/.tools: .venv/.package
-	$(BIN)/$(INSTALL) ".[$(EXTRAS)]"
+	$(call install,.venv) ".[$(EXTRAS)]"
 	@touch $@
 
 .venv-garden/.tools: pyproject.toml
 	$(PYTHON) -m venv .venv-garden
-	.venv-garden/bin/$(INSTALL) ".[garden]" "tensorflow==2.20.*" "keras==3.15.*" \
+	$(call install,.venv-garden) ".[garden]" "tensorflow==2.20.*" "keras==3.15.*" \
 		hypothesis pytest
 	@touch $@
