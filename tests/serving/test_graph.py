@@ -84,6 +84,16 @@ def test_the_graph_takes_the_same_second_looks(files, encode, assert_same, line_
     assert read([]) == []
 
 
+def test_the_graph_checks_a_sure_but_faint_reading_in_colour(encode, assert_same, line_readers):
+    reader, read = line_readers
+    stripes = np.uint8([[95, 50, 20], [150, 22, 20]] * 2)  # Both colours have a grey level of 60.
+    crop = Image.fromarray(stripes[None].repeat(6, 1).repeat(12, 0))
+    files = [encode(crop), encode(crop.convert("L"))]
+    expected = reader.read(files)
+    assert [reading.text for reading in expected] == ["é中é中", "a"]
+    assert_same(read(files), expected)
+
+
 def test_a_batch_of_long_lines_is_cut_down_to_the_budget(files, encode, line_readers):
     reader, read = line_readers
     long, huge = encode(Image.new("L", (4000, 8))), encode(Image.new("1", (7000, 7000)))
