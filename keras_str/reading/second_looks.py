@@ -27,7 +27,8 @@ FAINT_LEVELS = 32
 # A reading's score, its "merit", is its confidence multiplied by this for each character. The
 # confidence alone would favour one letter over a whole line.
 CHARACTER_REWARD = 1.4
-# The merit of an `UNTURNED` look is multiplied by this, so that a "1" does not become a "-".
+# The merit of an upright reading, in grey or in colour, is multiplied by this, so that a "1" does
+# not become a "-".
 UPRIGHT_MARGIN = 2.0
 EMPTY_MERIT = 0.4
 
@@ -56,7 +57,9 @@ class Look(enum.IntEnum):
     TWO_LINES = 5
 
 
-UNTURNED = (Look.UPRIGHT, Look.COLOUR)
+def log_margin(look: Look) -> float:
+    """What a look adds to the logarithm of its reading's merit."""
+    return math.log(UPRIGHT_MARGIN) if look in (Look.UPRIGHT, Look.COLOUR) else 0.0
 
 
 def wants_rotating(aspect: float, confidence: float) -> bool:
@@ -82,10 +85,7 @@ def best_reading(readings: Sequence[tuple[int, float]], looks: Sequence[Look]) -
     ]
     if not readings[0][0]:
         merits[0] = math.log(EMPTY_MERIT)
-    merits = [
-        merit + math.log(UPRIGHT_MARGIN) * (look in UNTURNED)
-        for merit, look in zip(merits, looks, strict=True)
-    ]
+    merits = [merit + log_margin(look) for merit, look in zip(merits, looks, strict=True)]
     return merits.index(max(merits))
 
 

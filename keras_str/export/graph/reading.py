@@ -84,8 +84,7 @@ def _choose(read: ViewTexts, reader: Reader) -> Outputs:
     merits = tf.math.log(read.confidence) + reward
     empty = tf.constant(math.log(second_looks.EMPTY_MERIT), tf.float64)
     upright = tf.where(read.text[:, :1] == "", empty, merits[:, :1])
-    margin = math.log(second_looks.UPRIGHT_MARGIN)
-    margins = tf.constant([margin * (look in second_looks.UNTURNED) for look in Look], tf.float64)
+    margins = tf.constant([second_looks.log_margin(look) for look in Look], tf.float64)
     winner = views.first_highest(tf.concat([upright, merits[:, 1:]], 1) + margins)
     text, confidence, warning = (tf.gather(field, winner, batch_dims=1) for field in read)
     if reader.second_looks:
