@@ -10,6 +10,7 @@ import pytest
 import tensorflow as tf
 
 import keras_str
+from keras_str.heads.srn import SRNHead
 from keras_str.models.architectures import NAMED
 
 WORDS = ["ab", "cca", "b"]
@@ -65,6 +66,15 @@ def texts(model, logits):
     return [model.charset.decode(ids) for ids in model.head.decode(logits).ids.numpy()]
 
 
+def has_tied_guess(model, pixels):
+    """SRN reasons from the argmax of a first guess. Near a tie, rounding changes its output."""
+    if not isinstance(model.head, SRNHead):
+        return False
+    _, guess = model.head.stages(model.features(pixels), training=False)[0]
+    ranked = np.sort(tf.nn.softmax(guess))
+    return (ranked[..., -1] - ranked[..., -2]).min() < 0.2
+
+
 @pytest.mark.usefixtures("unoptimised_graphs")
 @pytest.mark.parametrize(
     "case", [pytest.param(case, marks=() if case in QUICK else pytest.mark.slow) for case in CASES]
@@ -81,7 +91,7 @@ def test_contract(case, draw, read_elsewhere, tmp_path, precision):
     for _ in range(25):
         for _ in range(20):
             model.train_on_batch(pixels, labels)
-        if texts(model, network(pixels)) == WORDS:
+        if texts(model, network(pixels)) == WORDS and not has_tied_guess(model, pixels):
             break
     logits = network(pixels).numpy()
     assert texts(model, logits) == WORDS
