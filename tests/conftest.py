@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import shortcuts
 from hypothesis import settings
 from PIL import Image, ImageDraw, ImageFont
 
@@ -63,30 +64,14 @@ def free_dead_models(request):
 def pytest_collection_finish():
     gc.freeze()  # The imported modules live to the end, and need not be searched each time.
     if "tensorflow" in sys.modules:
-        trace_without_stacks()
-
-
-def trace_without_stacks():
-    """TensorFlow records the Python stack of every op, which is a tenth of the cost of tracing.
-
-    To see where a failing op was made, set KERAS_STR_OP_STACKS=1.
-    """
-    if "KERAS_STR_OP_STACKS" not in os.environ:
-        from tensorflow.python.util import tf_stack
-
-        stack = tf_stack.extract_stack()
-        tf_stack.extract_stack = lambda stacklevel=1: stack
-        sys.modules["tensorflow"].debugging.disable_traceback_filtering()
+        shortcuts.trace_without_stacks()
 
 
 @pytest.fixture
 def unoptimised_graphs():
-    """Optimising a small graph takes longer than running it."""
-    import tensorflow as tf
-
-    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})
+    shortcuts.optimise_graphs(False)
     yield
-    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": False})
+    shortcuts.optimise_graphs(True)
 
 
 @pytest.fixture(scope="session")

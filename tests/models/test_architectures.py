@@ -26,7 +26,10 @@ def millions(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("parts", "expected"), list(zip(COMBINATIONS, TABLE_F, strict=True)))
-def test_parameters_match_table_f(parts, expected):
+def test_parameters_match_table_f(parts, expected, monkeypatch):
+    # Only the shapes matter, and drawing the weights would take most of the time.
+    for initializer in (keras.initializers.VarianceScaling, keras.initializers.Orthogonal):
+        monkeypatch.setattr(initializer, "__call__", lambda _, shape, dtype: tf.zeros(shape, dtype))
     assert millions(keras_str.build("-".join(parts), "lowercase")) == pytest.approx(
         expected, rel=0.04
     )

@@ -3,6 +3,7 @@
 TensorFlow is imported once and each attempt is a fork, which spares most of their start-up.
 """
 
+import gc
 import json
 import os
 import random
@@ -24,6 +25,12 @@ def step():
     return checkpoint[0].step if checkpoint else 0
 
 
+def saved_at():
+    """Polling this takes less of the CPU from the run than reading the checkpoint would."""
+    checkpoint = folder / "checkpoint.npz"
+    return checkpoint.exists() and checkpoint.stat().st_mtime_ns
+
+
 def start(steps, file_limit=None):
     if child := os.fork():
         return child
@@ -36,12 +43,13 @@ def status(child):
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
+gc.freeze()  # Or each fork's collector would touch, and so copy, every page of the modules.
 rng = random.Random(0)
 kills = []
 for _ in range(20):
-    before, child = step(), start(10_000)
+    before, last_save, child = step(), saved_at(), start(10_000)
     deadline = time.monotonic() + 200
-    while step() == before and time.monotonic() < deadline:
+    while (saved_at() == last_save or step() == before) and time.monotonic() < deadline:
         time.sleep(0.05)
     time.sleep(rng.uniform(0, 0.3))
     os.kill(child, signal.SIGKILL)

@@ -7,7 +7,6 @@ from unittest import mock
 import keras
 import numpy as np
 import tensorflow as tf
-from tensorflow.python.data.ops import multi_device_iterator_ops
 
 import keras_str
 from keras_str.cli.main import run
@@ -15,20 +14,7 @@ from keras_str.layers.keras_internals import descendants
 from keras_str.layers.normalization import BatchNorm
 from keras_str.models.gradients import apply_gradients
 
-mode, replicas, work = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
-cpu = tf.config.list_physical_devices("CPU")[0]
-tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * replicas)
-# Optimising these graphs takes longer than running them. Training on two replicas still covers it.
-tf.config.optimizer.set_experimental_options(
-    {"disable_meta_optimizer": replicas > 2 or mode == "fit"}
-)
-# Each replica's iterator has an autotuner that no option reaches. On a busy machine, each of them
-# can hold up the end of a run for a minute.
-untuned = tf.data.Options()
-untuned.autotune.enabled = False
-for_device = multi_device_iterator_ops._create_device_dataset
-multi_device_iterator_ops._create_device_dataset = lambda *a: for_device(*a).with_options(untuned)
-
+mode, work = sys.argv[1], json.loads(sys.argv[2])
 if mode == "train":
     sys.exit(max(run(["train", *arguments]) for arguments in work))
 

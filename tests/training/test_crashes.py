@@ -1,17 +1,18 @@
 import json
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import shortcuts
 
 import keras_str
 from keras_str.training.run_folder import RunFolder
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised_graphs")
 def test_kills_and_a_full_disk_lose_nothing(cli, small, tmp_path):
     recipe = [
         *small,
@@ -21,7 +22,7 @@ def test_kills_and_a_full_disk_lose_nothing(cli, small, tmp_path):
         "--warmup_steps=0",
     ]
     driver = Path(__file__).with_name("crash_driver.py")
-    command = [sys.executable, driver, tmp_path / "crashed", *recipe, "--checkpoint_every=1"]
+    command = shortcuts.command(driver, tmp_path / "crashed", *recipe, "--checkpoint_every=1")
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=2000)
     report = json.loads(done.stdout.splitlines()[-1])
 

@@ -3,19 +3,19 @@ import json
 import os
 import socket
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+import shortcuts
 
 import keras_str
 from keras_str.training.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 
-DRIVER = [sys.executable, Path(__file__).with_name("replica_driver.py")]
+DRIVER = Path(__file__).with_name("replica_driver.py")
 HEADS = {
     "ctc": ["--architecture=None-VGG-None-CTC"],
     "attention": ["--architecture=None-VGG-None-Attn"],
@@ -27,6 +27,10 @@ HEADS = {
 # The gradient's norm is far above the clip, so the update's length is the rate times the clip.
 CLIPPED = ["--optimizer=sgd", "--learning_rate=0.1", "--clip_norm=0.1", "--steps=1"]
 UPDATE_LENGTH = 0.01
+
+
+def driver(mode, work, **options):
+    return shortcuts.command(DRIVER, mode, json.dumps(work), **options)
 
 
 def jobs(small, folder, strategy):
@@ -70,8 +74,9 @@ def assert_same_runs(ours, theirs):
 
 @pytest.mark.parametrize("replicas", [1, 2, 4])
 def test_mirrored_replicas_train_as_one_device(replicas, small, one_device, tmp_path):
-    work = json.dumps(jobs(small, tmp_path, "mirrored"))
-    subprocess.run([*DRIVER, "train", str(replicas), work], check=True, timeout=1500)
+    work = jobs(small, tmp_path, "mirrored")
+    command = driver("train", work, devices=replicas, optimise=replicas == 2)
+    subprocess.run(command, check=True, timeout=1500)
     assert_same_runs(tmp_path, one_device)
 
 
@@ -79,7 +84,7 @@ def test_two_replicas_take_the_default_optimisers_steps(cli, small, tmp_path):
     flags = [*small, "--steps=3", "--weight_averaging=0.5"]
     assert cli("train", *flags, f"--model_dir={tmp_path}/one").status == 0
     work = [[*flags, "--distribution_strategy=mirrored", f"--model_dir={tmp_path}/two"]]
-    subprocess.run([*DRIVER, "train", "2", json.dumps(work)], check=True, timeout=900)
+    subprocess.run(driver("train", work, devices=2, optimise=True), check=True, timeout=900)
     one, two = (keras_str.load(tmp_path / name).get_weights() for name in ("one", "two"))
     # The three steps move a weight by about 1e-3.
     assert (
@@ -90,7 +95,7 @@ def test_two_replicas_take_the_default_optimisers_steps(cli, small, tmp_path):
 @pytest.fixture(scope="module")
 def in_scope(digits):
     """What `fit` and its parts do inside a MirroredStrategy's scope, on two replicas."""
-    command = [*DRIVER, "fit", "2", json.dumps(str(digits))]
+    command = driver("fit", str(digits), devices=2)
     done = subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=900)
     return json.loads(done.stdout.splitlines()[-1])
 
@@ -119,7 +124,7 @@ def start_workers():
     """Starts two workers on loopback, and leaves none running."""
     started = []
 
-    def start(work):
+    def start(work, **options):
         with (
             socket.create_server(("127.0.0.1", 0)) as a,
             socket.create_server(("127.0.0.1", 0)) as b,
@@ -127,7 +132,7 @@ def start_workers():
             cluster = {"worker": [f"127.0.0.1:{s.getsockname()[1]}" for s in (a, b)]}
         for index in range(2):
             config = json.dumps({"cluster": cluster, "task": {"type": "worker", "index": index}})
-            command = [*DRIVER, "train", "1", json.dumps(work)]
+            command = driver("train", work, **options)
             started.append(subprocess.Popen(command, env={**os.environ, "TF_CONFIG": config}))
         return started[-2:]
 
@@ -138,7 +143,7 @@ def start_workers():
 
 
 def test_two_workers_train_as_one_device(small, one_device, start_workers, tmp_path):
-    workers = start_workers(jobs(small, tmp_path, "multi_worker_mirrored"))
+    workers = start_workers(jobs(small, tmp_path, "multi_worker_mirrored"), optimise=True)
     assert [worker.wait(1500) for worker in workers] == [0, 0]
     assert_same_runs(tmp_path, one_device)
     assert len(list((tmp_path / "ctc" / "tensorboard").iterdir())) == 1  # Only the chief wrote.
