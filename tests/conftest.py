@@ -17,11 +17,13 @@ from keras_str.data.batches import Loader
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.sources.formats.lmdb_set import write_lmdb
 from keras_str.sources.skipped import Skipped
+from keras_str.startup import keep_freed_memory
 from keras_str.text.charset import Charset
 from keras_str.text.looseness import parse_loose
 from keras_str.text.targets import Targets
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+keep_freed_memory()  # As the commands do. It speeds up the tests that run large models.
 if hasattr(os, "SCHED_BATCH"):
     # A tf.data autotuner misses its signal to stop if it wakes ahead of the thread that sent it,
     # and then blocks that thread for up to a minute. Keras's own datasets have one. This policy,
