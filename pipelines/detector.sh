@@ -24,4 +24,6 @@ stage 2 "--init_from=$work/detector_1/last.keras" --seed=2 --steps=6500 --schedu
   --warmup_steps=30 --validate_every=3250
 stage 3 "--init_from=$work/detector_2/last.keras" --seed=3 --steps=7000 --schedule=linear \
   --learning_rate=0.002 --warmup_steps=50 --validate_every=3500
-cp "$work/detector_3/last.keras" "$work/detector_en.keras"
+stage 4 "--init_from=$work/detector_3/last.keras" --seed=4 --steps=16000 --batch_size=16 \
+  --schedule=linear --learning_rate=0.002 --warmup_steps=50 --validate_every=16000
+cp "$work/detector_4/last.keras" "$work/detector_en.keras"
