@@ -27,7 +27,7 @@ def detection_losses(outputs: tf.Tensor, targets: tf.Tensor) -> tf.Tensor:
     # A large word has more cells than a small one, but matters no more.
     inside = true_text * tf.exp(-tf.maximum(true_height, -1.0))
     inside /= _total(inside)[:, None, None] + 20
-    # The bounds keep the weight near the background's, where the height is 0 and the weight is 1.
+    # The clipping keeps a word's weight near the background's, which stays at 1.
     core_weight *= tf.exp(-tf.clip_by_value(true_height, -0.6, 0.9))
     return (
         _mask_loss(core, true_core, core_weight, maps.CORE_STRIDE)

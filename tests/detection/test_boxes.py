@@ -15,6 +15,7 @@ from keras_str.detection.arcs import unbend
 from keras_str.detection.boxes import find_boxes
 from keras_str.detection.crops import training_crop
 from keras_str.detection.finder import WordFinder
+from keras_str.detection.loss import detection_losses
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.targets import Ribbons, draw_targets
 from keras_str.sources.photos import LabelledRegion
@@ -92,6 +93,18 @@ def test_illegible_and_tiny_words_are_left_out_of_the_core_loss():
     assert targets[15, 15, channels].tolist() == [0, 0, 0]
     assert targets[40, 40, channels].tolist() == [0, 1, 1]
     assert targets[5, 50, channels].tolist() == [1, 1, 0]
+
+
+def test_a_missed_cell_costs_more_in_a_small_word_than_in_a_large_one():
+    large = LabelledRegion(rectangle(116, 40, 200, 48), "large")
+    small = LabelledRegion(rectangle(66, 162, 100, 16), "small")
+    targets = draw_targets(Ribbons.of([large, small]), 256)
+    outputs = np.stack([perfect_maps([large, small])] * 3)
+    assert targets[[10, 40], 16, maps.CORE].min() == 1
+    outputs[1, 10, 16, maps.CORE] = outputs[2, 40, 16, maps.CORE] = -9
+
+    best, in_large, in_small = detection_losses(outputs, np.stack([targets] * 3)).numpy()
+    assert (in_small - best) / (in_large - best) == pytest.approx(48 / 16, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(12))
