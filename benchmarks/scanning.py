@@ -19,9 +19,9 @@ from measuring import Entry, apart, race
 
 import keras_str
 from keras_str.detection.matching import Tally
-from keras_str.detection.page import Word
 from keras_str.evaluation.photos import match_words, word_pattern
 from keras_str.images.loading import load_image
+from keras_str.scanning.page import Word
 from keras_str.sources.opening import open_photos
 from keras_str.startup import import_tensorflow
 

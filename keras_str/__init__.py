@@ -12,15 +12,15 @@ from keras_str.version import __version__ as __version__
 if TYPE_CHECKING:
     from keras_str import stages as stages
     from keras_str.data.dataset import dataset
-    from keras_str.detection.page import Page
     from keras_str.errors import InputError
     from keras_str.images.preprocessing import Preprocessing
     from keras_str.models.adapting import adapt
     from keras_str.models.architectures import build
     from keras_str.models.loading import load
     from keras_str.models.recognizer import Recognizer
-    from keras_str.models.scanner import Scanner
     from keras_str.reading.result import Reading
+    from keras_str.scanning.page import Page
+    from keras_str.scanning.scanner import Scanner
     from keras_str.search.search import Search
     from keras_str.serving.client import Client
     from keras_str.serving.runtimes import open_exported
@@ -54,12 +54,12 @@ _HOMES = {
     "Generator": "synth.generator",
     "InputError": "errors",
     "Job": "training.job",
-    "Page": "detection.page",
+    "Page": "scanning.page",
     "Preprocessing": "images.preprocessing",
     "Protocol": "training.protocol",
     "Reading": "reading.result",
     "Recognizer": "models.recognizer",
-    "Scanner": "models.scanner",
+    "Scanner": "scanning.scanner",
     "Search": "search.search",
     "adapt": "models.adapting",
     "build": "models.architectures",

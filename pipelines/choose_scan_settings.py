@@ -20,15 +20,15 @@ import numpy as np
 from PIL import Image
 
 from keras_str.cli.readers import open_reader
-from keras_str.detection import settings as settings_module
-from keras_str.detection.boxes import Boxes
 from keras_str.detection.matching import Tally
-from keras_str.detection.scanning import PageReader
-from keras_str.detection.settings import ScanSettings
 from keras_str.evaluation.photos import match_words, word_pattern
 from keras_str.images.loading import load_image
-from keras_str.models.scanner import open_detector
 from keras_str.reading.result import Reading
+from keras_str.scanning import settings as settings_module
+from keras_str.scanning.boxes import Boxes
+from keras_str.scanning.page_reader import PageReader
+from keras_str.scanning.scanner import open_detector
+from keras_str.scanning.settings import ScanSettings
 from keras_str.sources.holding_out import hold_out_photos
 from keras_str.sources.opening import open_photos
 

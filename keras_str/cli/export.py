@@ -15,11 +15,11 @@ from absl import flags
 
 from keras_str import startup
 from keras_str.cli import app, checkpoint_flags, scanner_flags
-from keras_str.detection.settings import ScanSettings
 from keras_str.errors import InputError
 from keras_str.export import versions
 from keras_str.models.detector_files import is_detector, locate_detector
 from keras_str.models.locating import DEFAULT_MODEL, locate
+from keras_str.scanning.settings import ScanSettings
 from keras_str.serving import formats
 
 FLAGS = app.new_flags()
@@ -104,9 +104,9 @@ def _export_scanner(output: Path, format: str) -> Path:
     model, detector = locate(FLAGS.model), locate_detector(FLAGS.detector)
     versions.destination(output)
     startup.import_tensorflow(runs_exports=True)
-    from keras_str.export.scanner import export_scanner
     from keras_str.models.detector import load_detector
     from keras_str.models.loading import load
+    from keras_str.scanning.exporting import export_scanner
 
     networks = load(model, charset=FLAGS.checkpoint_charset), load_detector(detector)
     with startup.stderr_closed():

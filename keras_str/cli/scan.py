@@ -22,7 +22,7 @@ from keras_str.errors import InputError
 from keras_str.models.locating import DEFAULT_MODEL
 
 if TYPE_CHECKING:
-    from keras_str.detection.page import Page
+    from keras_str.scanning.page import Page
 
 FLAGS = app.new_flags()
 flags.DEFINE_string(
@@ -127,7 +127,7 @@ def _open_scan() -> "Callable[[list[str]], Iterator[Page]]":
     if FLAGS.server is None:
         return scanner_flags.open_page_reader(FLAGS, FLAGS.model).stream
     from keras_str import startup
-    from keras_str.detection.served import ServedScanner
+    from keras_str.scanning.served import ServedScanner
 
     given = [
         name

@@ -8,12 +8,12 @@ from absl import flags
 
 from keras_str import startup
 from keras_str.cli import decoding_flags
-from keras_str.detection.settings import ScanSettings
 from keras_str.errors import InputError
 from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locate_detector
+from keras_str.scanning.settings import ScanSettings
 
 if TYPE_CHECKING:
-    from keras_str.detection.scanning import PageReader
+    from keras_str.scanning.page_reader import PageReader
 
 NAMES = ("scanner", "detector", "min_confidence")
 
@@ -54,8 +54,8 @@ def _check_recognizer(model: str, advice: str) -> None:
 
 def open_page_reader(values: flags.FlagValues, model: str) -> "PageReader":
     """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
-    from keras_str.detection.scanning import PageReader
-    from keras_str.models.scanner import open_detector
+    from keras_str.scanning.page_reader import PageReader
+    from keras_str.scanning.scanner import open_detector
 
     settings = ScanSettings.with_min_confidence(values.min_confidence)
     detector = locate_detector(values.detector)

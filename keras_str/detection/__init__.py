@@ -1,1 +1,1 @@
-"""Finds the words in whole photos, and puts what they say in reading order."""
+"""The text detector: its network, and the targets, loss and batches that train it."""

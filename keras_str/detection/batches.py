@@ -13,10 +13,10 @@ from keras_str.data.mixing import source_of_each_slot
 from keras_str.data.raw_datasets import prefetched
 from keras_str.detection import maps
 from keras_str.detection.crops import CROP_SIDE, training_crop
-from keras_str.detection.finder import resized
 from keras_str.detection.targets import Ribbons
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import load_image
+from keras_str.images.warping import resized
 from keras_str.sources.photos import LabelledPhoto
 from keras_str.sources.shuffling import Permutation
 from keras_str.sources.skipped import Skipped

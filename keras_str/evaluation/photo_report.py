@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from keras_str import files
-from keras_str.detection.drawing import GREEN, Color, draw_words
 from keras_str.errors import SampleError
 from keras_str.evaluation.photos import PhotoOutcome, ScannerResult
 from keras_str.evaluation.report import write_page
 from keras_str.images.loading import load_image
 from keras_str.images.warping import order_corners
+from keras_str.scanning.drawing import GREEN, Color, draw_words
 
 _PICTURED = 16
 _LONGEST_SIDE = 1280

@@ -13,11 +13,11 @@ import numpy as np
 
 from keras_str import files
 from keras_str.detection.matching import Tally, match_boxes
-from keras_str.detection.page import Word
-from keras_str.detection.scanning import PageReader
 from keras_str.errors import SampleError
 from keras_str.evaluation.tables import Table
 from keras_str.images.loading import load_image
+from keras_str.scanning.page import Word
+from keras_str.scanning.page_reader import PageReader
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 from keras_str.sources.skipped import Skipped
 from keras_str.version import __version__

@@ -11,13 +11,14 @@ import numpy as np
 
 from keras_str import console, files
 from keras_str.detection.batches import CropFeed, CropStream
-from keras_str.detection.finder import WordFinder, resized
 from keras_str.detection.matching import Tally, match_boxes
-from keras_str.detection.scanning import rgb_pixels
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import ImageLike, load_image
+from keras_str.images.warping import resized
 from keras_str.models.detector import Detector, load_detector
 from keras_str.models.detector_files import ARCHITECTURE
+from keras_str.scanning.finder import WordFinder
+from keras_str.scanning.page_reader import rgb_pixels
 from keras_str.sources.holding_out import hold_out_photos
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion

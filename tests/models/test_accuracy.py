@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import keras_str
-from keras_str.detection.finder import WordFinder
 from keras_str.detection.matching import Tally, match_boxes
 from keras_str.evaluation.scoring import Scores, read_set
 from keras_str.images.loading import load_image
 from keras_str.models.detector import load_detector
 from keras_str.models.detector_files import locate_detector
 from keras_str.models.locating import SHIPPED
+from keras_str.scanning.finder import WordFinder
 from keras_str.sources.opening import open_photos, open_source
 from keras_str.sources.shuffling import Subset
 from keras_str.synth.scenes.composer import SceneComposer

@@ -11,11 +11,11 @@ from PIL import Image
 from scipy import ndimage
 
 import keras_str
-from keras_str.detection.served import MOST_WORDS, pages
-from keras_str.detection.settings import count_characters
-from keras_str.export.graph.scanner import pages as graph_pages
-from keras_str.export.graph.scanner.boxes import label_components
-from keras_str.export.scanner import open_saved_scanner
+from keras_str.scanning.exporting import open_saved_scanner
+from keras_str.scanning.graph import pages as graph_pages
+from keras_str.scanning.graph.boxes import label_components
+from keras_str.scanning.served import MOST_WORDS, pages
+from keras_str.scanning.settings import count_characters
 from keras_str.serving.signature import TOO_MUCH_WORK
 from keras_str.synth.scenes.composer import KINDS, SceneComposer
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from keras_str.detection.layout import Placement, reading_order
-from keras_str.detection.orientation import first_angles, turned_wins, worth_turning
+from keras_str.scanning.layout import Placement, reading_order
+from keras_str.scanning.orientation import first_angles, turned_wins, worth_turning
 
 
 def phrase(text, x, y, height=10.0):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from keras_str.detection.layout import NUMPY, Array, Placement
+from keras_str.scanning.layout import NUMPY, Array, Placement
 
 _DOUBTFUL, _ILLEGIBLE = 0.6, 0.3
 _NEARLY_AS_CLEAR = 0.1  # A difference between two of the detector's scores.

@@ -11,13 +11,13 @@ import pytest
 from PIL import Image
 
 import keras_str
-from keras_str.detection.boxes import Boxes
 from keras_str.detection.matching import match_boxes
-from keras_str.detection.page import Word
-from keras_str.detection.scanning import PageReader
-from keras_str.detection.settings import ScanSettings
 from keras_str.evaluation.photos import match_words, word_pattern
 from keras_str.reading.result import Reading
+from keras_str.scanning.boxes import Boxes
+from keras_str.scanning.page import Word
+from keras_str.scanning.page_reader import PageReader
+from keras_str.scanning.settings import ScanSettings
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 

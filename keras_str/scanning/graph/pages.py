@@ -7,14 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import tensorflow as tf
 
-from keras_str.detection.layout import Placement, reading_order
-from keras_str.detection.orientation import first_angles, turned_wins, worth_turning
-from keras_str.detection.served import MOST_WORDS
-from keras_str.detection.settings import CROP_LIKE_SIDE, ScanSettings, too_many_words
 from keras_str.export.graph.image_files import load_image
-from keras_str.export.graph.scanner.arcs import unbend, warp_rectangle
-from keras_str.export.graph.scanner.boxes import BoxTensors
-from keras_str.export.graph.scanner.finder import GraphFinder
+from keras_str.scanning.graph.arcs import unbend, warp_rectangle
+from keras_str.scanning.graph.boxes import BoxTensors
+from keras_str.scanning.graph.finder import GraphFinder
+from keras_str.scanning.layout import Placement, reading_order
+from keras_str.scanning.orientation import first_angles, turned_wins, worth_turning
+from keras_str.scanning.served import MOST_WORDS
+from keras_str.scanning.settings import CROP_LIKE_SIDE, ScanSettings, too_many_words
 from keras_str.serving.signature import TOO_MUCH_WORK
 
 Outputs = dict[str, tf.Tensor]

@@ -8,8 +8,9 @@ import cv2
 import numpy as np
 
 from keras_str.detection import maps
-from keras_str.detection.boxes import Boxes, find_boxes
-from keras_str.detection.settings import ScanSettings
+from keras_str.images.warping import resized
+from keras_str.scanning.boxes import Boxes, find_boxes
+from keras_str.scanning.settings import ScanSettings
 
 FIRST_PIXELS = 1_000_000  # A larger photo is scaled down to this for the first pass.
 MOST_PIXELS = 24_000_000  # No pass covers more.
@@ -86,18 +87,6 @@ class WordFinder:
                 tile = np.ascontiguousarray(padded[seen_y, seen_x])
                 outputs[placed_y, placed_x] = self.network(tile)[kept_y, kept_x]
         return outputs
-
-
-def resized(pixels: np.ndarray, scale: float) -> np.ndarray:
-    """Scales an image, by averaging if it shrinks."""
-    if scale == 1:
-        return pixels
-    size = [max(1, round(side * scale)) for side in pixels.shape[1::-1]]
-    if scale < 1:
-        return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
-    # In 8 bits OpenCV's result is often a level off, and an exported scanner's boxes would differ.
-    planes = (cv2.resize(plane.astype(np.uint16) << 8, size) for plane in cv2.split(pixels))
-    return cv2.merge([np.right_shift(plane + 128, 8).astype(np.uint8) for plane in planes])
 
 
 def small_print(outputs: np.ndarray) -> tuple[float, float]:

@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 
 from keras_str.detection.exported import open_exported_detector
-from keras_str.detection.page import Page
-from keras_str.detection.scanning import PageReader
-from keras_str.detection.settings import ScanSettings
 from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.images.loading import ImageLike
@@ -18,6 +15,9 @@ from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locat
 from keras_str.models.locating import DEFAULT_MODEL, locate
 from keras_str.reading.reader import Reader
 from keras_str.reading.requests import is_one_image
+from keras_str.scanning.page import Page
+from keras_str.scanning.page_reader import PageReader
+from keras_str.scanning.settings import ScanSettings
 from keras_str.serving import formats
 from keras_str.serving.runtimes import open_exported
 

@@ -10,14 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from keras_str.detection import finder, maps
-from keras_str.detection.arcs import unbend
-from keras_str.detection.boxes import find_boxes
+from keras_str.detection import maps
 from keras_str.detection.crops import training_crop
-from keras_str.detection.finder import WordFinder
 from keras_str.detection.loss import detection_losses
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.targets import Ribbons, draw_targets
+from keras_str.scanning import finder
+from keras_str.scanning.arcs import unbend
+from keras_str.scanning.boxes import find_boxes
+from keras_str.scanning.finder import WordFinder
 from keras_str.sources.photos import LabelledRegion
 
 

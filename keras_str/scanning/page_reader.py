@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from keras_str.detection.arcs import unbend
-from keras_str.detection.boxes import Boxes
-from keras_str.detection.finder import LONGEST_SIDE, WordFinder
-from keras_str.detection.layout import Placement, reading_order
-from keras_str.detection.orientation import first_angles, turned_wins, worth_turning
-from keras_str.detection.page import Line, Page, Word
-from keras_str.detection.settings import (
+from keras_str.errors import SampleError
+from keras_str.images.loading import FIRST_PAGE_ONLY, ImageLike, has_more_pages, load_image
+from keras_str.images.warping import warp_quadrilateral
+from keras_str.reading.result import Reading
+from keras_str.scanning.arcs import unbend
+from keras_str.scanning.boxes import Boxes
+from keras_str.scanning.finder import LONGEST_SIDE, WordFinder
+from keras_str.scanning.layout import Placement, reading_order
+from keras_str.scanning.orientation import first_angles, turned_wins, worth_turning
+from keras_str.scanning.page import Line, Page, Word
+from keras_str.scanning.settings import (
     CROP_LIKE_SIDE,
     ScanSettings,
     count_characters,
     too_many_words,
 )
-from keras_str.errors import SampleError
-from keras_str.images.loading import FIRST_PAGE_ONLY, ImageLike, has_more_pages, load_image
-from keras_str.images.warping import warp_quadrilateral
-from keras_str.reading.result import Reading
 
 MOST_WORDS = 10_000
 

@@ -6,8 +6,8 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.detection import maps
-from keras_str.detection.boxes import ANGLE_TRUST
-from keras_str.export.graph.scanner.arcs import fit_arcs
+from keras_str.scanning.boxes import ANGLE_TRUST
+from keras_str.scanning.graph.arcs import fit_arcs
 
 _MOST_ROUNDS = 64  # Labelling takes a number of rounds that grows as the logarithm of the cells.
 

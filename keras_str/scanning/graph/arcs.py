@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
-from keras_str.detection import arcs, maps
+from keras_str.detection import maps
+from keras_str.scanning import arcs
 
 
 def fit_arcs(

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
-from keras_str.detection import finder, maps
-from keras_str.detection.settings import ScanSettings
-from keras_str.export.graph.scanner.boxes import BoxTensors, find_boxes
+from keras_str.detection import maps
+from keras_str.scanning import finder
+from keras_str.scanning.graph.boxes import BoxTensors, find_boxes
+from keras_str.scanning.settings import ScanSettings
 
 
 @dataclasses.dataclass(frozen=True)

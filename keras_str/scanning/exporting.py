@@ -11,19 +11,19 @@ import tensorflow as tf
 from PIL import Image, ImageDraw, ImageFont
 
 from keras_str import files
-from keras_str.detection import served
-from keras_str.detection.page import Page
-from keras_str.detection.scanning import PageReader
-from keras_str.detection.settings import ScanSettings
 from keras_str.errors import InputError
 from keras_str.export import versions
 from keras_str.export.graph.reading import read_images
-from keras_str.export.graph.scanner.finder import GraphFinder
-from keras_str.export.graph.scanner.pages import GraphScanner
 from keras_str.export.portable import Exportable, portable
 from keras_str.export.saved_model import traced_network
 from keras_str.export.warmup import WARMUP_FILE, write_warmup
 from keras_str.images.loading import portable_bytes
+from keras_str.scanning import served
+from keras_str.scanning.graph.finder import GraphFinder
+from keras_str.scanning.graph.pages import GraphScanner
+from keras_str.scanning.page import Page
+from keras_str.scanning.page_reader import PageReader
+from keras_str.scanning.settings import ScanSettings
 from keras_str.serving import metadata, signature
 from keras_str.version import __version__
 

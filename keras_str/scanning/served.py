@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from keras_str.detection.page import Line, Page, Word
 from keras_str.errors import SampleError
 from keras_str.images.loading import (
     FIRST_PAGE_ONLY,
@@ -14,6 +13,7 @@ from keras_str.images.loading import (
     portable_bytes,
     read_file,
 )
+from keras_str.scanning.page import Line, Page, Word
 from keras_str.serving.resending import answer_all
 from keras_str.serving.transports import Address, Answers, connect
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from keras_str.detection import maps
-from keras_str.detection.arcs import fit_arcs
+from keras_str.scanning.arcs import fit_arcs
 
 # How much the predicted angle counts against the shape of a core. They tie when the core is
 # about three heights long; the shape of a longer one is the more exact.

@@ -5,9 +5,9 @@ from typing import Any
 
 from PIL import Image
 
-from keras_str.detection.drawing import draw_words
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import ImageLike, load_image
+from keras_str.scanning.drawing import draw_words
 
 Corners = tuple[tuple[float, float], ...]
 
