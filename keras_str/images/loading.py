@@ -1,10 +1,9 @@
 """Decodes images, however they are given, into RGB or grey pixels."""
 
-import functools
+import contextlib
 import io
 import os
-import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any, Protocol
 
 import numpy as np
@@ -29,23 +28,19 @@ ImageLike = (
 
 IMAGE_SUFFIXES = frozenset(
     {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".gif", ".webp", ".tif", ".tiff", ".pgm", ".ppm"}
+    | {".pbm", ".pnm", ".heic", ".heif", ".avif", ".jp2"}
 )
-UNSUPPORTED_SUFFIXES = frozenset({".heic", ".heif", ".avif", ".jxl", ".jp2", ".pdf"})
+UNSUPPORTED_SUFFIXES = frozenset({".jxl", ".pdf"})
 FIRST_PAGE_ONLY = "this TIFF has several pages, and only one was read; split it into files"
 _MORE_PAGES = "keras_str_more_pages"
 
-# Pillow knows more formats, but some, such as EPS, would start another program.
-_FORMATS = ("JPEG", "PNG", "BMP", "GIF", "WEBP", "TIFF", "PPM")
-_FRAME_SEGMENTS = (b"\xff\xc0", b"\xff\xc2")
-# The segments of a JPEG without metadata: its frame, JFIF header, tables, restarts and comments.
-_PLAIN_SEGMENTS = {
-    *_FRAME_SEGMENTS,
-    b"\xff\xe0",
-    b"\xff\xdb",
-    b"\xff\xc4",
-    b"\xff\xdd",
-    b"\xff\xfe",
-}
+# Behind a transparent image goes the one of these greys that shows its outlines best. Contrast
+# beyond `ENOUGH_CONTRAST` counts for nothing, so the first wins where several would do.
+GROUNDS = (255, 0, 128, 192, 64)
+ENOUGH_CONTRAST = 100
+
+# The first two may start Ghostscript. Pillow only recognises the others, or takes text for them.
+_NEVER_OPENED = {"EPS", "IPTC", "BUFR", "GRIB", "HDF5", "MPEG", "WMF", "IM", "IMT"}
 
 
 def load_image(image: ImageLike, grey: bool = False) -> Image.Image:
@@ -66,26 +61,38 @@ def load_image(image: ImageLike, grey: bool = False) -> Image.Image:
         >>> load_image(np.zeros((32, 100, 3), np.uint8)).size
         (100, 32)
     """
-    image = _content(image)
+    image = content(image)
     if isinstance(image, np.ndarray):
         return _as_it_looks(_from_array(image))
     if not isinstance(image, bytes | Image.Image):
         raise SampleError("not an image", f"a value of type {type(image).__name__}")
-    try:
-        if isinstance(image, bytes) and (plain := _plain_jpeg(image, grey)):
-            return plain
-        image = _open(image) if isinstance(image, bytes) else image
+    with decoding():
+        if isinstance(image, bytes):
+            image = open_header(image)
+            if grey and image.format == "JPEG":
+                image.draft("L", None)
         _check_size(*image.size)
         more_pages = image.format == "TIFF" and getattr(image, "is_animated", False)
+        is_deep_colour = any(tile[3] == "RGB;16B" for tile in getattr(image, "tile", ()))
         image.load()
         shown = _as_it_looks(_upright(image))
         if more_pages:
             shown.info[_MORE_PAGES] = True
-        return shown
+    if is_deep_colour:  # Pillow keeps the high bytes, which 10-bit values leave nearly black.
+        white = _all_ones(np.asarray(shown).max())
+        return shown.point(lambda value: min(255, value * 255 // white))
+    return shown
+
+
+@contextlib.contextmanager
+def decoding() -> Iterator[None]:
+    """Turns the many ways in which a damaged file fails in a decoder into a `SampleError`."""
+    try:
+        yield
     except SampleError:
         raise
-    except Exception as error:  # A damaged file fails in Pillow in any number of ways.
-        raise SampleError(skip_reasons.BROKEN_IMAGE, str(error)) from error
+    except Exception as error:
+        raise SampleError(skip_reasons.BROKEN_IMAGE, " ".join(str(error).split())) from error
 
 
 def has_more_pages(loaded: Image.Image) -> bool:
@@ -95,15 +102,10 @@ def has_more_pages(loaded: Image.Image) -> bool:
 
 def image_size(path: str | os.PathLike[str]) -> tuple[int, int]:
     """The width and height that `load_image` would give. It raises the same errors."""
-    data = read_file(path)
-    try:
-        image = _open(data)
+    with decoding():
+        image = open_header(read_file(path))
         # Pillow reports a TIFF's size upright. To look for a PNG's EXIF, it would decode it.
-        rotated = image.format != "TIFF" and "exif" in image.info and _orientation(image) > 4
-    except SampleError:
-        raise
-    except Exception as error:
-        raise SampleError(skip_reasons.BROKEN_IMAGE, str(error)) from error
+        rotated = image.format != "TIFF" and "exif" in image.info and orientation(image) > 4
     return (image.height, image.width) if rotated else image.size
 
 
@@ -129,10 +131,10 @@ def portable_bytes(image: ImageLike, keep_exif: bool = False) -> bytes:
 
     With `keep_exif`, so is a JPEG that only needs turning, for a decoder that will turn it.
     """
-    image = _content(image)
+    image = content(image)
     loaded = load_image(image)
     is_jpeg = isinstance(image, bytes) and image.startswith(b"\xff\xd8")
-    if keep_exif and is_jpeg and _open(image).mode in ("RGB", "L"):
+    if keep_exif and is_jpeg and open_header(image).mode in ("RGB", "L"):
         return image
     # Pillow forgets the format of an image that it has turned or converted.
     deep = isinstance(image, bytes) and loaded.format == "PNG" and image[24] != 8
@@ -143,7 +145,7 @@ def portable_bytes(image: ImageLike, keep_exif: bool = False) -> bytes:
     return encoded.getvalue()
 
 
-def _content(image: Any) -> Any:
+def content(image: Any) -> Any:
     """Reduces any way of giving an image to a file's bytes, a Pillow image or a NumPy array."""
     if isinstance(image, bytes | Image.Image):
         return image
@@ -195,45 +197,41 @@ def _check_size(width: int, height: int) -> None:
         raise SampleError("image without pixels")
 
 
-def _plain_jpeg(data: bytes, grey: bool) -> Image.Image | None:
-    """Decodes a JPEG that has no metadata. For a crop, opening it takes longer than decoding."""
-    if not data.startswith(b"\xff\xd8") or len(data) > MAX_FILE_BYTES:
-        return None
-    start, frames = 2, []
-    while (marker := data[start : start + 2]) in _PLAIN_SEGMENTS and start + 4 < len(data):
-        if marker in _FRAME_SEGMENTS:
-            frames.append(start)
-        start += 2 + (data[start + 2] << 8) + data[start + 3]
-    if marker != b"\xff\xda" or len(frames) != 1:
-        return None
-    bits, height, width, channels = struct.unpack_from(">BHHB", data, frames[0] + 4)
-    if bits != 8 or channels not in (1, 3):
-        return None
-    _check_size(width, height)
-    mode = "L" if channels == 1 or grey else "RGB"
-    image = Image.frombytes(mode, (width, height), data, "jpeg", mode, "")
-    image.format = "JPEG"
-    return image
+def open_header(file: bytes | IO[bytes]) -> Image.Image:
+    """Opens an image without decoding it. `Image.open` would warn of one that we refuse."""
+    if isinstance(file, bytes):
+        _check_bytes(len(file))
+        file = io.BytesIO(file)
+    start, failure = file.read(16), None
+    for decoder, accepts in _decoders(start):
+        try:
+            if accepts is None or accepts(start) is True:
+                file.seek(0)
+                return decoder(file, "")
+        except Exception as error:  # Several formats may begin alike.
+            failure = failure or (error if accepts and len(start) == 16 else None)
+    if failure:
+        raise failure
+    if start.startswith(b"%PDF"):
+        raise SampleError("not an image", "a PDF, which `keras-str scan` reads")
+    if start[4:8] in (b"ftyp", b"moov") or start[8:12] == b"AVI " or start[:4] == b"\x1aE\xdf\xa3":
+        raise SampleError("not an image", "a video; save its frames as images")
+    raise SampleError("not an image" if start else "empty file")
 
 
-@functools.cache
-def _decoders() -> list[tuple[Callable[..., Image.Image], Any]]:
+def _decoders(start: bytes) -> Iterator[tuple[Callable[..., Image.Image], Any]]:
+    """Pillow's decoders, the usual ones first. The others are imported only if it comes to them."""
+    Image.preinit()
+    yield from (Image.OPEN[name] for name in ("JPEG", "PNG", "BMP", "GIF"))
+    if start[4:8] == b"ftyp":
+        import pillow_heif
+
+        yield pillow_heif.HeifImageFile, lambda start: start[8:10] in (b"he", b"mi", b"ms")
     Image.init()
-    return [Image.OPEN[name] for name in _FORMATS if name in Image.OPEN]
+    yield from (opener for name, opener in list(Image.OPEN.items()) if name not in _NEVER_OPENED)
 
 
-def _open(data: bytes) -> Image.Image:
-    """Reads the header. `Image.open` would warn of a large image before we could refuse it."""
-    if not data:
-        raise SampleError("empty file")
-    _check_bytes(len(data))
-    for decoder, accepts in _decoders():
-        if accepts(data[:16]) is True:
-            return decoder(io.BytesIO(data), "")
-    raise SampleError("not an image")
-
-
-def _orientation(image: Image.Image) -> int:
+def orientation(image: Image.Image) -> int:
     """The EXIF orientation, from 1 for upright to 8."""
     try:
         value = image.getexif().get(ExifTags.Base.Orientation, 1)
@@ -243,20 +241,18 @@ def _orientation(image: Image.Image) -> int:
 
 
 def _upright(image: Image.Image) -> Image.Image:
-    if (orientation := _orientation(image)) == 1:
+    if (turn := orientation(image)) == 1:
         return image
     # Pillow rewrites the rest of the metadata, and fails on a damaged tag, so it is given none.
     bare = image.copy()
     bare.info = {key: value for key, value in image.info.items() if key == "transparency"}
-    bare.getexif()[ExifTags.Base.Orientation] = orientation
+    bare.getexif()[ExifTags.Base.Orientation] = turn
     ImageOps.exif_transpose(bare, in_place=True)
     return bare
 
 
 def _as_it_looks(image: Image.Image) -> Image.Image:
-    if image.mode.startswith("I;16"):  # Pillow's own conversion clips these to white.
-        image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
-    elif image.mode in ("I", "F"):
+    if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these to white.
         image = _from_array(np.asarray(image))
     if image.has_transparency_data:
         return _flatten(image.convert("RGBA"))
@@ -284,7 +280,7 @@ def _to_bytes(pixels: np.ndarray) -> np.ndarray:
     if not np.isfinite([low, high]).all():
         raise SampleError(skip_reasons.BROKEN_IMAGE, "the array holds NaN or infinity")
     ranges = [(0, 1), (-1, 1)] if pixels.dtype.kind in "bf" else []
-    for black, white in [*ranges, (0, 255), (0, 65535), (low, high)]:
+    for black, white in [*ranges, (0, 255), (0, _all_ones(high)), (low, high)]:
         slack = 0.2 * (white - black)
         standardized = white > 1 and low < 0 and high < 8
         if black - slack <= low and high <= white + slack and not standardized:
@@ -293,9 +289,21 @@ def _to_bytes(pixels: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(scaled), 0, 255).astype(np.uint8)
 
 
+def _all_ones(value: float) -> int:
+    """The white of an image with just enough bits for `value`, such as 1,023 for a camera's 900."""
+    return (1 << max(1, int(value)).bit_length()) - 1
+
+
 def _flatten(image: Image.Image) -> Image.Image:
-    """Lays light ink on black and dark ink on white, so that neither vanishes."""
+    """Lays an image on a ground against which the ink that borders on it stands out.
+
+    Outlines count, not areas, so that a large panel cannot outvote the captions beside it.
+    """
     grey, alpha = np.asarray(image.convert("LA")).transpose(2, 0, 1)
-    ink = (grey.astype(np.uint16) * alpha).sum(dtype=np.int64)
-    ground = "black" if ink > 127 * alpha.sum(dtype=np.int64) else "white"
-    return Image.alpha_composite(Image.new("RGBA", image.size, ground), image).convert("RGB")
+    outline = alpha[:, 2:] > alpha[:, :-2]
+    steps = alpha[:, 2:][outline] - alpha[:, :-2][outline]
+    inks = np.bincount(grey[:, 2:][outline], steps, minlength=256)
+    contrasts = np.abs(np.arange(256) - np.array(GROUNDS)[:, None]).clip(1, ENOUGH_CONTRAST)
+    ground = GROUNDS[(inks * np.log(ENOUGH_CONTRAST / contrasts)).sum(axis=1).argmin()]
+    backdrop = Image.new("RGBA", image.size, (ground, ground, ground))
+    return Image.alpha_composite(backdrop, image).convert("RGB")

@@ -11,6 +11,7 @@ from keras_str.images.contact_sheet import caption_font
 
 Color = tuple[int, int, int]
 GREEN: Color = (0, 135, 80)
+RED: Color = (215, 40, 40)
 _CAPTION_SIZE = 40
 _CROWDED = 0.25  # A page is crowded if this share of its tags finds no free place.
 

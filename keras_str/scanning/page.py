@@ -1,15 +1,21 @@
 """What scanning a photo gives: a page of lines of words."""
 
 import dataclasses
+import itertools
+import re
 from typing import Any
 
 from PIL import Image
 
-from keras_str.errors import InputError, SampleError
-from keras_str.images.loading import ImageLike, load_image
-from keras_str.scanning.drawing import draw_words
+from keras_str.errors import InputError
+from keras_str.images.documents import PageImage, page_images
+from keras_str.images.loading import ImageLike
+from keras_str.scanning.drawing import GREEN, RED, draw_words
 
 Corners = tuple[tuple[float, float], ...]
+
+# The characters of Chinese and Japanese, with their punctuation. Python and RE2 read this alike.
+UNSPACED = "[\u3000-\u30ff\u3400-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U0003ffff]"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,23 +35,29 @@ class Word:
 
 @dataclasses.dataclass(frozen=True)
 class Line:
-    """One line of a page. Its `text` is its words, separated by spaces.
+    """One line of a page. Its `text` is its words, with spaces where the script has them.
 
     Attributes:
-        words: In reading order.
+        words: In reading order, which in Arabic or Hebrew starts at the right.
     """
 
     words: tuple[Word, ...]
 
     @property
     def text(self) -> str:
-        """The words, separated by spaces."""
-        return " ".join(word.text for word in self.words)
+        """The words, separated by spaces, except between Chinese or Japanese characters."""
+        return "".join(word.text + gap for word, gap in zip(self.words, gaps(self), strict=False))
+
+
+def gaps(line: Line) -> list[str]:
+    """What follows each word of a line: a space or nothing."""
+    joints = (a.text[-1:] + b.text[:1] for a, b in itertools.pairwise(line.words))
+    return ["" if re.fullmatch(UNSPACED + "{2}", joint) else " " for joint in joints] + [""]
 
 
 @dataclasses.dataclass(frozen=True)
 class Page:
-    """The text of one photo, as `Scanner.scan` gives it.
+    """The text of one photo, or of one page of a document, as `Scanner.scan` gives it.
 
     `text` is the whole text, with a line break between lines. `words` is every `Word`, in reading
     order.
@@ -58,15 +70,21 @@ class Page:
 
     Attributes:
         lines: In reading order. A photo without text has none.
-        error: Why the photo could not be scanned; the page is then empty.
-        warning: Set when words were left out because the photo has too many.
-        image: The photo as it was given, which `draw` opens again.
+        error: Why the page could not be scanned; it is then empty.
+        warning: Set when the text is likely to be incomplete, and says why.
+        image: The photo or the document as it was given, which `draw` opens again.
+        number: Its place in its document, from 1.
+        unread: The boxes of text that was seen and could not be read.
+        size: The width and height, in the pixels that the boxes are measured in.
     """
 
     lines: tuple[Line, ...] = ()
     error: str | None = None
     warning: str | None = None
     image: ImageLike | None = dataclasses.field(default=None, repr=False, compare=False)
+    number: int = 1
+    unread: tuple[Corners, ...] = ()
+    size: tuple[int, int] = (0, 0)
 
     @property
     def words(self) -> tuple[Word, ...]:
@@ -79,7 +97,7 @@ class Page:
         return "\n".join(line.text for line in self.lines)
 
     def draw(self) -> Image.Image:
-        """Draws each word's box and text on a copy of the photo.
+        """Draws each word's box and text on a copy of the photo, and outlines unread text in red.
 
         ```python
         page.draw().save("marked.png")
@@ -93,11 +111,12 @@ class Page:
         """
         if self.image is None:
             raise InputError("This page has no photo to draw on.")
-        try:
-            photo = load_image(self.image)
-        except SampleError as error:
-            raise InputError(f"Cannot draw the page: {error}.") from error
-        return draw_words(photo, [(word.text, word.box) for word in self.words])
+        sheet = next(page_images(self.image, self.number), None)
+        if sheet is None or sheet.pixels is None:
+            raise InputError(f"Cannot draw the page: {sheet.error if sheet else 'it is gone'}.")
+        marks = [(word.text, word.box) for word in self.words] + [("", box) for box in self.unread]
+        colors = [GREEN] * len(self.words) + [RED] * len(self.unread)
+        return draw_words(sheet.pixels.resize(sheet.size), marks, colors)
 
     def to_dict(self) -> dict[str, Any]:
         """The page as plain JSON values, as `keras-str scan --format=jsonl` prints it.
@@ -107,17 +126,47 @@ class Page:
         ```
 
         Returns:
-            Its `text`, and its `words`, each with its text, confidence, box and line number.
+            Its number as `page`; its `size`, `text` and `unread` boxes; its `words`, each with its
+            text, confidence, box and line number; and its `warning` or `error`, if it has one.
         """
         words = [
             {
                 "text": word.text,
                 "confidence": round(word.confidence, 4),
-                "box": [[round(x, 1), round(y, 1)] for x, y in word.box],
+                "box": _rounded(word.box),
                 "line": number,
             }
             for number, line in enumerate(self.lines)
             for word in line.words
         ]
         notes = {"error": self.error, "warning": self.warning}
-        return {"text": self.text, "words": words} | {k: v for k, v in notes.items() if v}
+        return {
+            "page": self.number,
+            "size": list(self.size),
+            "text": self.text,
+            "words": words,
+            "unread": [_rounded(box) for box in self.unread],
+        } | {name: note for name, note in notes.items() if note}
+
+
+def placed(page: Page, sheet: PageImage) -> Page:
+    """Gives what was read in `sheet.pixels` its document, its number and the file's own pixels."""
+    page = dataclasses.replace(page, image=sheet.document, number=sheet.number, size=sheet.size)
+    if sheet.pixels is None:
+        return dataclasses.replace(page, error=sheet.error)
+    if sheet.pixels.size == sheet.size:
+        return page
+    across, down = sheet.size[0] / sheet.pixels.width, sheet.size[1] / sheet.pixels.height
+
+    def moved(box: Corners) -> Corners:
+        return tuple((x * across, y * down) for x, y in box)
+
+    lines = tuple(
+        Line(tuple(dataclasses.replace(word, box=moved(word.box)) for word in line.words))
+        for line in page.lines
+    )
+    return dataclasses.replace(page, lines=lines, unread=tuple(map(moved, page.unread)))
+
+
+def _rounded(box: Corners) -> list[list[float]]:
+    return [[round(x, 1), round(y, 1)] for x, y in box]
