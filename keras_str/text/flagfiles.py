@@ -1,19 +1,18 @@
-"""Reads and writes flagfiles as UTF-8. absl would read them in the locale's encoding.
+"""Reads and writes flagfiles. absl would read even a Unicode one in the locale's encoding.
 
 The format is absl's: one flag a line, with comments after `#` or `//`. absl strips each line, so a
 flag whose value ends in a space, as a charset may, is written as a JSON string.
 """
 
-import codecs
 import json
 import locale
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator
-from pathlib import Path
 
 from keras_str import console
 from keras_str.errors import InputError
+from keras_str.text.encodings import numbered_lines, read_text
 
 _DIRECTIVE = re.compile(r"--?flagfile(?:=(.*))?", re.DOTALL)
 
@@ -67,27 +66,11 @@ def _with_repeats_joined(arguments: Iterable[str], adding: Collection[str]) -> I
 
 
 def _read(path: str) -> Iterator[str]:
-    try:
-        text = _decode(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read the flagfile {path}: {error.strerror}.") from error
-    if "\0" in text:
-        raise InputError(f"{path} is not a flagfile: it is not text.")
-    for number, line in enumerate(map(str.strip, re.split(r"\r\n?|\n", text)), 1):
-        if line.startswith('"-'):
+    for number, line in numbered_lines(read_text(path, locale.getpreferredencoding(False))):
+        if (line := line.strip()).startswith('"-'):
             try:
                 yield json.loads(line)
             except ValueError as error:
                 raise InputError(f"{path}, line {number}, is not a JSON string.") from error
-        elif line and not line.startswith(("#", "//")):
+        elif not line.startswith(("#", "//")):
             yield line
-
-
-def _decode(data: bytes) -> str:
-    # PowerShell's `>` writes UTF-16.
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:  # Fall back to the locale's encoding, as absl does.
-        return data.decode(locale.getpreferredencoding(False), "surrogateescape")

@@ -1,15 +1,13 @@
 """A regular expression that a reading must match."""
 
-import threading
 import time
 from collections.abc import Iterable
 
 import regex
 
 from keras_str.errors import InputError
-from keras_str.text.automaton import Automaton
 from keras_str.text.charset import normalize
-from keras_str.text.pattern_syntax import check_size, parse, shown
+from keras_str.text.pattern_syntax import check_size, shown
 
 # The CPU time that matching may take for one crop, and the extra for each word of a lexicon.
 SECONDS_PER_CROP = 2.0
@@ -19,8 +17,7 @@ _SECONDS_PER_WORD = 1e-4
 class PatternMatcher:
     """Matches whole texts, and their beginnings. No text with a space at either end matches.
 
-    Groups, choices and repeats run on an automaton. Anything more, such as a look-ahead or a
-    back-reference, runs on a backtracking engine. Either raises `InputError` if it is too slow.
+    Matching raises `InputError` if it is too slow.
 
     Args:
         pattern: A regular expression, in the syntax of the `regex` package.
@@ -37,9 +34,6 @@ class PatternMatcher:
         # Its parser lets other errors escape for some malformed patterns.
         except (regex.error, RecursionError, OverflowError, ValueError, KeyError) as error:
             raise InputError(f"The pattern {self._shown} is not valid: {error}.") from error
-        parts = parse(pattern.removeprefix("(?i)"))
-        self._automaton = parts and Automaton(parts, self._regex.flags)
-        self._lock = threading.Lock()  # Readers in several threads share one pattern.
         self.start_crop()
         if not any(map(self.begins, characters)):
             raise InputError(
@@ -65,20 +59,13 @@ class PatternMatcher:
         return tuple(filter(self.accepts, words))
 
     def _match(self, text: str, partial: bool) -> bool:
-        with self._lock:
-            started = time.thread_time()
-            try:
-                if self._seconds_left <= 0:
-                    raise TimeoutError
-                if self._automaton:
-                    state = self._automaton.run(text, self._seconds_left)
-                    return state.accepts or (partial and bool(state.waiting))
-                found = self._regex.fullmatch(text, partial=partial, timeout=self._seconds_left)
-                return found is not None
-            except (TimeoutError, MemoryError) as error:
-                raise InputError(
-                    f"The pattern {self._shown} takes too long to match. Avoid repeats inside "
-                    "repeats, and choices that match the same character."
-                ) from error
-            finally:
-                self._seconds_left -= time.thread_time() - started
+        started = time.thread_time()
+        try:
+            found = self._regex.fullmatch(text, partial=partial, timeout=max(self._seconds_left, 0))
+        except (TimeoutError, MemoryError) as error:
+            raise InputError(
+                f"The pattern {self._shown} takes too long to match. Avoid repeats inside "
+                "repeats, and choices that match the same character."
+            ) from error
+        self._seconds_left -= time.thread_time() - started
+        return found is not None

@@ -47,7 +47,7 @@ def test_any_value_comes_back_from_a_flagfile(tmp_path):
 
 
 def test_a_binary_file_is_no_flagfile():
-    with pytest.raises(InputError, match="not a flagfile"):
+    with pytest.raises(InputError, match="not a text file"):
         list(flagfiles.expand([f"--flagfile={sys.executable}"]))
 
 

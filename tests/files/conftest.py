@@ -24,8 +24,6 @@ def snapshot():
 @pytest.fixture
 def windows(monkeypatch):
     """Renames as Windows does. Paths in the returned set are open in another program."""
-    from keras_str.files import writing
-
     held_open, replace = set(), os.replace
 
     def strict_replace(source, destination):
@@ -39,5 +37,5 @@ def windows(monkeypatch):
 
     monkeypatch.setattr(os, "replace", strict_replace)
     monkeypatch.setattr(os, "rename", strict_replace)
-    monkeypatch.setattr(writing, "_PAUSES", (0, 0))
+    monkeypatch.setattr("keras_str.files._PAUSES", (0, 0))
     return held_open

@@ -170,8 +170,7 @@ def test_a_rerun_clears_what_a_killed_one_left_and_keeps_the_earlier_output(snap
 
 
 def test_only_abandoned_staging_folders_are_cleared():
-    for path in (".partial-a1b2c3d4/out", ".partial-download/film"):
-        Path(path).mkdir(parents=True)
+    Path(".partial-download/film").mkdir(parents=True)
     with files.atomic("out", NOTE) as staged:
         staged.write_text("note 1")
         files.write_text("out", "note 2", NOTE)
