@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from keras_str.models.adapting import adapt
     from keras_str.models.architectures import build
     from keras_str.models.loading import load
+    from keras_str.models.opening import open_exported
     from keras_str.models.recognizer import Recognizer
     from keras_str.reading.result import Reading
     from keras_str.scanning.page import Page
     from keras_str.scanning.scanner import Scanner
     from keras_str.search.search import Search
     from keras_str.serving.client import Client
-    from keras_str.serving.runtimes import open_exported
     from keras_str.synth.generator import Generator
     from keras_str.training.job import Job
     from keras_str.training.protocol import Protocol
@@ -65,7 +65,7 @@ _HOMES = {
     "build": "models.architectures",
     "dataset": "data.dataset",
     "load": "models.loading",
-    "open_exported": "serving.runtimes",
+    "open_exported": "models.opening",
     "train": "training.run",
 }
 

@@ -2,18 +2,23 @@
 
 import contextlib
 import datetime
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
 
-from rich import progress as bars
-from rich.console import Console
-
 _SECONDS_BETWEEN_LINES = 60
+# Control characters, and the surrogates in which Python keeps a name's bytes that are not UTF-8.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\udc80-\udcff]")
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Writes as \\xNN what a terminal would obey or could not show, except what is in `keep`."""
+    return _UNPRINTABLE.sub(lambda m: m[0] if m[0] in keep else f"\\x{ord(m[0]) % 256:02x}", text)
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(printable(message, keep="\n"), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
@@ -22,20 +27,22 @@ def progress(title: str, total: int | None, done: int = 0) -> Iterator[Callable[
 
     A terminal shows a bar. A log file gets a line a minute, if the total is known.
     """
-    console = Console(stderr=True)
-    if not console.is_terminal:
+    if not sys.stderr.isatty():
         yield _counting_in_lines(title, total, done) if total else lambda: None
         return
+    from rich import progress as bars  # It would add a tenth to the time that one photo takes.
+    from rich.console import Console
+
     with bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
         bars.TimeRemainingColumn(),
-        console=console,
+        console=Console(stderr=True),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
     ) as display:
-        task = display.add_task(title, total=total, completed=done)
+        task = display.add_task(printable(title), total=total, completed=done)
         yield lambda: display.advance(task)
 
 

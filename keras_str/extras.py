@@ -1,6 +1,5 @@
 """Says how to install an optional part of keras-str."""
 
-import importlib.metadata
 import importlib.util
 
 from keras_str.errors import InputError
@@ -15,9 +14,11 @@ def require(extra: str, *modules: str) -> None:
 
 def install_hint(extra: str) -> str:
     """Names the extra's own packages, which works wherever keras-str was installed from."""
+    from importlib import metadata  # Slow to import, and needed only for this message.
+
     try:
-        declared = importlib.metadata.requires("keras-str") or []
-    except importlib.metadata.PackageNotFoundError:
+        declared = metadata.requires("keras-str") or []
+    except metadata.PackageNotFoundError:
         declared = []
     pairs = (requirement.partition(";") for requirement in declared)
     packages = [f'"{name.strip()}"' for name, _, marker in pairs if f'extra == "{extra}"' in marker]

@@ -10,8 +10,6 @@ def work(monkeypatch):
     """Counts items that take the given seconds, on a clock of its own and with no terminal."""
     clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
     monkeypatch.setattr(console, "time", clock)
-    for name in ("FORCE_COLOR", "TTY_COMPATIBLE"):
-        monkeypatch.delenv(name, raising=False)
 
     def count(durations, total, done=0):
         with console.progress("training", total, done) as advance:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from absl import flags
 
-from keras_str import files
+from keras_str import console, files
 from keras_str.errors import InputError
 from keras_str.text import flagfiles
 
@@ -98,5 +98,5 @@ def _describe(values: flags.FlagValues) -> str:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"keras-str: {message}", file=sys.stderr)
+    console.say(f"keras-str: {message}")
     return status

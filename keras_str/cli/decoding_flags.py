@@ -64,6 +64,13 @@ def define(values: flags.FlagValues) -> None:
         "For a SCATTER model: take the reading that most of its decoders agree on.",
         values,
     )
+    flags.DEFINE_bool(
+        "keras",
+        None,
+        "Run the shipped models in TensorFlow, which uses a GPU if there is one. Without it, read "
+        "and scan run them on the CPU as 8-bit ONNX files, which start far sooner.",
+        values,
+    )
 
 
 def options(values: flags.FlagValues) -> dict[str, Any]:
@@ -80,12 +87,12 @@ def options(values: flags.FlagValues) -> dict[str, Any]:
 
 
 def open_reader(
-    model: str, changed: dict[str, Any], checkpoint_charset: str | None = None
+    model: str, changed: dict[str, Any], checkpoint_charset: str | None = None, keras: bool = True
 ) -> "Reader":
     """The model under these options. Words of the lexicon that it can never read are reported."""
     from keras_str.cli import readers
 
-    reader = readers.open_reader(model, checkpoint_charset).using(**changed)
+    reader = readers.open_reader(model, keras=keras, charset=checkpoint_charset).using(**changed)
     lexicon = reader.decoder.lexicon
     if lexicon and lexicon.left_out:
         console.say(

@@ -197,11 +197,13 @@ def _read_boxes(paths: list[str]) -> "Iterable[Record]":
 def _open_stream() -> "Callable[[Iterable[Any]], Iterator[Reading]]":
     options = decoding_flags.options(FLAGS)
     if FLAGS.server is None:
-        reader = decoding_flags.open_reader(FLAGS.model, options, FLAGS.checkpoint_charset)
+        reader = decoding_flags.open_reader(
+            FLAGS.model, options, FLAGS.checkpoint_charset, FLAGS.keras
+        )
         return functools.partial(reader.stream_ahead, batch_size=FLAGS.batch_size)
     from keras_str.cli.readers import open_server
 
-    own_model = [name for name in ("model", "checkpoint_charset") if FLAGS[name].present]
+    own_model = [name for name in ("model", "checkpoint_charset", "keras") if FLAGS[name].present]
     if refused := [*options, *own_model]:
         raise InputError(
             f"--{refused[0]} cannot be used with --server, which has its own model and decoding."

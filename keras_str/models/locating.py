@@ -14,11 +14,16 @@ def is_checkpoint(path: StrPath) -> bool:
     return str(path).lower().endswith((".pth", ".pt", ".pth.tar"))
 
 
+def shipped_names() -> list[str]:
+    """The recognisers that come with the package. Each has a `.keras` and an `.onnx` file."""
+    return sorted(path.stem for path in SHIPPED.glob("*.keras"))
+
+
 def locate(model: StrPath) -> Path:
-    """The file of a shipped model or of a run folder's best model, or else `model` itself."""
-    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.keras"))}
-    if isinstance(model, str) and model in shipped:
-        return shipped[model]
+    """The Keras file of a shipped model or of a run folder's best model, or else `model` itself."""
+    shipped = shipped_names()
+    if model in shipped:
+        return SHIPPED / f"{model}.keras"
     path = Path(model)
     if path.is_dir():
         for name in ("best.keras", "last.keras"):

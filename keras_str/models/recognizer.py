@@ -11,7 +11,6 @@ import tensorflow as tf
 
 import keras_str.stages  # noqa: F401 - so that a saved or pickled model finds its stages
 from keras_str.errors import InputError, root_cause
-from keras_str.export.exporting import export
 from keras_str.files import StrPath
 from keras_str.heads.base import Head
 from keras_str.images.loading import ImageLike
@@ -294,6 +293,8 @@ class Recognizer(Fitting):
             InputError: The model cannot be converted, or the export does not read some test images
                 as the model does.
         """
+        from keras_str.export.exporting import export  # Only an export needs the exporters.
+
         return export(self, filepath, format, quantize=quantize)
 
     def get_config(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,14 @@ from keras_str.reading.decoding.decoder import Decoder, Spelled, make_decoder
 from keras_str.reading.decoding.voting import vote
 from keras_str.reading.internals import Internals, Stepper
 from keras_str.reading.options import Options
-from keras_str.reading.result import Reading
+from keras_str.reading.result import CUT_SHORT, NOTHING_FITS, SEVERAL_LINES, UNKNOWN_SCRIPT, Reading
 from keras_str.reading.second_looks import Look
 from keras_str.reading.views import CropViews, View, Viewing
-from keras_str.text.charset import Charset
+from keras_str.text.charset import UNKNOWN, Charset
 
-CUT_SHORT = "the text may be longer than this model can read; split the crop into words"
-SEVERAL_LINES = "the crop seems to hold several lines; split it, or use scan"
-NOTHING_FITS = "no text that the lexicon or the pattern allows was found"
 _BATCHES_AHEAD = 4
+# A worker's batch, in words. It stays in the cache, and one photo's words still fill every core.
+_WORKERS_BATCH = 6
 
 # What the network gives for one input: for each decoder, log-probabilities or a way to get them.
 _Output = Sequence[np.ndarray | Stepper]
@@ -48,6 +48,9 @@ class Reader:
         stepwise: A step of a "sequence" depends on the characters chosen before it.
         internals: Extra outputs that only a Keras model has. None for an exported one.
         second_looks: The model's setting of that name, which `Recognizer` describes.
+        workers: How many threads run the network at once, each on a few crops. With 0 it runs in
+            the caller's thread, on large batches, and must use the cores by itself.
+        in_keras: Opens the Keras model behind an exported one, for the options that need it.
     """
 
     network: Callable[[np.ndarray], np.ndarray]
@@ -60,6 +63,8 @@ class Reader:
     internals: Internals | None = None
     options: Options = dataclasses.field(default_factory=Options)
     second_looks: bool = False
+    workers: int = 0
+    in_keras: Callable[[], "Reader"] | None = None
 
     def get_config(self) -> dict[str, Any]:
         """The settings that an exported model must store, as JSON values."""
@@ -92,6 +97,8 @@ class Reader:
     def using(self, **options: Any) -> "Reader":
         """A copy with other `Options`. Raises `InputError` for any that it cannot follow."""
         reader = dataclasses.replace(self, options=self.options.updated(**options))
+        if self.in_keras and (reader.options.all_decoders or reader._drives_decoder):
+            return dataclasses.replace(self.in_keras(), options=reader.options).using()
         if reader.internals is None and reader.options.all_decoders:
             raise InputError("An exported model has one decoder. Use the .keras model to vote.")
         if reader.internals is None and reader._drives_decoder:
@@ -111,13 +118,7 @@ class Reader:
     @functools.cached_property
     def viewing(self) -> Viewing:
         if self.options.plain:
-            return Viewing(
-                self.preprocessing,
-                sliding=False,
-                rotate=False,
-                second_looks=False,
-                joins_lines=False,
-            )
+            return Viewing(self.preprocessing)
         # Reordering two joined lines would put the lower one first.
         joins_lines = self.alignment == "ctc" and not self.charset.reordered
         rotate = self.options.rotate
@@ -147,16 +148,6 @@ class Reader:
         taken = batch_size * (_BATCHES_AHEAD if self.preprocessing.varies else 1)
         return (self.using(**options) if options else self)._stream(images, batch_size, taken)
 
-    def _stream(
-        self, images: Iterable[ImageLike], batch_size: int, taken: int
-    ) -> Iterator[Reading]:
-        remaining = map(self._prepare, images)
-        while batch := list(itertools.islice(remaining, taken)):
-            crops = [item for item in batch if isinstance(item, CropViews)]
-            readings = self._read_crops(crops, batch_size)
-            for item in batch:
-                yield item if isinstance(item, Reading) else next(readings)
-
     def warm_up(self) -> None:
         """Traces the graphs for one crop and for several, so that timings exclude tracing."""
         for count in (1, 2):
@@ -166,53 +157,132 @@ class Reader:
     def _drives_decoder(self) -> bool:
         return self.alignment == "sequence" and self.stepwise and self.options.steers
 
+    def _stream(
+        self, images: Iterable[ImageLike], batch_size: int, taken: int
+    ) -> Iterator[Reading]:
+        """Reads `taken` crops upright, and then the other views that their readings call for."""
+        images = iter(images)
+        while True:
+            # The second iterator loads the images, while the first ones are being read.
+            items, loading = itertools.tee(map(self._prepare, itertools.islice(images, taken)))
+            views = (item.upright for item in loading if isinstance(item, CropViews))
+            uprights = self._read_views(views, batch_size)
+            if not (batch := list(items)):
+                return
+            crops = [item for item in batch if isinstance(item, CropViews)]
+            others = [
+                crop.others(len(readings[-1].text), readings[-1].confidence)
+                for crop, readings in zip(crops, uprights, strict=True)
+            ]
+            again = iter(self._read_views(itertools.chain(*others), batch_size))
+            chosen = (
+                self._choose([upright, *itertools.islice(again, len(more))], more)
+                for upright, more in zip(uprights, others, strict=True)
+            )
+            yield from (item if isinstance(item, Reading) else next(chosen) for item in batch)
+
     def _prepare(self, image: ImageLike) -> CropViews | Reading:
         try:
             return CropViews(load_image(image), self.viewing)
         except SampleError as error:
             return Reading("", 0.0, error=str(error))
 
-    def _run(self, inputs: list[np.ndarray], batch_size: int) -> Iterator[_Output]:
-        """The network's output for each input. Inputs of one size share their batches."""
-        by_size = collections.defaultdict(list)
-        for place, pixels in enumerate(inputs):
-            by_size[pixels.shape].append(place)
-        outputs: dict[int, _Output] = {}
-        for (_, width, _), places in by_size.items():
-            at_once = max(1, min(batch_size, 4 * batch_size * self.preprocessing.width // width))
-            for start in range(0, len(places), at_once):
-                batch = places[start : start + at_once]
-                pixels = np.stack([inputs[place] for place in batch])
-                outputs.update(zip(batch, self._run_batch(pixels), strict=True))
-        return map(outputs.pop, range(len(inputs)))
-
-    def _run_batch(self, pixels: np.ndarray) -> list[_Output]:
-        if self.internals and self.options.all_decoders:
-            return [list(tables) for tables in self.internals.every_decoder(pixels)]
-        if self.internals and self._drives_decoder:
-            return [[stepper] for stepper in self.internals.steppers(pixels)]
-        return [[table] for table in self.network(pixels)]
-
-    def _read_crops(self, crops: list[CropViews], batch_size: int) -> Iterator[Reading]:
-        """Reads every crop upright, and then the other views that its reading calls for."""
-        uprights = list(self._read_views([crop.upright for crop in crops], batch_size))
-        others = [
-            crop.others(len(readings[-1].text), readings[-1].confidence)
-            for crop, readings in zip(crops, uprights, strict=True)
-        ]
-        again = self._read_views([view for views in others for view in views], batch_size)
-        for upright, views in zip(uprights, others, strict=True):
-            looks = [Look.UPRIGHT, *(view.look for view in views)]
-            yield self._choose([upright, *itertools.islice(again, len(views))], looks)
-
-    def _read_views(self, views: list[View], batch_size: int) -> Iterator[list[Reading]]:
+    def _read_views(self, views: Iterable[View], batch_size: int) -> list[list[Reading]]:
         """For each view, each decoder's reading."""
-        outputs = self._run([pixels for view in views for pixels in view.inputs], batch_size)
-        for view in views:
-            by_decoder = zip(*itertools.islice(outputs, len(view.inputs)), strict=True)
-            yield [self._read_view(view, *output) for output in by_decoder]
+        pool = ThreadPoolExecutor(self.workers) if self.workers else None
+        read: dict[int, list[Reading]] = {}
+        started: list[Future[None]] = []
 
-    def _choose(self, views: list[list[Reading]], looks: Sequence[Look]) -> Reading:
+        def read_batch(batch: dict[int, View]) -> None:
+            inputs = [pixels for view in batch.values() for pixels in view.inputs]
+            outputs = self._run(inputs, batch_size)
+            for place, view in batch.items():
+                by_decoder = zip(*itertools.islice(outputs, len(view.inputs)), strict=True)
+                read[place] = [self._decode(view, *output) for output in by_decoder]
+
+        try:
+            for batch in self._batches(views, batch_size):
+                if pool:
+                    started.append(pool.submit(read_batch, batch))
+                else:
+                    read_batch(batch)
+            for future in started:
+                future.result()
+        finally:
+            if pool:
+                pool.shutdown(cancel_futures=True)
+        return [read[place] for place in range(len(read))]
+
+    def _batches(self, views: Iterable[View], batch_size: int) -> Iterator[dict[int, View]]:
+        """Views of one size, by their places. A batch comes as soon as it is full."""
+        waiting: dict[tuple[int, ...], dict[int, View]] = collections.defaultdict(dict)
+        for place, view in enumerate(views):
+            shape = view.inputs[0].shape
+            waiting[shape][place] = view
+            if len(waiting[shape]) == self._at_once(shape[1], batch_size):
+                yield waiting.pop(shape)
+        yield from waiting.values()
+
+    def _at_once(self, width: int, batch_size: int) -> int:
+        words = _WORKERS_BATCH if self.workers else _BATCHES_AHEAD * batch_size
+        return max(1, min(batch_size, words * self.preprocessing.width // width))
+
+    def _run(self, inputs: list[np.ndarray], batch_size: int) -> Iterator[_Output]:
+        """The network's output for each input. Neighbours of one size share a call."""
+        for (_, width, _), alike in itertools.groupby(inputs, np.shape):
+            while batch := list(itertools.islice(alike, self._at_once(width, batch_size))):
+                pixels = np.stack(batch)
+                if self.internals and self.options.all_decoders:
+                    yield from map(list, self.internals.every_decoder(pixels))
+                elif self.internals and self._drives_decoder:
+                    yield from zip(self.internals.steppers(pixels))
+                else:
+                    yield from zip(self.network(pixels))
+
+    def _decode(self, view: View, whole: Any, *windows: Any) -> Reading:
+        if view.look is Look.TWO_LINES:
+            return self._decode_lines(whole, *windows)
+        spelled, warning = self.decoder(whole), None
+        steps = whole.steps if isinstance(whole, Stepper) else len(whole)
+        if windows:
+            line = self.decoder(wide.stitch(np.stack(windows)))
+            if not wide.prefer_whole(_size(spelled), _size(line)):
+                spelled = line
+        elif view.squeeze > wide.overfull_squeeze(self.preprocessing) or (
+            spelled and spelled.length >= steps - 1
+        ):
+            warning = CUT_SHORT
+        return self._reading(spelled, view.look, warning)
+
+    def _decode_lines(self, upper: np.ndarray, lower: np.ndarray) -> Reading:
+        """Decodes two lines' CTC frames as one, so that a pattern or a lexicon sees both."""
+        if not (upper.argmax(-1).any() and lower.argmax(-1).any()):
+            return Reading("", 0.0, warning=SEVERAL_LINES)
+        joint = np.full_like(upper[:1], -np.inf)
+        joint[0, 0] = 0
+        if " " in self.charset:
+            chances = [second_looks.JOINING_SPACE, 1 - second_looks.JOINING_SPACE]
+            joint[0, [*self.charset.encode(" "), 0]] = np.log(chances)
+        return self._reading(self.decoder(np.concatenate([upper, joint, lower])), Look.TWO_LINES)
+
+    def _reading(self, spelled: Spelled | None, look: Look, warning: str | None = None) -> Reading:
+        if spelled is None:
+            return Reading("", 0.0, warning=NOTHING_FITS)
+        text, is_free = spelled.text, not (self.options.lexicon or self.options.pattern)
+        if "  " in text and self.second_looks and is_free:
+            # CTC can put a space at each end of a wide gap, where the training labels have one.
+            spelled = spelled.picked([n for n in range(len(text)) if text[n : n + 2] != "  "])
+        has_columns = look.is_upright and not self.preprocessing.keep_aspect_ratio
+        return Reading(
+            spelled.text,
+            spelled.confidence,
+            character_confidences=spelled.probabilities,
+            warning=UNKNOWN_SCRIPT if UNKNOWN in text else warning,
+            character_spans=spelled.spans if has_columns else (),
+        )
+
+    def _choose(self, views: list[list[Reading]], others: Sequence[View]) -> Reading:
+        looks = [Look.UPRIGHT, *(view.look for view in others)]
         readings = [self._best_view(readings, looks) for readings in zip(*views, strict=True)]
         if not self.options.all_decoders:
             return readings[0]
@@ -224,62 +294,12 @@ class Reader:
         return dataclasses.replace(readings[chosen], decoders=tuple(readings))
 
     def _best_view(self, readings: Sequence[Reading], looks: Sequence[Look]) -> Reading:
-        best = readings[0]
-        if len(readings) > 1:
-            sizes = [(len(reading.text), reading.confidence) for reading in readings]
-            best = readings[second_looks.best_reading(sizes, looks)]
+        best = readings[second_looks.best_reading([_size(r) for r in readings], looks)]
         if best.text:
-            if self.second_looks and self.options.lexicon is None and self.options.pattern is None:
-                best = _with_single_spaces(best)
             return dataclasses.replace(best, confidence=self.calibration(best.confidence))
         has_lines = not best.warning and readings[-1].warning == SEVERAL_LINES
         return readings[-1] if has_lines else best
 
-    def _read_lines(self, upper: np.ndarray, lower: np.ndarray) -> Reading:
-        """Decodes two lines' CTC frames as one, so that a pattern or a lexicon sees both."""
-        if not (upper.argmax(-1).any() and lower.argmax(-1).any()):
-            return Reading("", 0.0, warning=SEVERAL_LINES)
-        joint = np.full_like(upper[:1], -np.inf)
-        joint[0, 0] = 0
-        if " " in self.charset:
-            chances = [second_looks.JOINING_SPACE, 1 - second_looks.JOINING_SPACE]
-            joint[0, [*self.charset.encode(" "), 0]] = np.log(chances)
-        return _reading(self.decoder(np.concatenate([upper, joint, lower])), None)
 
-    def _read_view(self, view: View, whole: Any, *windows: Any) -> Reading:
-        if view.look is Look.TWO_LINES:
-            return self._read_lines(whole, *windows)
-        spelled, warning = self.decoder(whole), None
-        steps = whole.steps if isinstance(whole, Stepper) else len(whole)
-        if windows:
-            line = self.decoder(wide.stitch(np.stack(windows)))
-            if not wide.prefer_whole(_size(spelled), _size(line)):
-                spelled = line
-        elif view.squeeze > wide.overfull_squeeze(self.preprocessing) or (
-            spelled and spelled.length >= steps - 1
-        ):
-            warning = CUT_SHORT
-        return _reading(spelled, warning)
-
-
-def _reading(spelled: Spelled | None, warning: str | None) -> Reading:
-    if spelled is None:
-        return Reading("", 0.0, warning=NOTHING_FITS)
-    return Reading(spelled.text, spelled.confidence, None, spelled.probabilities, warning)
-
-
-def _with_single_spaces(reading: Reading) -> Reading:
-    """CTC can put a space at each end of a wide gap, where the training labels have one."""
-    text = reading.text
-    if "  " not in text:
-        return reading
-    kept = [text[place : place + 2] != "  " for place in range(len(text))]
-    return dataclasses.replace(
-        reading,
-        text="".join(itertools.compress(text, kept)),
-        character_confidences=tuple(itertools.compress(reading.character_confidences, kept)),
-    )
-
-
-def _size(spelled: Spelled | None) -> tuple[int, float]:
-    return (len(spelled.text), spelled.confidence) if spelled else (0, 0.0)
+def _size(read: Spelled | Reading | None) -> tuple[int, float]:
+    return (len(read.text), read.confidence) if read else (0, 0.0)

@@ -2,6 +2,11 @@
 
 import dataclasses
 
+CUT_SHORT = "the text may be longer than this model can read; split the crop into words"
+SEVERAL_LINES = "the crop seems to hold several lines; split it, or use scan"
+NOTHING_FITS = "no text that the lexicon or the pattern allows was found"
+UNKNOWN_SCRIPT = "this model lacks the script of some of the text; name its language in --language"
+
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
@@ -20,9 +25,12 @@ class Reading:
             counts as wrong.
         error: Why the image could not be read, or None. With an error, the text is empty.
         character_confidences: The network's uncalibrated probability for each character of `text`.
-        warning: Set when the text may have been cut short, the crop holds several lines, or no text
-            fits the lexicon or pattern.
+        warning: Set when the text may have been cut short, the crop holds several lines, no text
+            fits the lexicon or pattern, or the text holds U+FFFD for what the model cannot write.
         decoders: Each decoder's own reading, if you passed `every_decoder` or `vote`.
+        character_spans: For each character of `text`, the left and right of the frames in which
+            it was seen, as fractions of the crop's width. They are often narrower than the letter.
+            It is empty unless a CTC head read the crop upright, as one line, without a lexicon.
     """
 
     text: str
@@ -31,3 +39,4 @@ class Reading:
     character_confidences: tuple[float, ...] = ()
     warning: str | None = None
     decoders: tuple["Reading", ...] = ()
+    character_spans: tuple[tuple[float, float], ...] = dataclasses.field(default=(), repr=False)

@@ -56,10 +56,14 @@ class Look(enum.IntEnum):
     COLOUR = 4
     TWO_LINES = 5
 
+    @property
+    def is_upright(self) -> bool:
+        return self in (Look.UPRIGHT, Look.COLOUR)
+
 
 def log_margin(look: Look) -> float:
     """What a look adds to the logarithm of its reading's merit."""
-    return math.log(UPRIGHT_MARGIN) if look in (Look.UPRIGHT, Look.COLOUR) else 0.0
+    return math.log(UPRIGHT_MARGIN) if look.is_upright else 0.0
 
 
 def wants_rotating(aspect: float, confidence: float) -> bool:

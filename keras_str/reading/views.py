@@ -47,10 +47,10 @@ class Viewing:
     """
 
     preprocessing: Preprocessing
-    sliding: bool
-    rotate: bool
-    second_looks: bool
-    joins_lines: bool
+    sliding: bool = False
+    rotate: bool = False
+    second_looks: bool = False
+    joins_lines: bool = False
 
 
 class CropViews:

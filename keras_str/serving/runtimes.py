@@ -1,5 +1,7 @@
 """Runs an ONNX or LiteRT export as a `Reader`. TensorFlow is not imported."""
 
+import dataclasses
+import functools
 import os
 import threading
 from collections.abc import Callable
@@ -7,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from keras_str import extras
+from keras_str import extras, startup
 from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.reading.reader import Reader
@@ -15,26 +17,20 @@ from keras_str.serving import formats, metadata
 
 _Opened = tuple[Callable[[np.ndarray], np.ndarray], str | None]
 
+# Most ops of a recogniser this small are too brief to share out, so each core gets its own crops.
+_SMALL_BYTES = 20_000_000
+_MOST_CORES = 16
+
 
 def open_exported(path: StrPath) -> Reader:
-    """Opens an `.onnx` or `.tflite` file that `export` wrote, without importing TensorFlow.
-
-    ```python
-    reader = keras_str.open_exported("model.onnx")  # Written by Recognizer.export.
-    print(reader.read("word.jpg").text)
-    ```
-
-    Args:
-        path: The exported file.
-
-    Returns:
-        A reader with a recogniser's `read` and `stream`. Its other members are internal. It can
-        be pickled, and it works in a forked child, so it suits `multiprocessing`.
-    """
-    return metadata.restore(*open_network(Path(path)), Path(path))
+    """Opens a recogniser's `.onnx` or `.tflite` file."""
+    path = Path(path)
+    is_small = formats.of(path) == "onnx" and path.is_file() and path.stat().st_size < _SMALL_BYTES
+    reader = metadata.restore(*open_network(path, 1 if is_small else None), path)
+    return dataclasses.replace(reader, workers=_cores()) if is_small else reader
 
 
-def open_network(path: Path) -> _Opened:
+def open_network(path: Path, threads: int | None = None) -> _Opened:
     """The network in an exported file, and the description that it carries."""
     format = formats.of(path)
     if format not in _RUNTIMES:
@@ -43,7 +39,7 @@ def open_network(path: Path) -> _Opened:
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        network = _Network(format, path.read_bytes())
+        network = _Network(format, path.read_bytes(), threads or _cores())
     except Exception as error:  # ONNX Runtime's errors share no narrower class.
         raise InputError(f"Cannot open {path}: {' '.join(str(error).split())}") from error
     return network, network.description
@@ -52,27 +48,27 @@ def open_network(path: Path) -> _Opened:
 class _Network:
     """An exported network. A runtime's threads belong to one process, so each starts its own."""
 
-    def __init__(self, format: str, model: bytes) -> None:
-        self._format = format
-        self._model = model
-        run, self.description = _RUNTIMES[format][1](model)
+    def __init__(self, format: str, model: bytes, threads: int) -> None:
+        self._arguments = format, model, threads
+        self._start = functools.partial(_RUNTIMES[format][1], model, threads)
+        run, self.description = self._start()
         # A child keeps its parent's runtime too: freeing it would wait for threads that are gone.
         self._by_process = {os.getpid(): run}
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
         if os.getpid() not in self._by_process:
-            self._by_process[os.getpid()] = _RUNTIMES[self._format][1](self._model)[0]
+            self._by_process[os.getpid()] = self._start()[0]
         return self._by_process[os.getpid()](pixels)
 
-    def __reduce__(self) -> tuple[type, tuple[str, bytes]]:
-        return _Network, (self._format, self._model)
+    def __reduce__(self) -> tuple[type, tuple[str, bytes, int]]:
+        return _Network, self._arguments
 
 
-def _onnx(model: bytes) -> _Opened:
+def _onnx(model: bytes, threads: int) -> _Opened:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = _threads()
+    options.intra_op_num_threads = threads
     # Idle threads would go on spinning, and take the cores from a scanner's other network.
     options.add_session_config_entry("session.force_spinning_stop", "1")
     options.log_severity_level = 4  # Its errors are raised too.
@@ -81,12 +77,13 @@ def _onnx(model: bytes) -> _Opened:
     return lambda pixels: session.run(None, {"pixels": pixels})[0], description
 
 
-def _litert(model: bytes) -> _Opened:
+def _litert(model: bytes, threads: int) -> _Opened:
     from ai_edge_litert import schema_py_generated as schema
     from ai_edge_litert.interpreter import Interpreter
 
-    interpreter = Interpreter(model_content=model, num_threads=_threads() or None)
-    interpreter.allocate_tensors()
+    with startup.stderr_closed():  # LiteRT announces its delegate.
+        interpreter = Interpreter(model_content=model, num_threads=threads)
+        interpreter.allocate_tensors()
     source = interpreter.get_input_details()[0]["index"]
     result = interpreter.get_output_details()[0]["index"]
     lock = threading.Lock()  # An interpreter holds one input at a time.
@@ -107,10 +104,12 @@ def _litert(model: bytes) -> _Opened:
     return lambda batch: np.stack([run(pixels) for pixels in batch]), description
 
 
-def _threads() -> int:
-    """OMP_NUM_THREADS, which neither runtime reads by itself. 0 lets the runtime choose."""
-    wanted = os.environ.get("OMP_NUM_THREADS", "")
-    return int(wanted) if wanted.isdecimal() else 0
+def _cores() -> int:
+    """OMP_NUM_THREADS, or else the cores that this process may use. Neither runtime heeds them."""
+    if (wanted := os.environ.get("OMP_NUM_THREADS", "")).isdecimal() and int(wanted):
+        return int(wanted)
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(allowed or 1, _MOST_CORES)
 
 
 _RUNTIMES = {"onnx": ("onnxruntime", _onnx), "litert": ("ai_edge_litert", _litert)}

@@ -33,7 +33,7 @@ def reciting(texts):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(readers, "open_reader", lambda model, _: reciting(TEXTS[model]))
+    monkeypatch.setattr(readers, "open_reader", lambda model, **_: reciting(TEXTS[model]))
     for name in TEXTS:
         Path(name).mkdir()
         Path(name, "best.keras").touch()

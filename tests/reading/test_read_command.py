@@ -13,7 +13,7 @@ from keras_str.reading.result import Reading
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, bars, bar_reader):
-    monkeypatch.setattr(readers, "open_reader", lambda *_: bar_reader)
+    monkeypatch.setattr(readers, "open_reader", lambda *_, **__: bar_reader)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "crops/more").mkdir(parents=True)
     for name, text in {"b.png": "120", "a.PNG": "=1-2", "more/c.png": "X0"}.items():

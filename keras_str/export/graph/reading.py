@@ -87,8 +87,6 @@ def _choose(read: ViewTexts, reader: Reader) -> Outputs:
     margins = tf.constant([second_looks.log_margin(look) for look in Look], tf.float64)
     winner = views.first_highest(tf.concat([upright, merits[:, 1:]], 1) + margins)
     text, confidence, warning = (tf.gather(field, winner, batch_dims=1) for field in read)
-    if reader.second_looks:
-        text = tf.strings.regex_replace(text, "  +", " ")
     unread = (text == "") & (warning == "")
     return {
         "text": text,

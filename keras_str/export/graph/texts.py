@@ -9,8 +9,10 @@ from keras_str.export.graph.bidi import in_natural_order
 from keras_str.export.graph.frames import Frames
 from keras_str.export.graph.views import Inputs
 from keras_str.reading import second_looks, wide
-from keras_str.reading.reader import CUT_SHORT, SEVERAL_LINES, Reader
+from keras_str.reading.reader import Reader
+from keras_str.reading.result import CUT_SHORT, SEVERAL_LINES, UNKNOWN_SCRIPT
 from keras_str.reading.second_looks import Look
+from keras_str.text.charset import UNKNOWN
 
 LOOKS = len(Look)
 
@@ -71,6 +73,12 @@ def decode(frames: Frames, inputs: Inputs, count: tf.Tensor, reader: Reader) -> 
     overfull = (most(inputs.squeeze) > wide.overfull_squeeze(reader.preprocessing)) | full
     warning = tf.where((steps > 0) & (most(inputs.part) == 0) & overfull, CUT_SHORT, "")
     warning = tf.where(has_empty_line, SEVERAL_LINES, warning)
+    if UNKNOWN in reader.charset:
+        warning = tf.where(
+            tf.strings.regex_full_match(text, f".*{UNKNOWN}.*"), UNKNOWN_SCRIPT, warning
+        )
+    if reader.second_looks:
+        text = tf.strings.regex_replace(text, "  +", " ")
     text = in_natural_order(text, reader.charset)
     return ViewTexts(*(tf.reshape(field, [-1, LOOKS]) for field in (text, confidence, warning)))
 

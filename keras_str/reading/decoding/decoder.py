@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ from keras_str.text.bidi import natural_order, visual_order
 from keras_str.text.charset import NAMED_CHARSETS, Charset, normalize
 from keras_str.text.lexicon import Lexicon
 from keras_str.text.pattern import PatternMatcher
+from keras_str.text.prior import WordPrior
+
+# A log-probability that is too low for the word prior to make up, and too low to alter a sum.
+_HOPELESS = -14.0
+_word_prior = functools.cache(WordPrior)
 
 
 class Spelled(NamedTuple):
@@ -33,6 +39,15 @@ class Spelled(NamedTuple):
     confidence: float
     probabilities: tuple[float, ...]
     length: int
+    spans: tuple[tuple[float, float], ...] = ()
+
+    def picked(self, places: Sequence[int]) -> "Spelled":
+        """The characters at `places`, with their probabilities and spans."""
+        return self._replace(
+            text="".join(self.text[place] for place in places),
+            probabilities=tuple(self.probabilities[place] for place in places),
+            spans=self.spans and tuple(self.spans[place] for place in places),
+        )
 
 
 class Decoder:
@@ -63,9 +78,7 @@ class Decoder:
         if not (spelled and self._charset.reordered):
             return spelled
         text, places = natural_order(spelled.text)
-        probabilities = tuple(spelled.probabilities[place] for place in places)
-        text = self._as_written.get(spelled.text, text)
-        return spelled._replace(text=text, probabilities=probabilities)
+        return spelled.picked(places)._replace(text=self._as_written.get(spelled.text, text))
 
     def _decode(self, output: np.ndarray | Stepper) -> Spelled | None:
         if self._pattern:
@@ -75,6 +88,8 @@ class Decoder:
         if isinstance(output, np.ndarray) and not self._options.searches:
             return self._spell(greedy(output, self._alignment))
         if isinstance(output, np.ndarray) and self._alignment == "ctc":
+            if narrowed := self._narrow(output):
+                return narrowed[0]._decode(narrowed[1])
             found = self._search_frames(CTCPrefixes.start(output, self._merging))
         else:
             stepper = output if isinstance(output, Stepper) else table_stepper(output)
@@ -90,6 +105,21 @@ class Decoder:
             with np.errstate(divide="ignore"):
                 restricted[:, 0] = np.logaddexp(restricted[:, 0], np.log(marks.sum(1)))
         return restricted
+
+    def _narrow(self, frames: np.ndarray) -> "tuple[Decoder, np.ndarray] | None":
+        """A decoder and frames without the classes that no frame gives a chance, if most are such.
+
+        A search over thousands of classes would take longer than the network. But a lexicon or a
+        pattern may call for any of them.
+        """
+        if self.lexicon or self._pattern:
+            return None
+        (kept,) = np.nonzero((frames.max(0) > _HOPELESS) | (np.arange(frames.shape[1]) < 2))
+        if 2 * len(kept) > frames.shape[1]:
+            return None
+        charset = Charset(self._charset.decode(kept), self._charset.reordered)
+        options = dataclasses.replace(self._options, allowlist=None)
+        return Decoder(charset, "ctc", options), frames[:, kept]
 
     def _search_frames(self, prefixes: CTCPrefixes) -> Found | None:
         """Starts from the greedy text, which on most crops leaves little or nothing to search."""
@@ -140,9 +170,7 @@ class Decoder:
                 if not char.isalnum() and char not in self.lexicon.characters:
                     targets[number] = 0
         if options.language:
-            from keras_str.text.prior import WordPrior
-
-            hooks["prior"] = prior = WordPrior(options.language)
+            hooks["prior"] = prior = _word_prior(options.language)
             if charset.reordered:
                 hooks["prior"] = lambda text: prior(natural_order(text)[0])
         self._merging = Merging(targets)
@@ -172,8 +200,10 @@ class Decoder:
         spaced = self._charset.decode(decoded.ids.tolist())
         text = spaced.strip(" ")
         start = len(spaced) - len(spaced.lstrip(" "))
-        probabilities = tuple(decoded.probabilities[start : start + len(text)].tolist())
-        return Spelled(text, decoded.confidence if text else 0.0, probabilities, len(spaced))
+        kept = slice(start, start + len(text))
+        probabilities = tuple(decoded.probabilities[kept].tolist())
+        spans = tuple((left, right) for left, right in decoded.spans[kept].tolist())
+        return Spelled(text, decoded.confidence if text else 0.0, probabilities, len(spaced), spans)
 
 
 def make_decoder(charset: Charset, alignment: str, options: Options) -> Decoder:

@@ -6,11 +6,15 @@ import numpy as np
 
 
 class DecodedPath(NamedTuple):
-    """A text's class numbers, each one's probability, and the uncalibrated confidence in it."""
+    """A text's class numbers, each one's probability, and the uncalibrated confidence in it.
+
+    For CTC, `spans` is [characters, 2]: where each one's frames start and end, from 0 to 1.
+    """
 
     ids: np.ndarray
     probabilities: np.ndarray
     confidence: float
+    spans: np.ndarray = np.empty((0, 2))
 
 
 def greedy(log_probabilities: np.ndarray, alignment: str) -> DecodedPath:
@@ -32,5 +36,6 @@ def follow(log_probabilities: np.ndarray, path: np.ndarray, alignment: str) -> D
     (starts,) = np.concatenate([[True], path[1:] != path[:-1]]).nonzero()
     peaks = np.maximum.reduceat(chosen, starts)
     runs = path[starts]
-    is_character = runs != 0
-    return DecodedPath(runs[is_character], peaks[is_character], float(peaks.prod()))
+    spans = np.column_stack([starts, np.append(starts[1:], len(path))]) / len(path)
+    inked = runs != 0
+    return DecodedPath(runs[inked], peaks[inked], float(peaks.prod()), spans[inked])
