@@ -77,8 +77,11 @@ def _scores_of(wanted: tf.Tensor, logits: tf.Tensor, merged_into: tf.Tensor) -> 
 
 
 def _ctc(logits: tf.Tensor, ids: tf.Tensor) -> tf.Tensor:
+    """Runs the host's CTC op, whose blank is the last class.
+
+    `tf.nn.ctc_loss` would let a GPU use cuDNN instead, which is untested with masked columns.
+    """
     frames = tf.fill(tf.shape(logits)[:1], tf.shape(logits)[1])
-    lengths = tf.math.count_nonzero(ids, 1, dtype=tf.int32)
-    return tf.nn.ctc_loss(
-        tf.sparse.from_dense(ids), logits, lengths, frames, logits_time_major=False, blank_index=0
-    )
+    labels = tf.sparse.map_values(tf.subtract, tf.sparse.from_dense(ids), 1)
+    blank_last = tf.concat([logits[..., 1:], logits[..., :1]], -1)
+    return tf.compat.v1.nn.ctc_loss(labels, blank_last, frames, time_major=False)

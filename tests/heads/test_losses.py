@@ -32,14 +32,28 @@ def logits():
     return np.random.default_rng(0).normal(0, 2, (5, 5)).astype(np.float32)
 
 
-@pytest.mark.parametrize("on_gpu", [False, True])
-def test_ctc_loss_is_the_sum_over_alignments(logits, monkeypatch, on_gpu):
-    monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: ["GPU"] * on_gpu)
+def test_ctc_loss_is_the_sum_over_alignments(logits):
     texts = ["", "a", "aa", "aAb", "b-b", "aaa", "abAb"]
     labels = tf.constant([encode(text) for text in texts])
     losses = CTCHead(CHARSET).ctc_loss(tf.stack([logits] * len(texts)), labels)
     expected = every_reading(logits)
     np.testing.assert_allclose(losses, [-np.log(expected[text]) for text in texts], rtol=1e-4)
+
+
+def test_ctc_loss_offers_a_gpu_no_other_implementation(logits):
+    """TensorFlow swaps in any function of the graph that `api_implements` the same interface."""
+
+    def alternatives(loss):
+        graph = tf.function(loss, autograph=False).get_concrete_function().graph.as_graph_def()
+        return [
+            function for function in graph.library.function if "api_implements" in function.attr
+        ]
+
+    batch, labels = tf.constant(logits[None]), tf.constant([encode("ab")])
+    assert alternatives(
+        lambda: tf.nn.ctc_loss(tf.sparse.from_dense(labels), batch, None, [5], False, None, 0)
+    )
+    assert not alternatives(lambda: CTCHead(CHARSET).ctc_loss(batch, labels))
 
 
 def test_a_label_with_too_few_frames_adds_nothing(logits):

@@ -1,1 +1,0 @@
-"""The input pipeline for TFRecord sets, which runs no Python."""
