@@ -122,6 +122,20 @@ def test_easyocr_generation_1_takes_its_characters_from_the_package(
     model = keras_str.load(path)
     assert model.charset.characters == "bac"  # Some of EasyOCR's lists repeat a character.
     assert_same_logits(model, pixels := noise(64, 128), network(pixels)[..., [0, 2, 3, 4]])
+    newer, _ = checkpoint(characters=6, file="newer/arabic.pth")
+    with pytest.raises(InputError, match=r"arabic has 4. Give the 6 .* another version of this"):
+        keras_str.load(newer)
+
+
+@pytest.mark.parametrize(
+    ("file", "settings"),
+    [("m.pth.tar", "m.yaml"), ("m.v2.PTH.TAR", "m.v2.yml"), ("m.pth.tar", "m.pth.yaml")],
+)
+def test_a_checkpoint_with_a_double_ending_finds_its_yaml(checkpoint, file, settings):
+    path, _ = checkpoint(characters=36, file=file)
+    characters = "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"  # As many as the authors' default.
+    path.with_name(settings).write_text(f"character: {characters}")
+    assert keras_str.load(path).charset.characters == characters
 
 
 @pytest.mark.parametrize("place", ["argument", "file", "yaml"])

@@ -19,6 +19,7 @@ from keras_str.models.checkpoints.settings import (
     AUTHORS_CHARSETS,
     SourceSettings,
     authors_characters,
+    bare_name,
     find_settings,
 )
 from keras_str.models.checkpoints.torch_file import read_tensors
@@ -90,20 +91,26 @@ def _characters(
         count = source.size("Prediction.generator.bias") - 2  # [GO] and [s].
     else:
         count = source.size("Prediction.bias") - 1  # The blank.
-    if known := given or settings.characters:
-        if len(known) != count:
-            origin = "the charset that you gave" if given else settings.origin
-            raise InputError(f"it reads {count} characters, but {origin} has {len(known)}.")
+    known = given or settings.characters
+    if known and len(known) == count:
         return known, None
-    if not settings.own_width and (usual := authors_characters(count)):
+    if not (known or settings.own_width) and (usual := authors_characters(count)):
         return usual, f"the authors' {count} characters (the charset {AUTHORS_CHARSETS[count]})"
+    origin = "the charset that you gave" if given else settings.origin
+    fault = f"but {origin} has {len(known)}" if known else "and nothing says which"
     key = "character_list" if settings.own_width else "character"
-    stock = " For EasyOCR's own models, `pip install --no-deps easyocr` also works."
-    raise InputError(
-        f"it reads {count} characters, and nothing says which. Give them with "
-        f"--checkpoint_charset (in Python, charset=), or as `{key}` in {path.stem}.yaml beside it."
-        + (stock if settings.from_name else "")
+    advice = (
+        f"Give the {count} that it was trained on, in order, with --checkpoint_charset (in Python, "
+        f"charset=), or as `{key}` in {bare_name(path)}.yaml beside it."
     )
+    if settings.from_name and not given:
+        advice += (
+            " The installed EasyOCR's list is for another version of this file: look in the "
+            "config.py of the EasyOCR release that the file came with."
+            if known
+            else " For EasyOCR's own models, `pip install --no-deps easyocr` also works."
+        )
+    raise InputError(f"it reads {count} characters, {fault}. {advice}")
 
 
 def _convert(source: Checkpoint, settings: SourceSettings, characters: str) -> Recognizer:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib.util
+import itertools
 import runpy
 import string
 from pathlib import Path
@@ -53,18 +54,23 @@ class SourceSettings:
     from_name: bool = False
 
 
+def bare_name(checkpoint: Path) -> str:
+    """The file's name without its ending, which may be the double .pth.tar."""
+    return Path(checkpoint.stem).stem if checkpoint.suffix.lower() == ".tar" else checkpoint.stem
+
+
 def find_settings(checkpoint: Path) -> SourceSettings:
     """Looks for the checkpoint's YAML, then for its run's opt.txt, then at its name."""
+    name = bare_name(checkpoint)
     # EasyOCR keeps a custom model in ~/.EasyOCR/model and its YAML in ~/.EasyOCR/user_network.
     for folder in (checkpoint.parent, checkpoint.absolute().parent.parent / "user_network"):
-        for suffix in (".yaml", ".yml"):
-            if (path := folder / (checkpoint.stem + suffix)).is_file():
+        for stem, suffix in itertools.product((name, checkpoint.stem), (".yaml", ".yml")):
+            if (path := folder / (stem + suffix)).is_file():
                 return _parse(path, _read_yaml(path))
     if (path := checkpoint.with_name("opt.txt")).is_file():
         return _parse(path, _read_options(path))
-    if checkpoint.stem.endswith("_g2") or checkpoint.stem in _EASYOCR_SCRIPTS:
-        characters = _easyocr_characters(checkpoint.stem)
-        origin = f"EasyOCR's {checkpoint.stem}"
+    if name.endswith("_g2") or name in _EASYOCR_SCRIPTS:
+        origin, characters = f"EasyOCR's {name}", _easyocr_characters(name)
         return SourceSettings(origin, characters, _EASYOCR_HEIGHT, own_width=True, from_name=True)
     return SourceSettings()
 
