@@ -1,1 +1,1 @@
-"""The tf.data pipelines that feed training."""
+"""The tf.data pipeline that feeds training."""

@@ -14,9 +14,10 @@ import numpy as np
 from keras_str.data.buckets import WINDOW, Crop, at_one_size, regroup, regrouped
 from keras_str.data.decoding import DecodedImage, decode, decode_ahead
 from keras_str.data.mixing import source_of_each_slot
+from keras_str.data.unlearnable import unmatchable
 from keras_str.errors import SampleError
 from keras_str.images.preprocessing import Preprocessing
-from keras_str.sources.shuffling import Permutation, Subset
+from keras_str.sources.shuffling import Permutation
 from keras_str.sources.skipped import Skipped, nothing_usable
 from keras_str.sources.source import Source
 from keras_str.text.looseness import Loose
@@ -45,6 +46,7 @@ class Loader:
     Attributes:
         loose: For the name of each set with loose labels, the parts that are not to be trusted.
         processes: How many other processes decode and draw the images. The samples stay the same.
+        keeps_all: Give an unusable sample a crop all the same, with a label that no reading equals.
     """
 
     preprocessing: Preprocessing
@@ -52,6 +54,7 @@ class Loader:
     skipped: Skipped
     loose: Mapping[str, Loose] = dataclasses.field(default_factory=dict)
     processes: int = 0
+    keeps_all: bool = False
 
     def crops(self, source: Source, order: Iterable[tuple[int, bool]]) -> Iterator[Crop | None]:
         """Yields a crop for each item of `order`, or None if the sample is unusable.
@@ -62,7 +65,12 @@ class Loader:
         images = self.ahead((source, index) for index, _ in ahead)
         for (index, count), image in zip(order, images, strict=True):
             pick = self.pick(source, index, count, image.label if image else None)
-            yield self.load(pick, count, image) if pick else None
+            crop = self.load(pick, count, image) if pick else None
+            if not crop and self.keeps_all:
+                shape = *self.preprocessing.sizes[0], self.preprocessing.channels
+                blank = np.zeros(shape, np.uint8)
+                crop = Crop(blank, unmatchable("", self.targets), 1.0, False)
+            yield crop
 
     def ahead(self, samples: Iterable[tuple[Source, int]]) -> Iterator[DecodedImage | None]:
         """Yields each sample's image as another process decoded it, or None if none did."""
@@ -72,6 +80,7 @@ class Loader:
         self, source: Source, index: int, count: bool = True, label: str | None = None
     ) -> Pick | None:
         """The sample with its label encoded. `label` is its text, if that is known already."""
+        text = ""
         try:
             origin = source.origin(index)
             targets = self.targets
@@ -83,7 +92,7 @@ class Loader:
         except SampleError as error:
             if count:
                 self.skipped.add(source.describe(index), error)
-            return None
+            return Pick(source, index, unmatchable(text, self.targets)) if self.keeps_all else None
 
     def load(
         self, pick: Pick, count: bool = True, image: DecodedImage | None = None
@@ -100,6 +109,8 @@ class Loader:
 
     def _least_width(self, label: np.ndarray) -> int:
         if not (self.preprocessing.max_width and self.targets.frames):
+            return 0
+        if self.targets.charset.num_classes in label:  # It is `unmatchable`, and has no loss.
             return 0
         share = frames_needed(label[label != 0].tolist()) / self.targets.frames
         return math.ceil(share * self.preprocessing.max_width)
@@ -124,12 +135,8 @@ def one_pass(source: Source, loader: Loader, batch_size: int, seed: str | None) 
     runs = itertools.groupby(crops, lambda crop: crop.pixels.shape if seed is None else None)
     chunks = (chunk for _, run in runs for chunk in _chunks(run, batch_size))
     regrouping = seed is not None and loader.preprocessing.varies
-    empty = True
     while window := list(itertools.islice(chunks, WINDOW if regrouping else 1)):
-        empty = False
         yield from map(loader.collate, regroup(window, str(seed)) if regrouping else window)
-    if empty:
-        raise nothing_usable(source, loader.skipped)
 
 
 def _chunks(crops: Iterator[Crop], size: int) -> Iterator[list[Crop]]:
@@ -138,9 +145,10 @@ def _chunks(crops: Iterator[Crop], size: int) -> Iterator[list[Crop]]:
 
 def check_usable(source: Source, loader: Loader) -> None:
     """Raises `InputError` unless some sample can be used. Nothing is counted as skipped."""
-    trial = dataclasses.replace(loader, skipped=Skipped(loader.skipped.strict), processes=0)
-    tried = Subset(source, 0, _tries(source)) if source.generated else source
-    next(one_pass(tried, trial, 1, None))
+    trial = dataclasses.replace(loader, skipped=Skipped(loader.skipped.strict))
+    picks = (trial.pick(source, index) for index in range(min(len(source), _tries(source))))
+    if not any(trial.load(pick) for pick in picks if pick):
+        raise nothing_usable(source, trial.skipped)
 
 
 def _tries(source: Source) -> int:

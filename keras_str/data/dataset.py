@@ -11,7 +11,6 @@ from keras_str.data.augmentation.recipes import AUGMENTATIONS
 from keras_str.data.batches import Batch, Loader, Mixture, check_usable, one_pass, shares_by_size
 from keras_str.data.opening import Data, RecognizerLike, listed, open_data
 from keras_str.data.pipeline import count_processes, from_batches
-from keras_str.data.tfrecord.batches import RecordInput, runs_in_ops
 from keras_str.errors import InputError, check_choice
 from keras_str.sources.skipped import Skipped
 from keras_str.sources.source import Union
@@ -39,7 +38,9 @@ def dataset(
 ) -> tf.data.Dataset:
     """Makes the batches that `model.fit`, `model.evaluate` and `model.predict` take.
 
-    Unusable samples are left out, and counted on stderr.
+    A sample is unusable if its image is broken or the model cannot learn its label. Such samples
+    are counted on stderr. In training they are left out. Otherwise they keep their places, so that
+    `predict` gives a row for each image, and `evaluate` counts them as wrong.
 
     ```python
     model = keras_str.build("tiny", scale=0.25)
@@ -69,14 +70,14 @@ def dataset(
         label_column: The column or key of the label files that holds the text. By default it is
             detected.
         empty_labels: Treat an empty label as a crop that holds no text. By default such a sample is
-            skipped.
+            unusable.
         loading_processes: How many extra processes decode and generate images. With a GPU, the
             default is the number of cores minus one. Without, it is one for every 8 cores. The
             samples are the same with any number.
 
     Returns:
         A dataset of pairs: uint8 pixels [batch, height, width, channels], and labels as int32 class
-        numbers.
+        numbers. An unusable sample's label holds `model.charset.num_classes`, which is no class.
     """
     check_choice("augmentation", augmentation, AUGMENTATIONS)
     items = listed(data)
@@ -90,7 +91,9 @@ def dataset(
         weights = _checked_weights(weights, len(sources))
     targets = model.targets(unknown_characters, empty_labels)
     processes = count_processes(loading_processes)
-    loader = Loader(model.preprocessing, targets, Skipped(strict), processes=processes)
+    loader = Loader(
+        model.preprocessing, targets, Skipped(strict), processes=processes, keeps_all=not training
+    )
     for source in sources:  # Fails here, with a plain error, rather than inside `fit`.
         check_usable(source, loader)
 
@@ -101,26 +104,24 @@ def dataset(
     if not mixed:
         sources = [Union(sources, "the data")]
     mixture = Mixture(sources, weights or shares_by_size(sources), loader, batch_size, seed)
-    if runs_in_ops(mixture):
-        return RecordInput(mixture, augmentation).epochs(training, steps if mixed else None)
-
     endless = mixture.batches()
     epochs = itertools.count()
     drawn = itertools.count()
 
     def epoch() -> Iterator[tuple[Batch, tuple[int, int]]]:
         number = next(epochs)
+        if not (mixed and training):  # The endless batches count each sample only once.
+            loader.skipped.counts.clear()
         if mixed:
             dealt = itertools.islice(endless if training else mixture.batches(), steps)
             batches: Iterator[Batch] = (batch for batch, _ in dealt)
         else:
-            loader.skipped.counts.clear()
             order = f"{seed}/{number}" if training else None
             batches = one_pass(sources[0], loader, batch_size, order)
         for batch in batches:
             yield batch, (seed, next(drawn))
         if news := loader.skipped.news():
-            console.say(f"keras-str skipped {news}")
+            console.say(f"keras-str {'skipped' if training else 'counts as wrong'} {news}")
 
     return from_batches(epoch, loader, augmentation)
 

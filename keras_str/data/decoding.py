@@ -6,20 +6,35 @@ are, and an unusable sample is counted in the usual way.
 """
 
 import collections
+import contextlib
+import functools
 import itertools
+import multiprocessing
 import os
+import pickle
+import signal
+import threading
 from collections.abc import Iterable, Iterator, Sequence
+from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+import loky
 import numpy as np
 
-from keras_str.data.processes import Pool, Shared
+from keras_str import console
 from keras_str.errors import InputError
 from keras_str.images.loading import load_image
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.sources.source import Source
 
 _CHUNK = 64  # Samples sent to a process at once.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"), "1"
+)
+
+# A generator is slow to make, so each side converts it only once.
+_pickled = functools.lru_cache(maxsize=16)(pickle.dumps)
+_unpickled = functools.lru_cache(maxsize=16)(pickle.loads)
 
 
 class DecodedImage(NamedTuple):
@@ -45,53 +60,77 @@ def decode_ahead(
     samples: Iterable[tuple[Source, int]], preprocessing: Preprocessing, processes: int
 ) -> Iterator[DecodedImage | None]:
     """One result for each (source, index), in order. Without processes, every result is None."""
-    if not processes:
-        yield from (None for _ in samples)
-        return
-    pool, remaining = Pool.of(processes), iter(samples)
-    pending: collections.deque = collections.deque()
-    while True:
-        while len(pending) <= 2 * processes and (chunk := [*itertools.islice(remaining, _CHUNK)]):
-            requests = [_request(*sample) for sample in chunk]
-            future = pool.submit(_decode_all, requests, preprocessing, os.getcwd())
-            pending.append((len(chunk), future))
-        if not pending:
+    remaining, owed = iter(samples), 0
+    pending: collections.deque[loky.Future] = collections.deque()
+    while processes:
+        chunk = [_request(*sample) for sample in itertools.islice(remaining, _CHUNK)]
+        if not (owed := owed + len(chunk)):
             return
-        count, future = pending.popleft()
-        yield from map(_unpacked, future.result() or [None] * count)
+        try:
+            if chunk:
+                pool, _ = _pool(processes, os.getpid())
+                pending.append(pool.submit(_decode_all, chunk, preprocessing, os.getcwd()))
+            is_due = not chunk or len(pending) > 2 * processes
+            images = pending.popleft().result() if is_due else []
+        except loky.BrokenProcessPool:
+            console.say("A loading process was lost. Loading continues in the main process.")
+            _pool.cache_clear()
+            break
+        except RuntimeError:  # Python is shutting down, while tf.data still reads ahead.
+            break
+        owed -= len(images)
+        yield from images
+    yield from (None for _ in itertools.chain(range(owed), remaining))
 
 
 def _request(source: Source, index: int) -> Any:
     """What to send to another process: a generator and an index, or an undecoded image."""
-    if source.generated:  # A subclass of the user's may not exist in another process.
-        is_ours = type(source).__module__.startswith("keras_str.")
-        return (shared, index) if is_ours and (shared := Shared.of(source)) else None
+    with contextlib.suppress(InputError, TypeError, pickle.PicklingError):
+        if not source.generated:
+            image = source.image(index)
+            return image if isinstance(image, bytes | str | os.PathLike | np.ndarray) else None
+        if type(source).__module__.startswith("keras_str."):  # A user's class may not exist there.
+            return _pickled(source), index
+    return None
+
+
+def _decode_all(
+    requests: Sequence[Any], preprocessing: Preprocessing, folder: str
+) -> list[DecodedImage | None]:
+    """Runs in a pool's process."""
+    os.chdir(folder)  # Paths may be relative.
+    return [_decode_one(request, preprocessing) for request in requests]
+
+
+def _decode_one(request: Any, preprocessing: Preprocessing) -> DecodedImage | None:
     try:
-        image = source.image(index)
+        if not isinstance(request, tuple):
+            return None if request is None else decode(request, preprocessing)
+        source, index = _unpickled(request[0]), request[1]
+        return decode(source.image(index), preprocessing)._replace(label=source.label(index))
     except InputError:
         return None
-    return image if isinstance(image, bytes | str | os.PathLike | np.ndarray) else None
 
 
-def _decode_all(requests: Sequence[Any], preprocessing: Preprocessing, folder: str) -> list[Any]:
-    """Runs in a pool's process. It returns plain values, which are the fastest to pickle."""
-    os.chdir(folder)  # Paths may be relative.
-    results: list[Any] = []
-    for request in requests:
-        try:
-            image, label = request, None
-            if isinstance(request, tuple):
-                source, index = request
-                image, label = source.image(index), source.label(index)
-            pixels, aspect, _ = decode(image, preprocessing)
-            results.append((pixels.tobytes(), pixels.shape, aspect, label))
-        except InputError:
-            results.append(None)
-    return results
+@functools.cache
+def _pool(processes: int, owner: int) -> tuple[loky.Executor, Any]:
+    """The pool that the process `owner` shares among its datasets, and a pipe that it holds open.
+
+    `multiprocessing` would either fork, which can hang a process that has threads, or run the
+    user's script again, which needs a `__main__` guard. loky does neither.
+    """
+    theirs, ours = multiprocessing.Pipe(duplex=False)
+    options = {"initializer": _follow_parent, "initargs": (theirs,), "env": _ONE_THREAD}
+    return loky.ProcessPoolExecutor(processes, **options), ours
 
 
-def _unpacked(result: Any) -> DecodedImage | None:
-    if result is None:
-        return None
-    data, shape, aspect, label = result
-    return DecodedImage(np.frombuffer(data, np.uint8).reshape(shape), aspect, label)
+def _follow_parent(pipe: Connection) -> None:
+    """Leaves Ctrl-C to the parent, which saves first, and ends with it even if it is killed."""
+
+    def watch() -> None:
+        with contextlib.suppress(EOFError):
+            pipe.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

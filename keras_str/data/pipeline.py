@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+import loky
 import tensorflow as tf
 
 from keras_str.data.augmentation.recipes import augment
 from keras_str.data.batches import Batch, Loader, Mixture
-from keras_str.data.processes import usual_processes
 from keras_str.data.raw_datasets import map_in_place, prefetched
-from keras_str.data.tfrecord.batches import RecordInput, runs_in_ops
 from keras_str.errors import InputError
+
+_MOST_PROCESSES = 32
 
 
 def count_processes(asked: int | None) -> int:
     """The number of loading processes: the one asked for, or else the usual one on this machine."""
     if asked is not None and asked < 0:
         raise InputError(f"loading_processes must be 0 or more, not {asked}.")
-    return usual_processes(bool(tf.config.get_visible_devices("GPU"))) if asked is None else asked
+    cores = loky.cpu_count()
+    usual = cores - 1 if tf.config.get_visible_devices("GPU") else cores // 8
+    return min(usual, _MOST_PROCESSES) if asked is None else asked
 
 
 @tf.autograph.experimental.do_not_convert
@@ -37,40 +40,31 @@ def from_batches(
     )
 
     def finish(batch: Batch, seed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        return augment(
-            augmentation, batch.pixels, batch.aspects, batch.augmentable, seed
-        ), batch.labels
+        pixels = augment(augmentation, batch.pixels, batch.aspects, batch.augmentable, seed)
+        return pixels, batch.labels
 
     dataset = tf.data.Dataset.from_generator(batches, output_signature=signature)
-    return prefetched(map_in_place(dataset.prefetch(2), finish, parallel=True))
+    return prefetched(map_in_place(dataset.prefetch(2), finish))
 
 
 class Feed:
-    """A training run's input, which records the position in the data after each step."""
+    """A training run's input, which records the position in the data after each step.
+
+    Attributes:
+        error: What stopped the input. tf.data would wrap it in a long traceback.
+    """
 
     def __init__(
         self, mixture: Mixture, augmentation: str, step: int, places: Sequence[int]
     ) -> None:
-        self._error: InputError | None = None
-        self._records: RecordInput | None = None
+        self.error: InputError | None = None
         self._mixture = mixture
         self._augmentation = augmentation
         self._start = (step, list(places))
         self._places = {step: list(places)}
 
-    @property
-    def error(self) -> InputError | None:
-        """The error that stopped the input. tf.data would wrap it in a long traceback."""
-        return self._records.failure() if self._records else self._error
-
     def places_after(self, step: int) -> list[int]:
         """Where to resume once `step` steps are done. Earlier steps are forgotten."""
-        if self._records and step != self._start[0]:
-            # The pipeline reads ahead of training. A strict one ends by itself when training
-            # reaches the bad sample, so it must not raise earlier, here.
-            if not self._mixture.loader.skipped.strict:
-                self._records.count_skipped()
-            return self._records.places_after(step)
         self._places.pop(step - 1, None)
         return self._places[step]
 
@@ -85,11 +79,7 @@ class Feed:
                     self._places[step] = places
                     yield batch, (self._mixture.seed * workers + worker, step)
             except InputError as error:
-                self._error = error
+                self.error = error
 
-        if runs_in_ops(self._mixture):
-            self._records = RecordInput(self._mixture, self._augmentation, worker, workers)
-            dataset = self._records.endless(*self._start)
-        else:
-            dataset = from_batches(batches, self._mixture.loader, self._augmentation)
+        dataset = from_batches(batches, self._mixture.loader, self._augmentation)
         return dataset.rebatch(context.get_per_replica_batch_size(self._mixture.batch_size))

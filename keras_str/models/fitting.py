@@ -24,13 +24,15 @@ class ScoredBatch(NamedTuple):
         loss_share: What to differentiate. The replicas' shares add up to the whole batch's loss.
         losses: Each sample's loss, with the layers' own losses, such as regularisers', added.
         distances: The edit distance from each sample's reading to its label.
-        weights: Each sample's weight.
+        weights: Each sample's weight in the metrics.
+        loss_weights: Its weight in the loss, which is 0 if its label cannot be learned.
     """
 
     loss_share: tf.Tensor
     losses: tf.Tensor
     distances: tf.Tensor
     weights: tf.Tensor
+    loss_weights: tf.Tensor
 
 
 class Fitting(Predicting):
@@ -40,7 +42,8 @@ class Fitting(Predicting):
         super().__init__(**kwargs)
         self.word_accuracy = DirectedMean("word_accuracy", higher_is_better=True)
         self.edit_distance = DirectedMean("edit_distance", higher_is_better=False)
-        self._training_labels, self._test_labels = StringLabels(), StringLabels()
+        self._training_labels = StringLabels("skipped")
+        self._test_labels = StringLabels("counts as wrong")
         self._training_size: tuple[int | None, ...] = ()
         self._test_size: tuple[int | None, ...] = ()
         self._sync_batch_norm = True
@@ -139,6 +142,8 @@ class Fitting(Predicting):
     def evaluate(self, x: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         """Like Keras's `evaluate`, and labels may be plain strings.
 
+        A label that the model cannot learn counts as read wrongly, and is left out of the loss.
+
         ```python
         scores = model.evaluate(pixels, ["42", "7", "1989"], return_dict=True)
         print(scores["word_accuracy"])
@@ -163,17 +168,21 @@ class Fitting(Predicting):
         """The forward pass of every training loop. `data` is (images, labels[, weights])."""
         images, labels, weights = self._unpack(data, training)
         features = self.features(images, training)
-        losses, logits = self.head.score(features, labels, training)
+        learnable = tf.reduce_all(labels < self.head.charset.num_classes, 1)
+        loss_weights = weights * tf.cast(learnable, tf.float32)
+        learned = tf.where(learnable[:, None], labels, tf.zeros_like(labels))
+        losses, logits = self.head.score(features, learned, training)
         penalty = tf.add_n([0.0, *(tf.cast(loss, tf.float32) for loss in self.losses)])
         # Replicas may hold unequal parts of the batch, so divide by its true size.
         replica = tf.distribute.get_replica_context()
         count = tf.cast(tf.shape(data[0])[0], tf.float32)
-        share = tf.reduce_sum(losses * weights) / replica.all_reduce("sum", count)
+        share = tf.reduce_sum(losses * loss_weights) / replica.all_reduce("sum", count)
         share += penalty / replica.num_replicas_in_sync
         if not training and self.head.alignment == "sequence":
             logits = self.head(features)  # The loss's logits may have been fed the answer.
         distances = edit_distances(self.head.decode(logits).ids, labels, self.head.charset)
-        return ScoredBatch(share, losses + penalty, distances, weights)
+        weights = loss_weights if training else weights
+        return ScoredBatch(share, losses + penalty, distances, weights, loss_weights)
 
     def train_step(self, data: Any) -> dict[str, tf.Tensor]:
         with tf.GradientTape() as tape:
@@ -188,7 +197,7 @@ class Fitting(Predicting):
 
     def _track(self, scored: ScoredBatch) -> dict[str, tf.Tensor]:
         mean_loss = next(metric for metric in self.metrics if metric.name == "loss")
-        mean_loss.update_state(scored.losses, scored.weights)
+        mean_loss.update_state(scored.losses, scored.loss_weights)
         self.word_accuracy.update_state(tf.cast(scored.distances == 0, tf.float32), scored.weights)
         self.edit_distance.update_state(scored.distances, scored.weights)
         return self.get_metrics_result()
@@ -212,8 +221,7 @@ class Fitting(Predicting):
         weights = tf.ones([count]) if weights is None else tf.cast(weights, tf.float32)
         if labels.dtype == tf.string:
             strings = self._training_labels if training else self._test_labels
-            labels, usable = strings.encode(labels, self._targets_for(images))
-            weights *= usable
+            labels = strings.encode(labels, self._targets_for(images))
         return self.with_dummies([images, labels, weights], training)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str import console
+from keras_str.data.unlearnable import unmatchable
 from keras_str.errors import InputError, SampleError
 from keras_str.sources.skipped import Skipped
 from keras_str.sources.source import checked_label
@@ -49,30 +50,36 @@ def as_array(labels: Any) -> Any:
 
 
 class StringLabels(keras.callbacks.Callback):
-    """Encodes string labels inside a step. As a callback, it reports those that it left out."""
+    """Encodes string labels inside a step. As a callback, it reports the unusable ones.
 
-    def __init__(self) -> None:
+    Args:
+        fate: What the report says became of them.
+    """
+
+    def __init__(self, fate: str) -> None:
         super().__init__()
+        self._fate = fate
         self._skipped = Skipped()
         self._usable = 0
 
-    def encode(self, labels: tf.Tensor, targets: Targets) -> tuple[tf.Tensor, tf.Tensor]:
-        """Rows of class numbers, and a weight of 1 for each label or 0 if it cannot be learned."""
+    def encode(self, labels: tf.Tensor, targets: Targets) -> tf.Tensor:
+        """Rows of class numbers. That of a label that cannot be learned is `unmatchable`."""
 
-        def encode_batch(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            rows = np.zeros((len(texts), targets.max_length), np.int32)
-            weights = np.zeros(len(texts), np.float32)
-            for place, text in enumerate(texts):
-                try:
-                    rows[place], weights[place] = targets.encode(checked_label(text)), 1
-                except SampleError as error:
-                    self._skipped.add(repr(text.decode(errors="replace")[:60]), error)
-            self._usable += int(weights.sum())
-            return rows, weights
+        def encode_one(label: bytes) -> np.ndarray:
+            try:
+                row = targets.encode(checked_label(label))
+            except SampleError as error:
+                text = label.decode(errors="replace")
+                self._skipped.add(repr(text[:60]), error)
+                return unmatchable(text, targets)
+            self._usable += 1
+            return row
 
-        texts = tf.reshape(labels, [-1])
-        rows, weights = tf.numpy_function(encode_batch, [texts], [tf.int32, tf.float32])
-        return tf.ensure_shape(rows, [None, targets.max_length]), tf.ensure_shape(weights, [None])
+        def encode_all(texts: np.ndarray) -> np.ndarray:
+            return np.array([*map(encode_one, texts)], np.int32).reshape(-1, targets.max_length)
+
+        rows = tf.numpy_function(encode_all, [tf.reshape(labels, [-1])], tf.int32)
+        return tf.ensure_shape(rows, [None, targets.max_length])
 
     def begin(self, *args: Any, **kwargs: Any) -> None:
         """Starts the counts of a pass over the data."""
@@ -80,14 +87,14 @@ class StringLabels(keras.callbacks.Callback):
         self._usable = 0
 
     def report(self, *args: Any, **kwargs: Any) -> None:
-        """Says what the pass left out, if that is news. Raises if it left out everything."""
+        """Names the pass's unusable labels, if that is news. Raises if there were no others."""
         if self._skipped and not self._usable:
             raise InputError(
                 f"No label can be used: {self._skipped}. `keras_str.adapt` changes a model's "
                 "charset and max_length."
             )
         if news := self._skipped.news():
-            console.say(f"keras-str skipped {news}")
+            console.say(f"keras-str {self._fate} {news}")
 
     on_epoch_begin = begin
     on_epoch_end = report

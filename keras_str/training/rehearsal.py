@@ -5,13 +5,11 @@ import unicodedata
 from typing import Any
 
 from keras_str import console
-from keras_str.errors import InputError, SampleError
-from keras_str.images.loading import ImageLike
+from keras_str.data.unlearnable import Rehearsal
+from keras_str.errors import InputError
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
-from keras_str.sources.source import Source
 from keras_str.synth.generator import SYNTH, Generator
-from keras_str.text.targets import Targets
 from keras_str.training.job import Job
 
 USUAL_SHARE = 0.5
@@ -23,7 +21,6 @@ _KNOWN_ACCURACY = 0.3
 _TRIED_IMAGES = 64
 # Added to the run's seed, so that the images differ from the other generators' in the run.
 _SEED = 1 << 33
-_DRAWS_A_SAMPLE = 8
 # The language to try for a charset with many letters of a script, by how their names begin.
 _LANGUAGES = {
     "ARABIC": "ar",
@@ -38,38 +35,6 @@ _LANGUAGES = {
     "TAMIL": "ta",
 }
 _LETTERS_OF_A_SCRIPT = 20
-
-
-class Rehearsal(Source):
-    """A generator's samples, without those that the model could not learn.
-
-    They are not the user's data, so they must not be reported as skipped, or stop a strict run.
-    """
-
-    name = "generated text for rehearsal"
-    generated = True
-
-    def __init__(self, generator: Generator, targets: Targets) -> None:
-        self._generator = generator
-        self._targets = targets
-
-    def __len__(self) -> int:
-        return len(self._generator) // _DRAWS_A_SAMPLE
-
-    def label(self, index: int) -> str:
-        return self._generator.label(self._drawn(index))
-
-    def image(self, index: int) -> ImageLike:
-        return self._generator.image(self._drawn(index))
-
-    def _drawn(self, index: int) -> int:
-        for drawn in range(index * _DRAWS_A_SAMPLE, (index + 1) * _DRAWS_A_SAMPLE):
-            try:
-                self._targets.fit(self._generator.label(drawn))
-                break
-            except SampleError:
-                continue
-        return drawn
 
 
 def plan(job: Job, model: Recognizer) -> dict[str, Any] | None:

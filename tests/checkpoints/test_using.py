@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 
 import keras_str
-from keras_str.data.tfrecord.ops import prepare
 from keras_str.export.graph.resizing import preprocess
 
 CRNN = "None-VGG-BiLSTM-CTC"
@@ -24,12 +23,10 @@ def decisive(tensors):
     tensors["Prediction.bias"] *= 0
 
 
-def test_the_benchmarks_crops_are_stretched_bicubically(checkpoint, draw, encode):
+def test_the_benchmarks_crops_are_stretched_bicubically(checkpoint, draw):
     preprocessing, crop = keras_str.load(checkpoint()[0]).preprocessing, draw("Harbour")
     expected = np.asarray(crop.convert("L").resize((100, 32), Image.BICUBIC))
     np.testing.assert_array_equal(preprocessing(crop)[..., 0], expected)
-    in_tensorflow_ops, _ = prepare(encode(crop), preprocessing)
-    assert np.abs(in_tensorflow_ops[..., 0] - expected).mean() < 1
 
 
 def test_easyocr_reads_each_crop_at_its_own_width(checkpoint, draw):

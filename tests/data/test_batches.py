@@ -1,15 +1,19 @@
 import dataclasses
 import itertools
 import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from keras_str.data.batches import Mixture, one_pass
+from keras_str.data import decoding
+from keras_str.data.batches import Mixture, check_usable, one_pass
 from keras_str.data.decoding import decode_ahead
-from keras_str.data.processes import Pool
+from keras_str.data.unlearnable import Rehearsal
 from keras_str.errors import InputError
 from keras_str.sources.opening import open_source
 from keras_str.sources.shuffling import Permutation, Subset
@@ -48,7 +52,6 @@ def test_subsets_part_a_set(mixture, cut):
     parts = [Subset(source, 0, cut), Subset(source, cut, 200)]
     indices = [sorted(part.locate(i)[1] for i in range(len(part))) for part in parts]
     assert sorted(indices[0] + indices[1]) == list(range(200))
-    assert [list(np.flatnonzero(part.mask())) for part in parts] == indices
 
 
 def test_sources_are_mixed_by_weight_and_reshuffled(mixture, deal):
@@ -84,7 +87,7 @@ def test_a_broken_image_keeps_workers_in_step(lmdb_of, numbered, digit_loader, d
 def test_nothing_usable_counts_each_filter(lmdb_of, digit_loader):
     source = open_source(lmdb_of([(b"", "a"), (b"", "b"), (b"", "123456"), (b"junk", "1")]))
     with pytest.raises(InputError, match=r"2 x character outside.*1 x label longer.*1 x not an im"):
-        next(one_pass(source, digit_loader(), 2, None))
+        check_usable(source, digit_loader())
     with pytest.raises(InputError, match="set, sample 1: character outside"):
         next(one_pass(source, digit_loader(strict=True), 2, None))
 
@@ -111,8 +114,37 @@ def test_loading_processes_change_no_sample(workers, lmdb_of, numbered, digit_lo
     assert [image is not None for image in made_apart] == [True, False, True]
 
 
-def test_a_lost_loading_process_is_reported_once(capsys):
-    pool = Pool(1)
-    assert pool.submit(os.getpid).result() not in (None, os.getpid())
-    assert [pool.submit(os._exit, 1).result() for _ in range(2)] == [None, None]
-    assert capsys.readouterr().err.count("ended unexpectedly") == 1
+def in_the_process(function, *arguments):
+    """Calls a function in the pool of one loading process."""
+    return decoding._pool(1, os.getpid())[0].submit(function, *arguments).result()
+
+
+def test_rehearsal_is_drawn_in_a_process_without_tensorflow(digit_loader):
+    loader = digit_loader()
+    source = Rehearsal(Generator(patterns="[0-9]{2,6}"), loader.targets)
+    images = decode_ahead([(source, n) for n in range(20)], loader.preprocessing, 1)
+    assert [image.label for image in images] == [source.label(n) for n in range(20)]
+    modules = in_the_process(lambda: list(sys.modules))
+    assert "keras_str.synth.generator" in modules and "tensorflow" not in modules
+
+
+def test_a_lost_loading_process_is_reported_and_loses_no_sample(mixture, capsys):
+    source, loader = mixture.sources[1], dataclasses.replace(mixture.loader, processes=1)
+    crops = loader.crops(source, ((n % 200, True) for n in range(600)))
+    first = next(crops)
+    os.kill(in_the_process(os.getpid), signal.SIGKILL)
+    levels = [crop.pixels[0, 0, 0] for crop in (first, *crops)]
+    assert levels == [(1000 + n % 200) % 256 for n in range(600)]
+    assert capsys.readouterr().err.count("loading process was lost") == 1
+
+
+def test_loading_processes_need_no_main_guard_and_end_with_a_killed_parent(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import os\n"
+        "from keras_str.data.decoding import _pool\n"
+        "print(_pool(1, 0)[0].submit(os.getpid).result() != os.getpid(), flush=True)\n"
+        "os.kill(os.getpid(), 9)\n"
+    )
+    # The output ends only when every process that inherited it has ended.
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout) == (-signal.SIGKILL, "True\n")

@@ -45,8 +45,8 @@ def test_fit_sees_every_sample_each_epoch_and_does_not_warn(
     assert capfd.readouterr().err.count("skipped 1 x character outside the charset") == 1
 
 
-def test_the_autotuner_that_can_stall_an_iterators_end_is_off(model, store, numbered):
-    dataset = keras_str.dataset(store(numbered(range(4)), "set"), model)
+def test_the_autotuner_that_can_stall_an_iterators_end_is_off(model, numbered):
+    dataset = keras_str.dataset(numbered(range(4)), model)
     assert dataset.options().autotune.enabled is False
 
 
@@ -60,7 +60,34 @@ def test_weights_set_the_shares(model, store, numbered, numbers_in):
 
 def test_unusable_data_fails_before_fit(model, store):
     with pytest.raises(keras_str.InputError, match=r"No sample .* 1 x character outside"):
-        keras_str.dataset(store([(b"x", "?")], "set"), model)
+        keras_str.dataset(store([(b"x", "?")], "set"), model, training=True)
+    with pytest.raises(keras_str.InputError, match=r"No sample .* 1 x not an image"):
+        keras_str.dataset(store([(b"x", "1")], "broken"), model)
+
+
+def test_outside_training_unusable_samples_keep_their_rows_and_count_as_wrong(
+    numbered, lmdb_of, capsys
+):
+    model = keras_str.Recognizer(
+        backbone=keras.layers.Conv2D(2, 1),
+        head=CTCHead("0123456789", max_length=6),
+        preprocessing=keras_str.Preprocessing(8, 8),
+    )
+    model.head.classifier.set_weights([np.zeros((2, 11)), np.eye(11)[8]])  # It reads "7" always.
+    model.compile("sgd", run_eagerly=True)
+    # Two usable labels, then: outside the charset, too long, too many frames, and empty.
+    labels = ["7", "8", "7é", "7123456", "77777", ""]
+    samples = [(image, label) for (image, _), label in zip(numbered(range(6)), labels, strict=True)]
+    data = keras_str.dataset(lmdb_of([(b"broken", "7"), *samples]), model, batch_size=3)
+    assert [level for x, _ in data for level in x[:, 0, 0, 0].numpy()] == [0, *range(6)]
+    assert "keras-str counts as wrong 1 x not an image" in capsys.readouterr().err
+    assert model.decode(model.predict(data, verbose=0)) == ["7"] * 7
+    loss, accuracy, distance = model.evaluate(data, verbose=0)
+    assert (accuracy, distance) == pytest.approx((1 / 7, (1 + 0 + 1 + 1 + 5 + 4 + 1) / 7))
+    assert loss == pytest.approx(model.evaluate(keras_str.dataset(samples[:2], model))[0])
+
+    unlabelled = keras_str.dataset([(image, "") for image, _ in samples], model)
+    assert len(model.predict(unlabelled, verbose=0)) == 6
 
 
 def test_pairs_in_memory(model, numbered, numbers_in, lmdb_of):

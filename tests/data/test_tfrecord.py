@@ -5,22 +5,15 @@ import os
 import numpy as np
 import pytest
 import tensorflow as tf
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from PIL import Image
 
-from keras_str.data.batches import Mixture, one_pass
+from keras_str.data.batches import Mixture
 from keras_str.data.pipeline import Feed
-from keras_str.data.tfrecord import ops as tfrecord_ops
-from keras_str.data.tfrecord.batches import RecordInput
-from keras_str.errors import InputError, SampleError
-from keras_str.images.loading import load_image
-from keras_str.images.preprocessing import Preprocessing
+from keras_str.errors import InputError
 from keras_str.sources.formats import tfrecord_set
 from keras_str.sources.opening import open_sets, open_source
 from keras_str.sources.shuffling import Subset
-from keras_str.text.charset import UNKNOWN, UNKNOWN_POLICIES, Charset
-from keras_str.text.encodings import plain_spaces
+from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
 
 
@@ -91,45 +84,12 @@ def test_damaged_and_foreign_sets_are_refused(shards_of, numbered, tmp_path):
         open_source(write_foreign(tmp_path / "odd", numbered([1]), "xy"))
 
 
-@pytest.mark.parametrize("policy", UNKNOWN_POLICIES)
-def test_labels_are_encoded_as_in_python(policy):
-    targets = Targets(Charset("aSé中😀 " + UNKNOWN), 5, frames=6, unknown=policy)
-    encode = tfrecord_ops.LabelEncoder(targets)
-
-    @settings(max_examples=15)
-    @given(st.lists(st.text("aAsßéÉ中😀🙃 \t\xa0-\0", max_size=7), min_size=20, max_size=30))
-    def check(labels):
-        for label, ids, status in zip(
-            labels, *map(np.array, encode(tf.constant(labels))), strict=True
-        ):
-            try:
-                assert (list(ids), status) == (
-                    list(targets.encode(plain_spaces(label))),
-                    tfrecord_ops.OK,
-                )
-            except SampleError as error:
-                assert tfrecord_ops.reasons(targets)[status] == error.reason
-
-    check()
-
-
 def test_right_to_left_labels_are_learned_in_the_order_seen(shards_of, encode, digit_loader):
     source = open_source(shards_of([(encode(Image.new("L", (12, 8))), "אבג")]))
     targets = Targets(Charset("אבג", reordered=True), 3)
     loader = dataclasses.replace(digit_loader(), targets=targets)
     ((_, labels, _),), _ = run(Mixture([source], [1], loader, 1, seed=0), 1)
     assert labels.tolist() == [[3, 2, 1]]
-
-
-@pytest.mark.parametrize("preprocessing", [Preprocessing(), Preprocessing(48, 160, 3, True)])
-@pytest.mark.parametrize("format", ["JPEG", "PNG"])
-def test_pixels_are_prepared_as_in_python(draw, encode, preprocessing, format):
-    for text in ("Il", "a much longer text"):
-        colours = np.asarray(draw(text)) * [0.9, 0.5, 0.2] + [10, 60, 30]
-        data = encode(Image.fromarray(colours.astype(np.uint8)), format)
-        pixels, _ = tfrecord_ops.prepare(tf.constant(data), preprocessing)
-        difference = np.abs(pixels.numpy().round() - preprocessing(load_image(data)))
-        assert difference.max() <= 5 and difference.mean() < 0.5
 
 
 def test_a_run_mixes_holds_out_and_resumes(shards_of, numbered, digit_loader, numbers_in):
@@ -152,8 +112,8 @@ def test_a_run_mixes_holds_out_and_resumes(shards_of, numbered, digit_loader, nu
     ]
 
 
-@pytest.mark.parametrize("size", [40, 30], ids=["by shard", "by record"])
-def test_workers_part_the_set(shards_of, numbered, digit_loader, numbers_in, size):
+def test_workers_part_the_set(shards_of, numbered, digit_loader, numbers_in):
+    size = 30
     mixture = Mixture([open_source(shards_of(numbered(range(size))))], [1], digit_loader(), 10, 0)
     steps = [step for w in range(2) for step in run(mixture, size // 10, worker=w, workers=2)[0]]
     assert sorted(number for step in steps for number in numbers_in(step[1])) == list(range(size))
@@ -163,39 +123,3 @@ def test_a_strict_run_ends_with_the_cause(shards_of, numbered, digit_loader):
     source = open_source(shards_of([*numbered(range(5)), (b"x", "123456")]))
     steps, feed = run(Mixture([source], [1], digit_loader(strict=True), 2, 0), 10)
     assert len(steps) < 3 and "record 6: label longer than 5" in str(feed.error)
-
-
-def test_our_shards_need_no_python_and_losses_are_counted(shards_of, numbered, digit_loader, capfd):
-    path = shards_of([*numbered(range(20)), (b"junk", "1")])
-    shard = sorted(path.glob("*.tfrecord"))[1]
-    shard.write_bytes(shard.read_bytes()[:-1] + b"?")  # Its last record's checksum.
-    mixture = Mixture([open_source(path)], [1], digit_loader(), 8, 0)
-    dataset = RecordInput(mixture, "none").epochs(training=False, steps=None)
-    assert [len(labels) for _, labels in dataset] == [8, 8, 3]
-    assert "1 x damaged record; 1 x broken image" in capfd.readouterr().err
-    policy = tf.data.experimental.ExternalStatePolicy.IGNORE
-    graph = dataset._as_serialized_graph(external_state_policy=policy).numpy()
-    assert b"DecodeJpeg" in graph and b"PyFunc" not in graph
-
-
-def test_another_tools_odd_records_read_as_in_python(tmp_path, draw, encode, digit_loader):
-    word, exif = draw("Word"), Image.Exif()
-    exif[0x0112] = 3
-    clear = Image.merge("LA", [Image.new("L", word.size), word.convert("L")])
-    images = [
-        encode(word, "JPEG"),
-        encode(word),
-        encode(word, "JPEG", exif=exif),
-        encode(word.convert("CMYK"), "JPEG"),
-        encode(word, "TIFF"),
-        encode(clear),
-        b"junk",
-    ]
-    samples = [*((image, "a") for image in images), (images[0], "e\u0301")]
-    source = open_source(write_foreign(tmp_path / "set.tfrecord", samples))
-    loader = dataclasses.replace(digit_loader(), targets=Targets(Charset("aeé"), 5))
-    expected = next(one_pass(source, loader, 8, None))
-    records = RecordInput(Mixture([source], [1], loader, 8, 0), "none")
-    pixels, labels = next(records.epochs(training=False, steps=None).as_numpy_iterator())
-    assert labels.tolist() == expected.labels.tolist() and len(labels) == 7
-    assert np.abs(pixels.astype(int) - expected.pixels).max() <= 2

@@ -44,10 +44,12 @@ def test_strings_score_as_their_class_numbers(model):
         assert model.evaluate(PIXELS, labels, verbose=0) == pytest.approx(expected)
 
 
-def test_unusable_strings_are_left_out_and_counted(model, capsys):
-    expected = model.evaluate(PIXELS[:4], TEXTS[:4], verbose=0)
-    scores = model.evaluate(PIXELS, [*TEXTS[:4], "é", "123456"], verbose=0)
-    assert scores == pytest.approx(expected)
+def test_unusable_strings_count_as_wrong_and_have_no_loss(model, capsys):
+    loss = model.evaluate(PIXELS[:4], TEXTS[:4], verbose=0)[0]
+    labels = [*TEXTS[:4], "é", "123456"]
+    assert model.evaluate(PIXELS, labels, verbose=0)[0] == pytest.approx(loss)
+    scored = model.score_batch((tf.constant(PIXELS), tf.constant(labels)))
+    assert all(scored.weights == 1) and all(scored.distances[4:] > 0)
     said = capsys.readouterr().err
     assert "1 x character outside the charset [first: 'é'" in said and "1 x label longer" in said
     with pytest.raises(keras_str.InputError, match="No label can be used: 6 x character outside"):
