@@ -32,6 +32,7 @@ from keras_str.synth.layout import lay_out  # noqa: E402
 from keras_str.synth.painting import paint  # noqa: E402
 from keras_str.synth.surfaces import Surfaces  # noqa: E402
 from keras_str.synth.texts import Texts  # noqa: E402
+from keras_str.synth.writing import Writing  # noqa: E402
 from keras_str.text.charset import Charset  # noqa: E402
 from keras_str.training.optimizers import make_optimizer  # noqa: E402
 
@@ -92,7 +93,7 @@ def course_of(shot: Shot, columns: int, rows: int) -> np.ndarray:
 def generated_batches(model: Recognizer, fonts: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Pixels, and the course of their text."""
     rng = random.Random(0)
-    texts, library, surfaces = Texts(Charset("ascii")), FontLibrary([fonts]), Surfaces()
+    texts, library, surfaces = Texts(Writing(Charset("ascii"))), FontLibrary([fonts]), Surfaces()
     waiting: dict[tuple[int, int], list[tuple[np.ndarray, np.ndarray]]] = {}
     while True:
         text = texts.draw(rng)

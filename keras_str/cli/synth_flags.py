@@ -14,7 +14,7 @@ def define(values: flags.FlagValues, prefix: str = "") -> None:
         [],
         "Kinds of image to draw, as name or name:weight, comma-separated or repeated: sign (the "
         "default), street, european, document, form, table, receipt, screen, dot_matrix, "
-        "seven_segment, plate, code, character, two_lines, upside_down, blank, or all.",
+        "seven_segment, plate, code, character, line, two_lines, upside_down, blank, or all.",
         values,
     )
     flags.DEFINE_list(
@@ -40,7 +40,8 @@ def define(values: flags.FlagValues, prefix: str = "") -> None:
         f"{prefix}language",
         None,
         "A language code. Draws that language's common words, mixed with numbers, prices, dates "
-        "and codes. By default en, unless you give words or patterns.",
+        "and codes. Several languages may have weights, as in ru:2,el. By default en, unless you "
+        "give words or patterns.",
         values,
     )
     flags.DEFINE_list(

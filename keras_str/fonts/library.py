@@ -2,6 +2,7 @@
 
 import bisect
 import collections
+import copy
 import itertools
 import math
 import os
@@ -50,20 +51,33 @@ class FontLibrary:
         if not given:
             folders = [Path(folder).expanduser() for folder in _SYSTEM_FOLDERS]
             self._paths = [None, *itertools.chain.from_iterable(map(_fonts_in, folders))]
+        self._fonts: dict[Path | None, Font | None] = {}
+        self._appeals: dict[Path | None, float] = {}
+        self._hold(self._paths)
+
+    def able_to_draw(self, sample: str) -> "FontLibrary":
+        """The part of the library that has a script's sample letters."""
+        if sample and sample not in self._parts:
+            fonts = filter(None, map(self._font, range(len(self._paths))))
+            part = self._parts[sample] = copy.copy(self)
+            part._hold([font.path for font in fonts if font.can_draw(sample)])
+        return self._parts.get(sample, self)
+
+    def _hold(self, paths: list[Path | None]) -> None:
+        self._paths = paths
         # A folder counts as the root of its size, so that no large family dominates.
         sizes = collections.Counter(path and path.parent for path in self._paths)
         weights = (1 / math.sqrt(sizes[path and path.parent]) for path in self._paths)
         self._cumulative = list(itertools.accumulate(weights))
-        self._fonts: dict[int, Font | None] = {}
-        self._appeals: dict[int, float] = {}
+        self._parts: dict[str, FontLibrary] = {}
         self._kinds: dict[str, list[float]] = {}
 
     def pick(self, text: str, rng: random.Random) -> Font | None:
         """A font that can draw every character of `text`, if there is one."""
-        for _ in range(40):
+        for _ in range(40 if self._paths else 0):
             index = bisect.bisect(self._cumulative, rng.random() * self._cumulative[-1])
             font = self._font(index)
-            if font and rng.random() < self._appeals[index] and font.can_draw(text):
+            if font and rng.random() < self._appeals[font.path] and font.can_draw(text):
                 return font
         fonts = filter(None, map(self._font, range(len(self._paths))))
         able = [font for font in fonts if font.can_draw(text)]
@@ -74,7 +88,7 @@ class FontLibrary:
         if kind not in self._kinds:
             self._kinds[kind] = self._weigh(kind)
         cumulative = self._kinds[kind]
-        for _ in range(20 if cumulative[-1] else 0):
+        for _ in range(20 if cumulative and cumulative[-1] else 0):
             font = self._font(bisect.bisect(cumulative, rng.random() * cumulative[-1]))
             if font and font.can_draw(text):
                 return font
@@ -108,18 +122,18 @@ class FontLibrary:
         return (0.1 + font.plainness) * min(1.0, 0.15 + font.stroke_width / 5)
 
     def _font(self, index: int) -> Font | None:
-        if index not in self._fonts:
-            path = self._paths[index]
+        path = self._paths[index]
+        if path not in self._fonts:
             try:
                 font = Font(path)
-                self._appeals[index] = self._appeal(font)
+                self._appeals[path] = self._appeal(font)
                 legible = font.plainness >= _MIN_PLAINNESS
-                self._fonts[index] = font if legible or path in self._named else None
+                self._fonts[path] = font if legible or path in self._named else None
             except Exception as error:  # A damaged font fails in fontTools in any number of ways.
                 if path in self._named:
                     raise InputError(f"{path} is not a usable font: {error}.") from error
-                self._fonts[index] = None
-        return self._fonts[index]
+                self._fonts[path] = None
+        return self._fonts[path]
 
 
 def _fonts_in(folder: Path) -> list[Path]:

@@ -4,7 +4,7 @@ import functools
 import os
 import random
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,15 +18,23 @@ from keras_str.sources.source import Source
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.styles.table import STYLES, style_weights
 from keras_str.synth.surfaces import Surfaces
-from keras_str.synth.texts import OWN_SHARE_BESIDE_LANGUAGE, Texts, language_charset
+from keras_str.synth.texts import OWN_SHARE_BESIDE_LANGUAGE, Texts
 from keras_str.synth.vocabulary import Vocabulary
-from keras_str.text.charset import Charset
+from keras_str.synth.writing import Writing
+from keras_str.text.charset import UNKNOWN, Charset
+from keras_str.text.languages import language_charset, language_weights
+from keras_str.text.scripts import LATIN, LIKE_LATIN, Script
 
 SYNTH = "synth"
 VALIDATION_SEED = 1 << 32  # Adding this to a seed gives images that training never sees.
+_Option = TypeVar("_Option")
 _ATTEMPTS = 300
 # After this many failures, a style draws random characters of the charset instead of its own texts.
 _PATIENCE = 40
+# The scripts without capitals have finer details, which blur and a low resolution erase sooner.
+_FINE_SCRIPT_DAMAGE = 0.6
+# Many of the styles' texts have no word in them. In another script, only this share is drawn.
+_PLAIN_TEXT_KEPT = 0.25
 
 
 class Generator(Source):
@@ -45,7 +53,9 @@ class Generator(Source):
         words: Texts to draw, as they are written.
         patterns: Regular expressions. Random texts that match them are drawn.
         language: A language code. Adds its common words, with numbers, prices, dates, URLs and
-            codes. English is used when there are no words, patterns or language.
+            codes. English is used when there are no words, patterns or language. Several
+            languages may have weights, as in "ru:2,el,en". If the charset has U+FFFD and lacks
+            a language's script, that character is the label of each of its words.
         styles: What kinds of image to draw: a name, a list of names, or a mapping of names to
             weights. The default is "sign", and "all" is the mix that `base_en` trains
             on. Each style has texts of its own, but draws your words and patterns instead if
@@ -98,10 +108,15 @@ class Generator(Source):
         self._styles = style_weights(styles)
         self._alphabet = self._charset or Charset(language_charset(language or "en"))
         patterns = files.listed(patterns)
-        self._own = Texts(self._alphabet, words, patterns) if words or patterns else None
+        self._own = Texts(Writing(self._alphabet), words, patterns) if words or patterns else None
         self._only_own = bool(self._own) and not language
-        signs = Texts(self._alphabet, words, patterns, language)
-        self._vocabulary = Vocabulary(self._alphabet, language or "en", signs)
+        self._languages: dict[Vocabulary, float] = {}
+        for code, weight in language_weights(language or "en").items():
+            writing = Writing(self._alphabet, code if language else None)
+            if UNKNOWN in self._alphabet and writing.script is not LATIN and not writing.words:
+                writing = Writing(Charset(language_charset(code)), code)  # See `_marked`.
+            signs = Texts(writing, words, patterns, beside_language=bool(language))
+            self._languages[Vocabulary(writing, signs)] = weight
         self._fonts = FontLibrary(files.listed(fonts))
         self._studio = Studio(height, Surfaces(files.listed(backgrounds)), self._fonts)
         self._max_length = max_length
@@ -145,46 +160,48 @@ class Generator(Source):
         Returns:
             uint8 RGB pixels [height, width, 3].
         """
-        _, text, font, style, seed = self._choose(index)
-        return style.draw(text, font, self._studio, random.Random(seed))
+        _, text, font, style, script, seed = self._choose(index)
+        studio = self._studio if script.cased else self._studio._replace(damage=_FINE_SCRIPT_DAMAGE)
+        return style.draw(text, font, studio, random.Random(seed))
 
-    def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, int]:
+    def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, Script, int]:
         rng = random.Random((self._seed << 48) + index)
+        words = _pick(self._languages, rng)
+        script = words.writing.script
         for attempt in range(_ATTEMPTS):
             # Picking a new style after every failure would skew the mix.
             if attempt % (2 * _PATIENCE) == 0:
-                style = self._pick_style(rng)
+                variants = STYLES[_pick(self._styles, rng)].variants
+                style = rng.choice(variants) if variants[1:] else variants[0]
             text = ""
             try:
-                text, is_own = self._text(style, attempt % (2 * _PATIENCE) < _PATIENCE, rng)
-                if not style.accepts(text):
+                text, is_own = self._text(style, words, attempt % (2 * _PATIENCE) < _PATIENCE, rng)
+                plain = script is not LATIN and text.isascii() and text and not is_own
+                if not style.accepts(text) or (plain and rng.random() > _PLAIN_TEXT_KEPT):
                     continue
-                label = self._label(text, is_own) if style.labelled else ""
-                if font := self._pick_font(style, text.replace("\n", " "), rng):
-                    return label, text, font, style, rng.getrandbits(64)
+                label = self._label(text, script, is_own) if style.labelled else ""
+                if font := self._pick_font(style, script, text.replace("\n", " "), rng):
+                    return label, text, font, style, script, rng.getrandbits(64)
                 raise SampleError("no font has all its glyphs")
             except SampleError as error:
                 self.passed_over.add(repr(text), error)
         reason = self.passed_over or "none suits the style"
         raise InputError(f"The generator found no text that it can draw: {reason}.")
 
-    def _pick_style(self, rng: random.Random) -> Style:
-        # Choosing from one option consumes no random number, so a seed's `sign` images stay the
-        # same.
-        names = list(self._styles)
-        name = rng.choices(names, list(self._styles.values()))[0] if names[1:] else names[0]
-        variants = STYLES[name].variants
-        return rng.choice(variants) if variants[1:] else variants[0]
+    def _pick_font(
+        self, style: Style, script: Script, text: str, rng: random.Random
+    ) -> Font | None:
+        fonts = self._fonts if text.isascii() else self._fonts.able_to_draw(script.sample)
+        if style.font_kind and (script.cased or text.isascii()):
+            return fonts.pick_kind(style.font_kind, text, rng)
+        return fonts.pick(text, rng)
 
-    def _pick_font(self, style: Style, text: str, rng: random.Random) -> Font | None:
-        if style.font_kind:
-            return self._fonts.pick_kind(style.font_kind, text, rng)
-        return self._fonts.pick(text, rng)
-
-    def _text(self, style: Style, patient: bool, rng: random.Random) -> tuple[str, bool]:
+    def _text(
+        self, style: Style, words: Vocabulary, patient: bool, rng: random.Random
+    ) -> tuple[str, bool]:
         """A text, and whether it may hold characters of the user's that the language lacks."""
         if style.text is None:
-            return self._vocabulary.signs.draw(rng), True
+            return words.signs.draw(rng), True
         if self._own and (
             self._only_own or (style.shares_words and rng.random() < OWN_SHARE_BESIDE_LANGUAGE)
         ):
@@ -193,18 +210,33 @@ class Generator(Source):
                 text += "\n" + self._own.draw(rng)
             return text, True
         if patient:
-            return style.text(self._vocabulary, rng), False
+            return words.writing.localize(style.text(words, rng), rng), False
         count = 1 + style.stacked
         most = max(1, min(8, self._max_length // count - style.stacked))
-        lines = (self._vocabulary.characters(rng.randint(1, most), rng) for _ in range(count))
+        lines = (words.characters(rng.randint(1, most), rng) for _ in range(count))
         return "\n".join(lines), False
 
-    def _label(self, text: str, is_own: bool) -> str:
+    def _label(self, text: str, script: Script, is_own: bool) -> str:
         if not text:
             raise SampleError(skip_reasons.EMPTY_LABEL)
         label = " ".join(text.split())
+        if script is not LATIN and UNKNOWN in self._alphabet:
+            label = " ".join(map(self._marked, label.split()))
         if self._charset or not is_own:
             label = self._alphabet.fit(label)
         if len(label) > self._max_length:
             raise SampleError(f"longer than {self._max_length} characters")
         return label
+
+    def _marked(self, word: str) -> str:
+        """The word, or the mark for a word in a script that the charset lacks."""
+        lacking = {char for char in word if char not in self._alphabet}
+        if lacking and lacking <= LIKE_LATIN:
+            raise SampleError("it looks like a Latin word")
+        return UNKNOWN if lacking else word
+
+
+def _pick(weights: Mapping[_Option, float], rng: random.Random) -> _Option:
+    """Choosing from one option consumes no random number, so a seed's images stay the same."""
+    options = list(weights)
+    return rng.choices(options, list(weights.values()))[0] if options[1:] else options[0]

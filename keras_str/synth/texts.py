@@ -1,18 +1,19 @@
 """Chooses what the generated images say."""
 
 import bisect
-import collections
+import functools
 import itertools
 import random
 import string
-import unicodedata
 from collections.abc import Callable, Sequence
 
 from keras_str.errors import InputError
 from keras_str.synth.patterns import Pattern
-from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, Charset, normalize, other_case
+from keras_str.synth.writing import Writing
+from keras_str.text.charset import normalize
 from keras_str.text.encodings import plain_spaces
-from keras_str.text.languages import VOCABULARY, frequencies, sign_weights
+from keras_str.text.languages import common_words
+from keras_str.text.languages import language_charset as language_charset
 
 TextMaker = Callable[[random.Random], str]
 
@@ -36,19 +37,6 @@ _PUNCTUATED += ["({})", "({}", '"{}"', '"{}', "'{}'", "[{}]", "#{}", "-{}", "<{}
 _JOINS = (" ",) * 30 + ("-", "-", "-", "", "", "/", " & ", "&", ", ", ": ", ". ", " - ", "_", "+")
 
 
-def language_charset(language: str) -> str:
-    """ASCII, plus every letter that makes up at least 1 in 20,000 of the language's text."""
-    shares: dict[str, float] = collections.defaultdict(float)
-    words = {} if language == "en" else frequencies(language)
-    for word, frequency in itertools.islice(words.items(), VOCABULARY):
-        for char in word:
-            shares[char] += frequency
-    least = sum(shares.values()) / 20_000
-    own = [c for c in shares if shares[c] > least and unicodedata.category(c)[0] in "LM"]
-    cased = {form for char in own for form in (char, other_case(char)) if len(form) == 1}
-    return "".join(dict.fromkeys([*NAMED_CHARSETS["ascii"], *sorted(cased)]))
-
-
 class Texts:
     """Draws from the user's words and patterns, or from a language's words, numbers and codes.
 
@@ -57,10 +45,10 @@ class Texts:
 
     def __init__(
         self,
-        charset: Charset,
+        writing: Writing,
         words: Sequence[str] = (),
         patterns: Sequence[str] = (),
-        language: str | None = None,
+        beside_language: bool = False,
     ) -> None:
         makers: list[TextMaker] = []
         if words:
@@ -69,11 +57,11 @@ class Texts:
             compiled = [Pattern(pattern) for pattern in patterns]
             makers.append(lambda rng: rng.choice(compiled).draw(rng))
         weights = [1.0] * len(makers)
-        if language or not makers:
+        if beside_language or not makers:
             weights = [OWN_SHARE_BESIDE_LANGUAGE / len(makers) for _ in makers]
-            for weight, maker in _SignTexts(charset, language).makers():
+            for weight, maker in _SignTexts(writing, beside_language).makers():
                 weights.append(weight * (1 - OWN_SHARE_BESIDE_LANGUAGE))
-                makers.append(maker)
+                makers.append(functools.partial(_localized, maker, writing))
         self._makers = makers
         self._cumulative = list(itertools.accumulate(weights))
 
@@ -82,20 +70,21 @@ class Texts:
         return " ".join(normalize(maker(rng)).split())
 
 
+def _localized(maker: TextMaker, writing: Writing, rng: random.Random) -> str:
+    return writing.localize(maker(rng), rng)
+
+
 class _SignTexts:
     """The mix of texts that street signs and labels carry."""
 
-    def __init__(self, charset: Charset, language: str | None) -> None:
-        known = set(charset.characters.lower())
-        weights = sign_weights(language or "en")
-        self._words = list(filter(known.issuperset, weights))
-        if language and sum(map(frequencies(language).__getitem__, self._words)) < 0.3:
+    def __init__(self, writing: Writing, must_write: bool) -> None:
+        shares = common_words(writing.language)
+        if must_write and sum(n for word, n in shares.items() if writing.known >= set(word)) < 0.3:
             raise InputError(
-                f"The charset cannot write most words of the language {language!r}. Give one that "
-                "can; in training, --charset=extended adds its letters."
+                f"The charset cannot write most words of the language {writing.language!r}. Give "
+                "one that can; in training, --charset=extended adds its letters."
             )
-        self._cumulative = list(itertools.accumulate(map(weights.__getitem__, self._words)))
-        self._symbols = charset.characters.replace(" ", "").replace(UNKNOWN, "")
+        self._writing, self._word, self._symbols = writing, writing.word, writing.symbols
         self._alphanumerics = [char for char in self._symbols if char.isalnum()] or self._symbols
 
     def makers(self) -> list[tuple[float, TextMaker]]:
@@ -104,7 +93,7 @@ class _SignTexts:
             (0.02, lambda rng: "".join(rng.choices(self._alphanumerics, k=rng.randint(1, 9)))),
             (0.015, lambda rng: "".join(rng.choices(self._symbols, k=rng.randint(1, 8)))),
         ]
-        if len(self._words) < 1000:  # The charset is not this language's.
+        if not self._writing.words:  # The charset is not this language's.
             return [(0.02, wordless[0][1]), (0.5, wordless[1][1]), (0.2, wordless[2][1])]
         return [
             *wordless,
@@ -115,13 +104,10 @@ class _SignTexts:
             (0.035, lambda rng: self._fill(_CODES, rng)),
         ]
 
-    def _word(self, rng: random.Random) -> str:
-        return self._words[bisect.bisect(self._cumulative, rng.random() * self._cumulative[-1])]
-
     def _coinage(self, rng: random.Random) -> str:
         """Splices two rare words into a brand-like name, so that a model cannot rely on memory."""
-        first, second = rng.choices(self._words, k=2)
-        return first[: rng.randint(2, 5)] + second[-rng.randint(1, 4) :]
+        first, second = rng.choices(self._writing.words, k=2)
+        return self._writing.splice(first, rng.randint(2, 5), second, rng.randint(1, 4))
 
     def _phrase(self, rng: random.Random) -> str:
         parts: list[str] = []

@@ -1,8 +1,6 @@
 """Words, numbers and templates, which the styles make their texts from."""
 
-import bisect
 import functools
-import itertools
 import random
 import re
 import string
@@ -10,8 +8,8 @@ from collections.abc import Callable
 
 from keras_str.synth.accents import EuropeanWords
 from keras_str.synth.texts import Texts, recase
-from keras_str.text.charset import UNKNOWN, Charset
-from keras_str.text.languages import sign_weights
+from keras_str.synth.writing import Writing
+from keras_str.text.scripts import LATIN
 
 _SLOT = re.compile(r"\{(\w+)\}|[#^~]")
 _CHARACTER_SLOTS = {"#": string.digits, "^": string.digits[1:], "~": string.ascii_uppercase}
@@ -69,14 +67,12 @@ class Vocabulary:
 
     Attributes:
         signs: The texts of the `sign` style.
-        symbols: The charset's visible characters.
+        writing: The language's words and signs.
     """
 
-    def __init__(self, charset: Charset, language: str, signs: Texts) -> None:
+    def __init__(self, writing: Writing, signs: Texts) -> None:
         self.signs = signs
-        self.symbols = charset.characters.replace(" ", "").replace(UNKNOWN, "") or " "
-        self._known = set(charset.characters.lower())
-        self._language = language
+        self.writing = writing
         self._makers: dict[str, Callable[[random.Random], str]] = {
             "word": self.word,
             "Word": lambda rng: self.word(rng).capitalize(),
@@ -102,27 +98,35 @@ class Vocabulary:
 
     def characters(self, count: int, rng: random.Random) -> str:
         """Any of the charset's characters."""
-        return "".join(rng.choices(self.symbols, k=count))
+        return "".join(rng.choices(self.writing.symbols, k=count))
 
     def word(self, rng: random.Random) -> str:
         """A word in lower case, more likely the more common it is."""
-        words, cumulative = self._words
-        if not words:
+        if not self.writing.words:
             return self.characters(rng.randint(1, 6), rng)
-        return words[bisect.bisect(cumulative, rng.random() * cumulative[-1])]
+        return self.writing.word(rng)
 
     def rare_word(self, rng: random.Random) -> str:
         """Stands in for a name, which a model cannot spell from memory."""
-        first, second = rng.choices(self._words[0] or [self.word(rng)], k=2)
-        return first if rng.random() < 0.6 else first[: rng.randint(2, 4)] + second[-3:]
+        first, second = rng.choices(self.writing.words or [self.word(rng)], k=2)
+        return (
+            first
+            if rng.random() < 0.6
+            else self.writing.splice(first, rng.randint(2, 4), second, 3)
+        )
 
     def prose_word(self, rng: random.Random) -> str:
         """A word of running text, where "the" and "of" are commoner than on signs."""
-        commonest = self._words[0][: int(120 * rng.random() ** 2) + 1]
+        commonest = self.writing.words[: int(120 * rng.random() ** 2) + 1]
         return rng.choice(commonest) if commonest and rng.random() < 0.3 else self.word(rng)
 
     def european(self, count: int, rng: random.Random) -> str:
-        """Words of Europe's languages, mostly with accents, in any case."""
+        """Words of Europe's languages, mostly with accents, in any case.
+
+        A language of another script gives its own words instead.
+        """
+        if self.writing.script is not LATIN:
+            return recase(" ".join(self.word(rng) for _ in range(count)), rng)
         words, language = self._european.draw(count, rng)
         text = " ".join(words) or self.word(rng)
         cased = recase(text, rng)
@@ -131,13 +135,5 @@ class Vocabulary:
         return text.capitalize() if "ß" in text else cased
 
     @functools.cached_property
-    def _words(self) -> tuple[list[str], list[float]]:
-        weights = sign_weights(self._language)
-        words = list(filter(self._known.issuperset, weights))
-        if len(words) < 1000:  # The charset is not this language's.
-            return [], []
-        return words, list(itertools.accumulate(map(weights.__getitem__, words)))
-
-    @functools.cached_property
     def _european(self) -> EuropeanWords:
-        return EuropeanWords(self._known)
+        return EuropeanWords(self.writing.known)

@@ -1,23 +1,107 @@
 """What `wordfreq` knows of a language's words."""
 
+import collections
+import functools
+import gzip
 import itertools
+import math
+import unicodedata
+import zlib
 from collections.abc import Mapping
 
-from keras_str.errors import check_choice
+import regex
+
+from keras_str.errors import InputError, check_choice
+from keras_str.text.charset import NAMED_CHARSETS, other_case
+from keras_str.text.scripts import LATIN, TRADITIONAL_CHINESE, script_of
 
 VOCABULARY = 70_000
 _COMMONEST, _DAMPING = 1e-3, 0.62
+# A language's charset has the letters that make up this share of its text. Latin's is higher,
+# because its rarer letters come from the names of other languages.
+_LEAST_LATIN_SHARE, _LEAST_SHARE = 1 / 20_000, 1 / 700_000
+_FIRST_LEVEL_OF_BIG5 = range(0xA440, 0xC67F)
+
+
+def language_weights(languages: str) -> dict[str, float]:
+    """Parses language codes with optional weights, such as "ru:2,el"."""
+    weights = {}
+    for item in languages.split(","):
+        language, colon, weight = item.strip().partition(":")
+        if colon and not (regex.fullmatch(r"\d*\.?\d+", weight) and 0 < float(weight) < math.inf):
+            raise InputError(f"The weight of {language} must be above 0, not {weight!r}.")
+        weights[language] = float(weight or 1)
+    return weights
 
 
 def frequencies(language: str) -> Mapping[str, float]:
-    """Each word's share of running text, the commonest first."""
+    """Each word's share of running text, the commonest first. The words are case-folded."""
     import wordfreq  # It is slow to import, and reading does without it.
 
-    check_choice("language", language, sorted(wordfreq.available_languages()))
+    check_choice(
+        "language", language, sorted([*wordfreq.available_languages(), TRADITIONAL_CHINESE])
+    )
+    if language == TRADITIONAL_CHINESE:
+        return _traditional_frequencies()
     return wordfreq.get_frequency_dict(language)
+
+
+def common_words(language: str) -> dict[str, float]:
+    """The first of `frequencies`, as they are written in lower case."""
+    common = itertools.islice(frequencies(language).items(), VOCABULARY)
+    if language == "el":  # Case folding has turned every final sigma into the ordinary one.
+        return {unicodedata.normalize("NFC", regex.sub(r"\Bσ$", "ς", w)): n for w, n in common}
+    return dict(common)
 
 
 def sign_weights(language: str) -> dict[str, float]:
     """Word frequencies, flattened so that the nouns on signs gain on "the" and "of"."""
-    common = itertools.islice(frequencies(language).items(), VOCABULARY)
+    common = common_words(language).items()
     return {word: min(share, _COMMONEST) ** _DAMPING for word, share in common if word[0].isalpha()}
+
+
+def language_charset(languages: str) -> str:
+    """ASCII, and the letters, digits and punctuation of each of the languages."""
+    characters = NAMED_CHARSETS["ascii"]
+    for language in language_weights(languages):
+        characters += _letters(language) + script_of(language).signs
+    return "".join(dict.fromkeys(characters))
+
+
+@functools.cache
+def _letters(language: str) -> str:
+    script = script_of(language)
+    shares: dict[str, float] = collections.defaultdict(float)
+    for word, frequency in ({} if language == "en" else common_words(language)).items():
+        for char in word:
+            shares[char] += frequency
+    least = sum(shares.values()) * (_LEAST_LATIN_SHARE if script is LATIN else _LEAST_SHARE)
+    own = [c for c in shares if shares[c] > least and unicodedata.category(c)[0] in "LM"]
+    # Case folding has turned ß into ss.
+    own = [*filter(script.has, own), *("ß" if language == "de" else "")]
+    return "".join(sorted({f for char in own for f in (char, other_case(char)) if len(f) == 1}))
+
+
+@functools.cache
+def _traditional_frequencies() -> dict[str, float]:
+    """The Chinese words in traditional characters, which wordfreq folds to simplified ones.
+
+    Where several fold to one character, each word gets one of them by chance. So every form is
+    drawn, though not always in its right word.
+    """
+    import msgpack
+    from wordfreq.util import data_path
+
+    with gzip.open(data_path("_chinese_mapping.msgpack.gz")) as file:
+        simplified = msgpack.load(file, strict_map_key=False)
+    forms = collections.defaultdict(list)
+    for code in _FIRST_LEVEL_OF_BIG5:
+        if len(char := code.to_bytes(2).decode("big5", "replace")) == 1:
+            forms[char.translate(simplified)].append(char)
+
+    def traditional(word: str) -> str:
+        chance = zlib.crc32(word.encode())
+        return "".join(forms[c][chance % len(forms[c])] if c in forms else c for c in word)
+
+    common = itertools.islice(frequencies("zh").items(), VOCABULARY)
+    return {traditional(word): share for word, share in common}

@@ -2,13 +2,16 @@
 
 import collections
 import functools
+import itertools
 import math
 import unicodedata
 import zlib
 
 import numpy as np
 
-from keras_str.text.languages import sign_weights
+from keras_str.text.bidi import has_right_to_left
+from keras_str.text.languages import VOCABULARY, language_weights, sign_weights
+from keras_str.text.scripts import JAPANESE
 
 ORDER = 6
 BOUNDARY, DIGIT = " ", "0"
@@ -42,14 +45,24 @@ def key(gram: str) -> int:
     return sum(code(s) * multiplier for s, multiplier in zip(gram, MULTIPLIERS, strict=False))
 
 
-def count_words(language: str) -> dict[str, float]:
-    """The expected count of each word, and of each length of number, in a large set of signs."""
-    damped = sign_weights(language)
-    scale = _WORDS_COUNTED / sum(damped.values())
+def count_words(languages: str) -> dict[str, float]:
+    """The expected count of each word, and of each length of number, in a large set of signs.
+
+    Right-to-left words are reversed, because a CTC head meets their letters in that order.
+    """
+    codes = language_weights(languages)
+    words: dict[str, float] = collections.defaultdict(float)
+    for language in codes:
+        # Languages share the table's slots.
+        most = 2 * VOCABULARY // len(codes)
+        damped = dict(itertools.islice(sign_weights(language).items(), most))
+        scale = _WORDS_COUNTED / sum(damped.values())
+        for word, weight in damped.items():
+            words[word[::-1] if has_right_to_left(word[0]) else word] += weight * scale
     numbers = {
         DIGIT * n: _WORDS_COUNTED * _NUMBER_SHARE * 0.35 * 0.65 ** (n - 1) for n in range(1, 9)
     }
-    return {word: weight * scale for word, weight in damped.items()} | numbers
+    return words | numbers
 
 
 def weigh(words: dict[str, float]) -> dict[str, float]:
@@ -59,21 +72,29 @@ def weigh(words: dict[str, float]) -> dict[str, float]:
     model, plus a constant and a bonus for each character.
     """
     counts: dict[str, float] = collections.defaultdict(float)
+    # Where words have no spaces between them, anything may follow the end of one.
+    open_ends: dict[str, float] = collections.defaultdict(float)
     for word, count in words.items():
+        edge = "" if JAPANESE.has(word[0]) else BOUNDARY
         for piece in "".join(map(symbol, word)).split():
-            text = BOUNDARY + piece + BOUNDARY
-            for end in range(2, len(text) + 1):
+            text = edge + piece + edge
+            for end in range(1 + len(edge), len(text) + 1):
                 for start in range(max(0, end - ORDER), end):
                     counts[text[start:end]] += count
+                    if not edge and end == len(text):
+                        open_ends[text[start:]] += count
     total = sum(count for gram, count in counts.items() if len(gram) == 1)
 
     def smoothing(context: str) -> float:
-        return _SMOOTHING + _LEAST_BACKOFF * counts[context]
+        return _SMOOTHING + _LEAST_BACKOFF * counts[context] + open_ends.get(context, 0)
+
+    def mass(context: str) -> float:
+        return counts[context] - open_ends.get(context, 0) + smoothing(context)
 
     def backoff(gram: str) -> float:
         """The log of the probability that a context reserves for symbols never seen after it."""
         opens = len(gram) < ORDER and (gram == BOUNDARY or gram[-1] != BOUNDARY)
-        return math.log(smoothing(gram) / (counts[gram] + smoothing(gram))) if opens else 0.0
+        return math.log(smoothing(gram) / mass(gram)) if opens else 0.0
 
     chances: dict[str, float] = {}
     weights: dict[str, float] = {}
@@ -83,12 +104,12 @@ def weigh(words: dict[str, float]) -> dict[str, float]:
             gain = math.log(chances[gram] / (10 if gram == DIGIT else 1)) + _CHARACTER_BONUS
         else:
             shorter, added = chances[gram[1:]], smoothing(gram[:-1])
-            chances[gram] = (counts[gram] + added * shorter) / (counts[gram[:-1]] + added)
+            chances[gram] = (counts[gram] + added * shorter) / mass(gram[:-1])
             gain = math.log(chances[gram] / shorter) - backoff(gram[:-1])
         weights[gram] = gain + backoff(gram)
     ranked = {gram: weights[gram] for gram in sorted(counts, key=lambda gram: -counts[gram])}
     # The entry for two boundaries makes punctuation beside a word cost nothing.
-    return {2 * BOUNDARY: -weights[BOUNDARY], **ranked}
+    return {2 * BOUNDARY: -weights.get(BOUNDARY, 0), **ranked}
 
 
 def pack(weights: dict[str, float], size: int) -> np.ndarray:

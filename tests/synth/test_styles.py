@@ -19,6 +19,7 @@ from keras_str.synth.style import Studio
 from keras_str.synth.styles import street
 from keras_str.synth.styles.table import STYLES, style_weights
 from keras_str.synth.vocabulary import Vocabulary
+from keras_str.synth.writing import Writing
 from keras_str.text.charset import Charset
 
 UNLABELLED = ("blank", "upside_down", "two_lines")
@@ -161,7 +162,7 @@ def test_a_distant_sign_survives_a_painter_that_changes_its_width(monkeypatch):
 
 def test_european_words_hold_every_accented_letter():
     charset = Charset("latin")
-    words, rng = Vocabulary(charset, "en", None), random.Random(0)
+    words, rng = Vocabulary(Writing(charset), None), random.Random(0)
     seen = set("".join(words.european(1, rng) for _ in range(6000)))
     assert {c for c in charset.characters if c.isalpha() and c != "µ" and c > "~"} <= seen
 

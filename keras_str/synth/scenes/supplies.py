@@ -18,6 +18,7 @@ from keras_str.sources.photos import LabelledPhoto
 from keras_str.synth.scenes.lettering import Typeface
 from keras_str.synth.surfaces import Surfaces
 from keras_str.synth.texts import Texts
+from keras_str.synth.writing import Writing
 from keras_str.text.charset import Charset
 
 # Opening a font or a photo costs more than drawing a scene, so a limited number are reused.
@@ -44,7 +45,7 @@ class Supplies:
         self._library = FontLibrary(fonts)
         self._photos = photos
         self._seed = seed
-        self._texts = Texts(Charset("ascii"), language="en")
+        self._texts = Texts(Writing(Charset("ascii")))
         self._font = functools.cache(self._open_font)
         self._background = functools.cache(self._open_background)
 

@@ -9,6 +9,7 @@ from keras_str.synth.capture import scan, usual_skew
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.typesetting import cut_out, embolden, set_line, usual_margins, usual_tracking
 from keras_str.synth.vocabulary import Vocabulary, choices
+from keras_str.text.scripts import LATIN
 
 _FIGURES = choices("number|number|money|money|measure|measure|quantity|date|time|year|web|phone")
 _PUNCTUATED = ["{},"] * 9 + ["{}."] * 7 + ["{}:", "{}:", "{};", "{}?", "{}!", "({})", "({}", "{})"]
@@ -45,7 +46,7 @@ def sentence(count: int, words: Vocabulary, rng: random.Random) -> str:
     """`count` words, in the case of a sentence or of a heading."""
     text = " ".join(token(words, rng) for _ in range(count))
     draw = rng.random()
-    if draw < 0.25 and text.isascii():
+    if draw < 0.25 and (text.isascii() or words.writing.script is not LATIN):
         titled = " ".join(word[:1].upper() + word[1:] for word in text.split())
         return text.upper() if draw < 0.13 else titled
     return text[0].upper() + text[1:] if draw < 0.55 else text

@@ -1,0 +1,87 @@
+"""Lines as a scanner cuts them from pages and screens: code, addresses, sums and marked-up text."""
+
+import random
+
+import cv2
+import numpy as np
+
+from keras_str.fonts.faces import CAP_HEIGHT, Font
+from keras_str.synth import capture
+from keras_str.synth.style import Studio, Style
+from keras_str.synth.styles import document
+from keras_str.synth.typesetting import cut_out, set_line, usual_margins
+from keras_str.synth.vocabulary import Vocabulary, choices
+
+_NAMES = choices("""
+    {word}|{word}|{word}_{word}|{word}_{word}|_{word}|__{word}__|{WORD}_{WORD}|{word}{Word}|{Word}
+    {word}.{word}|{word}#|^#|#.#|"{word}"|'{word}'|i|x|n
+""")
+# Each @ stands for a name.
+_STATEMENTS = r"""
+    @ = @(@, @)~def @(@, @=@):~if @[@] != @:~for (@ = 0; @ < @; @++) {~return @ * (@ - @);~@ += @
+    ~@: [@, @],~{@: @}~<@ @=@>~</@>~@->@(&@);~@ || !@~@ && @~# @ @~// @~@ <= @ % @~`@`~@\@\@
+    ~$ @ --@=@ -@~@ | @ > @~./@/@~@::@<@>()~@[:-1]~});~@ == @ ? @ : @~${@}~@ ^ @
+"""
+_ADDRESSES = choices("""
+    https://www.{word}.com/{word}/{word}-{word}?{word}=^##&{word}={x}{x}|/{word}/{word}/{word}_#.txt
+    {word}.{word}_^#@{word}-{word}.org|http://{word}.{word}.net:^###/{word}{hash}{word}
+    C:\\{Word}\\{Word}\\{word}.exe|^##.^#.#.^##/^#|{x}{x}:{x}{x}:{x}{x}:{x}{x}
+    {date} {time} [{WORD}]
+""")
+_SIGNS = "---+=&/*x$%<>#@:|Ia"
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _code(words: Vocabulary, rng: random.Random) -> str:
+    draw = rng.random()
+    if draw < 0.3:
+        return words.fill(_ADDRESSES, rng)
+    if draw < 0.36:  # A listing of files.
+        modes = "".join(rng.choice((mode, "-")) for mode in "drwxrwxrwx")
+        return f"{modes} {words.fill(['^ {word} ^### {Mon} {dd} {time}'], rng)}"
+    first, *rest = rng.choice(_STATEMENTS.split("~")).strip().split("@")
+    return first + "".join(words.fill(_NAMES, rng) + part for part in rest)
+
+
+def _prose(words: Vocabulary, rng: random.Random) -> str:
+    """Words and figures, with lone signs between them and the marks of footnotes after them."""
+    parts = []
+    for _ in range(rng.randint(2, 7)):
+        draw = rng.random()
+        part = words.slot("amount", rng) if draw < 0.15 else document.token(words, rng)
+        parts.append(part + str(rng.randint(1, 12)).translate(_RAISED) * (draw > 0.95))
+        parts += [rng.choice(_SIGNS)] * (rng.random() < 0.25)
+    return " ".join(["-"] * (rng.random() < 0.1) + parts)
+
+
+def _ruled(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """Underlined or struck through, wholly or in part."""
+    line = set_line(text, font, rng)
+    left, top, right, bottom = usual_margins(line, rng)
+    ink = cut_out(line, (left, top, right, bottom + 4), rng, crowding=0.1).ink
+    height = rng.choice((rng.uniform(0.25, 0.45), rng.uniform(-0.2, -0.05)))
+    row = max(top + line.baseline - round(height * CAP_HEIGHT), 0)
+    start, end = (rng.choice((0, 0, rng.random())) * line.ink.shape[1] / 2 for _ in range(2))
+    ink[row : row + rng.randint(1, 3), left + int(start) : -right - int(end) - 1] = 255
+    return capture.scan(ink, text, studio._replace(damage=0.6 * studio.damage), rng)
+
+
+def _outlined(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """A subtitle: pale letters with a dark edge, on a ground of any tone."""
+    line = set_line(text, font, rng, tracking=rng.uniform(0, 2))
+    left, top, right, bottom = (margin + 3 for margin in usual_margins(line, rng))
+    ink = cut_out(line, (left, top, right, bottom), rng).ink
+    pen = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (rng.choice((3, 5, 7)),) * 2)
+    ground = capture.mottle(ink.shape, rng.uniform(20, 200), studio, rng) * rng.uniform(0.2, 1.9)
+    grey = np.maximum(ground.clip(0, 255) * (1 - cv2.dilate(ink, pen) / 255), ink).astype(np.uint8)
+    size = capture.letter_size(12, 30, text, studio, rng)
+    image = cv2.cvtColor(capture.resample(grey, size / CAP_HEIGHT, 1, studio), cv2.COLOR_GRAY2RGB)
+    return capture.finish(image, 0.03 * size, 4, studio, rng)
+
+
+_CODE, _PROSE = Style(_code, document.draw, "code"), Style(_prose, document.draw, "print")
+STYLES = (
+    *(_CODE, _CODE._replace(font_kind="till"), _PROSE) * 2,
+    _PROSE._replace(draw=_ruled),
+    _PROSE._replace(draw=_outlined, font_kind="screen"),
+)
