@@ -7,40 +7,12 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.heads.ctc import CTCHead
-from keras_str.layers.base import Block, columns, register
-from keras_str.layers.target import export_target
+from keras_str.layers.base import columns, register
+from keras_str.layers.ngrams import NgramTable, column, integer_type, spread
 from keras_str.text import ngrams
 
-_ORDER = ngrams.ORDER
-_REACH = _ORDER - 1
 _KINDS = (ngrams.BOUNDARY, ngrams.DIGIT)
 _FIRST_TRUST = 0.3
-
-
-class NgramTable(Block):
-    """Looks up the weights of n-grams by their keys. It is filled once, and never trained."""
-
-    graftable = False  # `graft` must not overwrite a new model's own language.
-
-    def __init__(self, size: int, **kwargs: Any) -> None:
-        super().__init__(**{"name": "ngrams", **kwargs, "dtype": "float32"})
-        self.size = size
-        empty = keras.initializers.Constant(ngrams.LEVELS // 2)
-        self.table = self.add_weight((size,), empty, trainable=False, name="table")
-        self.built = True
-
-    def entries(self, slots: tf.Tensor) -> tf.Tensor:
-        if export_target().quantize:  # A quantiser rounds floats, but leaves integers alone.
-            with tf.init_scope():
-                table = self.table.numpy().astype(slots.dtype.name)
-            return tf.gather(table, slots)
-        return tf.cast(tf.gather(self.table.value, slots), slots.dtype)
-
-    def call(self, keys: tf.Tensor) -> tf.Tensor:
-        rounds = keys // self.size
-        levels = self.entries(keys - rounds * self.size) - rounds % ngrams.CHECKS * ngrams.LEVELS
-        found = tf.cast((levels >= 0) & (levels < ngrams.LEVELS), tf.float32)
-        return found * tf.cast(levels - ngrams.LEVELS // 2, tf.float32) / ngrams.LEVELS_A_NAT
 
 
 @register
@@ -84,9 +56,9 @@ class SpellingHead(CTCHead):
         self.candidates = min(candidates, self.charset.num_classes)
         self.iterations = iterations
         self.ngrams = NgramTable(table_size)
-        start = keras.initializers.Constant([_FIRST_TRUST] * _ORDER + [0.0] * 3)
+        start = keras.initializers.Constant([_FIRST_TRUST] * ngrams.ORDER + [0.0] * 3)
         self.gate = keras.layers.Dense(
-            _ORDER + 3, kernel_initializer="zeros", bias_initializer=start, name="gate"
+            ngrams.ORDER + 3, kernel_initializer="zeros", bias_initializer=start, name="gate"
         )
 
     def learn_language(self, language: str) -> None:
@@ -100,7 +72,7 @@ class SpellingHead(CTCHead):
         frames = columns(features)
         visual = self.classifier(frames)
         scores, top = tf.math.top_k(visual, self.candidates)
-        whole = _integer_type()
+        whole = integer_type()
         top = tf.cast(top, whole)
         trust = tf.expand_dims(tf.cast(self.gate(frames), tf.float32), 2)
         symbols = [ngrams.symbol(char) for char in self.charset.characters]
@@ -109,79 +81,19 @@ class SpellingHead(CTCHead):
         kinds = tf.gather(np.array(kind_of, np.float32), top)
         tried, spelled = tf.gather(codes, top), scores
         for _ in range(self.iterations):
-            winner = _column(tf.argmax(spelled, -1, output_type=whole))
+            winner = column(tf.argmax(spelled, -1, output_type=whole))
             is_winner = winner == tf.range(self.candidates, dtype=whole)
             best = tf.reduce_sum(top * tf.cast(is_winner, whole), -1)
-            evidence = self._evidence(best, tf.gather(codes, best), tried)
+            evidence = self.ngrams.evidence(best, tf.gather(codes, best), tried)
             gains = tf.reduce_sum(trust * tf.concat([evidence, kinds], -1), -1)
             # Classes outside the candidates get a gain of 0, like the worst candidate, so they
             # cannot win.
             gains -= tf.reduce_min(gains, 2, keepdims=True)
             spelled = scores + gains
-        return [visual, visual + _spread(gains, top, self.charset.num_classes)]
+        return [visual, visual + spread(gains, top, self.charset.num_classes)]
 
     def score(
         self, features: tf.Tensor, labels: tf.Tensor, training: bool = False
     ) -> tuple[tf.Tensor, tf.Tensor]:
         visual, final = self.every_decoder(features)
         return (self.ctc_loss(visual, labels) + self.ctc_loss(final, labels)) / 2, final
-
-    def _evidence(self, best: tf.Tensor, read: tf.Tensor, tried: tf.Tensor) -> tf.Tensor:
-        """The weights [batch, frames, candidates, order] of the n-grams that hold each candidate.
-
-        For the blank, these are the n-grams that join the characters on its two sides.
-        """
-        left, right = (tf.stack([side] * self.candidates, 2) for side in _around(best, read))
-        is_character = _column(tf.cast(tried > 0, tried.dtype))
-        inserted = tf.concat([_column(tried), right[:, :, :, :-1]], -1)
-        window = tf.concat([left, right + is_character * (inserted - right)], -1)
-        # An n-gram starts at the candidate or up to five places before it.
-        terms = tf.concat([window[:, :, :, n : n + _ORDER] for n in range(_ORDER)], -1)
-        terms = tf.reshape(terms, [-1, tf.shape(tried)[1], self.candidates, _ORDER, _ORDER])
-        multipliers = np.array(ngrams.MULTIPLIERS, tried.dtype.name)[:, None]
-        weights = self.ngrams(tf.cumsum(terms * multipliers, 3))
-        last, start = np.ogrid[:_ORDER, :_ORDER]
-        covers = (start + last >= _REACH).astype(np.float32)
-        begins_here = (start == _REACH).astype(np.float32)
-        counted = tf.gather(
-            np.stack([covers - begins_here, covers]), tf.cast(tried > 0, tried.dtype)
-        )
-        return tf.reduce_sum(weights * counted, -1)
-
-
-def _integer_type() -> tf.DType:
-    """int64 on a GPU, which would run int32 ops on its host. Otherwise the faster int32."""
-    on_gpu = export_target().format is None and tf.config.get_visible_devices("GPU")
-    return tf.int64 if on_gpu else tf.int32
-
-
-def _column(values: tf.Tensor) -> tf.Tensor:
-    """Adds a last axis. `values[..., None]` would become two ops in ONNX."""
-    return tf.expand_dims(values, -1)
-
-
-def _spread(values: tf.Tensor, places: tf.Tensor, size: int | tf.Tensor) -> tf.Tensor:
-    """Rows of `size` zeros, with `values` at their `places` along the last axis."""
-    rows = tf.reshape(places, [-1, tf.shape(places)[-1]])
-    count = tf.shape(rows, places.dtype)[0]
-    flat = tf.reshape(rows + _column(tf.range(count) * size), [-1, 1])
-    spread = tf.scatter_nd(flat, tf.reshape(values, [-1]), [count * size])
-    return tf.reshape(spread, [*tf.unstack(tf.shape(places, places.dtype))[:-1], size])
-
-
-def _around(best: tf.Tensor, read: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """The codes of the five characters before each frame's own, and of the six after it."""
-    batch, frames = tf.unstack(tf.shape(best, best.dtype))
-    inked = tf.cast(best > 0, best.dtype)
-    starts = inked * tf.cast(best != tf.pad(best, [[0, 0], [1, 0]])[:, :-1], best.dtype)
-    count = tf.cumsum(starts, 1)
-    boundary = ngrams.code(ngrams.BOUNDARY)
-    # The characters move to the front of their row, and the other frames, as zeros, to the back.
-    places = starts * (count - 1) + (1 - starts) * (frames - 1 - tf.range(frames) + count)
-    text = _spread(starts * (read - boundary), places, frames)
-    text = tf.reshape(tf.pad(text, [[0, 0], [_REACH, _ORDER]]) + boundary, [-1])
-    after = count + _column(tf.range(batch)) * (frames + _REACH + _ORDER)
-    return (
-        tf.gather(text, _column(after - inked) + np.arange(_REACH, dtype=best.dtype.name)),
-        tf.gather(text, _column(after) + np.arange(_REACH, _REACH + _ORDER, dtype=best.dtype.name)),
-    )

@@ -7,8 +7,7 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import Block, register
-from keras_str.layers.cpu.convolution import as_volume, convolve
-from keras_str.layers.cpu.tuning import conv2d_would_stall, tuned_for_cpu
+from keras_str.layers.cpu.convolution import Conv2D
 from keras_str.layers.normalization import BatchNorm
 
 Pair = int | Sequence[int]
@@ -16,18 +15,6 @@ Pair = int | Sequence[int]
 
 def pair(value: Pair) -> tuple[int, int]:
     return (value, value) if isinstance(value, int) else (value[0], value[1])
-
-
-class Conv2D(keras.layers.Conv2D):
-    """Keras's `Conv2D`, which on a CPU uses the fastest of several equivalent methods."""
-
-    def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
-        any_size = not inputs.shape[1:3].is_fully_defined()
-        if any_size and conv2d_would_stall(inputs):
-            return as_volume(inputs, kernel, self.strides, self.padding)
-        if not tuned_for_cpu(inputs):
-            return super().convolution_op(inputs, kernel)
-        return convolve(inputs, tf.convert_to_tensor(kernel), self.strides, self.padding)
 
 
 def convolution(
@@ -72,28 +59,12 @@ class Conv(Block):
 
     def call(self, inputs: tf.Tensor, training: bool = False) -> tf.Tensor:
         inputs = pad(inputs, self.padding)
-        fixed = self.norm is None or (self.norm.built and not training)
-        foldable = fixed and self.convolution.built and inputs.dtype == tf.float32
-        if foldable and tuned_for_cpu(inputs):
-            return self.activation(self._in_one_pass(inputs))
+        if self.convolution.can_fold(inputs, self.norm, training):
+            return self.activation(self.convolution.folded(inputs, self.norm))
         outputs = self.convolution(inputs)
         if self.norm is not None:
             outputs = self.norm(outputs, training=training)
         return self.activation(outputs)
-
-    def _in_one_pass(self, inputs: tf.Tensor) -> tf.Tensor:
-        """Computes the convolution with the batch norm folded into its kernel and bias.
-
-        TensorFlow can fuse a convolution with a bias and a ReLU, but not with Keras's own ops.
-        """
-        apply = self.convolution.convolution_op
-        kernel = tf.convert_to_tensor(self.convolution.kernel)
-        if self.norm is None:
-            return tf.nn.bias_add(apply(inputs, kernel), self.convolution.bias.value)
-        scale, shift = self.norm.scale_and_shift()
-        if inputs.shape[0] == 1:  # One crop's map is smaller than the kernel.
-            return tf.nn.bias_add(apply(inputs, kernel) * scale, shift)
-        return tf.nn.bias_add(apply(inputs, kernel * scale), shift)
 
 
 def pad(maps: tf.Tensor, padding: tuple[int, int]) -> tf.Tensor:

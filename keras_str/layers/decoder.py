@@ -7,8 +7,8 @@ import tensorflow as tf
 
 from keras_str.errors import check_choice
 from keras_str.layers.base import Block, Shape, register
+from keras_str.layers.cpu.teacher_forcing import Packing, run_forced
 from keras_str.layers.labels import class_numbers
-from keras_str.layers.teacher_forcing import Packing, run_forced
 from keras_str.layers.vocabulary import CharacterEmbedding, Classifier
 
 # Added to the LSTM's forget gate, so that a new decoder starts by keeping its memory.

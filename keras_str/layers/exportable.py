@@ -1,11 +1,12 @@
-"""Keras's LSTM and layer normalisation, with the forms that exports need.
+"""Layers and ops with the forms that exports need.
 
-They keep Keras's class names, because a model file stores a list's weights under those names.
+The layers keep Keras's class names, because a model file stores a list's weights under them.
 """
 
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from keras_str.layers.base import register
@@ -70,3 +71,13 @@ class LayerNormalization(keras.layers.LayerNormalization):
         outputs = centred / deviation * self.gamma.value + self.beta.value
         known = inputs.shape[1:].is_fully_defined()
         return tf.reshape(outputs, [-1, *inputs.shape[1:]] if known else tf.shape(inputs))
+
+
+def unquantized_product(vectors: tf.Tensor, matrix: np.ndarray) -> tf.Tensor:
+    """Multiplies `vectors` [batch, count, n] by a constant `matrix` [m, n], to be reshaped after.
+
+    A quantiser would take the matrix of a plain product for weights, and round it.
+    """
+    if export_target().quantize:
+        return tf.reduce_sum(matrix * vectors[:, :, None], -1)
+    return tf.reshape(vectors, [-1, matrix.shape[1]]) @ matrix.T

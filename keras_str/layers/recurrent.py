@@ -6,25 +6,9 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import Block, Shape, columns, register
-from keras_str.layers.cpu.lstm import run_lstm
-from keras_str.layers.cpu.tuning import tuned_for_cpu
+from keras_str.layers.cpu.lstm import Bidirectional
 from keras_str.layers.exportable import LSTM, LayerNormalization
 from keras_str.layers.keras_internals import object_sharing_paused
-
-
-class Bidirectional(keras.layers.Bidirectional):
-    """Keras's `Bidirectional`, made faster on a CPU.
-
-    It keeps Keras's class name, because model files store its weights under that name.
-    """
-
-    def call(self, sequences: tf.Tensor, initial_state: Any = None, mask: Any = None) -> tf.Tensor:
-        if initial_state is not None or mask is not None or not tuned_for_cpu(sequences):
-            return super().call(sequences, initial_state, mask)
-        frames = tf.transpose(sequences, [1, 0, 2])
-        sides = (self.forward_layer, self.backward_layer)
-        outputs = [run_lstm(side.cell, frames, side.go_backwards) for side in sides]
-        return tf.transpose(tf.concat(outputs, -1), [1, 0, 2])
 
 
 def _bidirectional(units: int) -> keras.layers.Layer:

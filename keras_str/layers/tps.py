@@ -9,9 +9,9 @@ import tensorflow as tf
 from keras_str.errors import InputError
 from keras_str.layers.base import Block, register, scaled
 from keras_str.layers.convolution import Conv, max_pool
+from keras_str.layers.exportable import unquantized_product
 from keras_str.layers.sampling import sample_bilinear
 from keras_str.layers.spline import base_points, spline_matrix
-from keras_str.layers.target import export_target
 
 
 @register
@@ -101,13 +101,7 @@ class TPS(Block):
     def grid(self, points: tf.Tensor, rows: int, columns: int) -> tf.Tensor:
         """Where each output pixel is read from: [batch, rows, columns, (x, y)]."""
         matrix = spline_matrix(self.points, rows, columns, self.inset_grid)
-        coordinates = tf.transpose(points, [0, 2, 1])
-        if export_target().quantize:
-            # A quantiser would treat this constant matrix as weights, and rounding it distorts the
-            # image.
-            grid = tf.reduce_sum(matrix * coordinates[:, :, None], -1)
-        else:
-            grid = tf.reshape(coordinates, [-1, self.points]) @ matrix.T
+        grid = unquantized_product(tf.transpose(points, [0, 2, 1]), matrix)
         return tf.transpose(tf.reshape(grid, [-1, 2, rows, columns]), [0, 2, 3, 1])
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from keras_str.layers.convolution import Conv
 from keras_str.layers.cpu.convolution import convolve
+from keras_str.layers.cpu.lstm import Bidirectional
 from keras_str.layers.cpu.tuning import onednn_without_avx512, plain_ops
-from keras_str.layers.recurrent import Bidirectional, BiLSTM
+from keras_str.layers.recurrent import BiLSTM
 from keras_str.models.detector import load_detector
 
 

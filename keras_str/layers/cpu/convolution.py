@@ -1,10 +1,13 @@
 """Faster convolutions for a CPU. Each equals `tf.nn.conv2d`, apart from rounding errors."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import keras
 import numpy as np
 import tensorflow as tf
+
+from keras_str.layers.cpu.tuning import conv2d_would_stall, tuned_for_cpu
 
 # With fewer channels, on a larger map, or with fewer than two channels for each pixel along the
 # map, Winograd's transforms cost more than they save.
@@ -13,6 +16,36 @@ _WINOGRAD_DEPTH, _WINOGRAD_SIDE = 64, 64
 _ROWS_DEPTH = 256
 # The points at which Winograd's polynomials are evaluated, ordered to keep rounding errors low.
 _POINTS = (0, 1, -1, 0.5, -2, 2)
+
+
+class Conv2D(keras.layers.Conv2D):
+    """Keras's `Conv2D`, which on a CPU uses the fastest of several equivalent methods."""
+
+    def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+        any_size = not inputs.shape[1:3].is_fully_defined()
+        if any_size and conv2d_would_stall(inputs):
+            return as_volume(inputs, kernel, self.strides, self.padding)
+        if not tuned_for_cpu(inputs):
+            return super().convolution_op(inputs, kernel)
+        return convolve(inputs, tf.convert_to_tensor(kernel), self.strides, self.padding)
+
+    def can_fold(self, inputs: tf.Tensor, norm: Any, training: bool) -> bool:
+        """Whether `folded` can stand in for this layer and the `BatchNorm` after it, if any."""
+        fixed = norm is None or (norm.built and not training)
+        return fixed and self.built and inputs.dtype == tf.float32 and tuned_for_cpu(inputs)
+
+    def folded(self, inputs: tf.Tensor, norm: Any) -> tf.Tensor:
+        """Convolves with the batch norm folded into the kernel and the bias.
+
+        TensorFlow can fuse a convolution with a bias and a ReLU, but not with Keras's own ops.
+        """
+        kernel = tf.convert_to_tensor(self.kernel)
+        if norm is None:
+            return tf.nn.bias_add(self.convolution_op(inputs, kernel), self.bias.value)
+        scale, shift = norm.scale_and_shift()
+        if inputs.shape[0] == 1:  # One crop's map is smaller than the kernel.
+            return tf.nn.bias_add(self.convolution_op(inputs, kernel) * scale, shift)
+        return tf.nn.bias_add(self.convolution_op(inputs, kernel * scale), shift)
 
 
 def convolve(

@@ -1,10 +1,29 @@
 """A faster LSTM for a CPU, which gives the same result as Keras's."""
 
+from typing import Any
+
 import keras
 import tensorflow as tf
 
+from keras_str.layers.cpu.tuning import tuned_for_cpu
+
 # The fused op reads all its weights again at every step, so they must stay in a core's cache.
 _CACHED_WEIGHTS = 250_000
+
+
+class Bidirectional(keras.layers.Bidirectional):
+    """Keras's `Bidirectional`, made faster on a CPU.
+
+    It keeps Keras's class name, because model files store its weights under that name.
+    """
+
+    def call(self, sequences: tf.Tensor, initial_state: Any = None, mask: Any = None) -> tf.Tensor:
+        if initial_state is not None or mask is not None or not tuned_for_cpu(sequences):
+            return super().call(sequences, initial_state, mask)
+        frames = tf.transpose(sequences, [1, 0, 2])
+        sides = (self.forward_layer, self.backward_layer)
+        outputs = [run_lstm(side.cell, frames, side.go_backwards) for side in sides]
+        return tf.transpose(tf.concat(outputs, -1), [1, 0, 2])
 
 
 def run_lstm(cell: keras.layers.LSTMCell, frames: tf.Tensor, backwards: bool) -> tf.Tensor:
