@@ -1,7 +1,7 @@
 """The task of training a word detector on labelled whole photos."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,14 +60,14 @@ class DetectorTask(Task):
         start = saved or job.init_from
         self.model = load_detector(start) if start else Detector()
         self._validation = [p for path in job.val_data if path != SYNTH for p in self._open(path)]
-        sources: dict[str, Sequence[LabelledPhoto] | SceneComposer] = {}
-        backgrounds: list[LabelledPhoto] = []
-        for path, photos in self._stored.items():
-            if not job.val_data:
-                photos, held_out = hold_out_photos(photos)
-                self._validation += held_out
-            sources[path] = photos
-            backgrounds += photos
+        self._validation = self._validation if job.val_data else _held_out(self._stored.values())
+        held_out = set(self._validation)
+        kept = {
+            path: [photo for photo in photos if photo not in held_out]
+            for path, photos in self._stored.items()
+        }
+        sources: dict[str, Sequence[LabelledPhoto] | SceneComposer] = {**kept}
+        backgrounds = [photo for photos in kept.values() for photo in photos]
         fonts = files.listed(job.synth.get("fonts", ()))
         if SYNTH in job.train_data:
             sources[SYNTH] = SceneComposer(fonts, backgrounds, job.seed)
@@ -75,8 +75,12 @@ class DetectorTask(Task):
         if SYNTH in job.val_data or not (job.val_data or self._stored):
             composer = SceneComposer(fonts, seed=job.seed + VALIDATION_SEED)
             self._generated = [composer.scene(index) for index in range(_GENERATED_VALIDATION)]
-        elif not self._validation:
-            raise InputError("There are too few photos to hold a tenth out. Give --val_data.")
+        elif not any(map(_has_word, self._validation)):
+            raise InputError(
+                "No photo of --val_data has a labelled word, so they cannot choose the best model."
+                if job.val_data
+                else "There are too few photos with words to hold a tenth out. Give --val_data."
+            )
 
         augment = job.protocol.augmentation != "none"
         self._streams = [
@@ -125,6 +129,8 @@ class DetectorTask(Task):
             tallies.append(match_boxes(corners, regions))
             if len(pictures) < _PICTURED:
                 pictures[f"boxes/{len(pictures)}"] = _picture(pixels, corners)
+        if not pictures:
+            raise InputError(f"No validation photo can be read: {unreadable}.")
         if unreadable and first:
             console.say(f"Unreadable validation photos count as missed: {unreadable}")
         total = Tally.total(tallies)
@@ -145,6 +151,18 @@ class DetectorTask(Task):
         if not photos:
             raise InputError(f"{path} holds no photos.")
         return photos
+
+
+def _has_word(photo: LabelledPhoto) -> bool:
+    return not all(region.illegible for region in photo.regions)
+
+
+def _held_out(sets: Collection[Sequence[LabelledPhoto]]) -> list[LabelledPhoto]:
+    """A tenth of each set. If those hold no word, also a tenth of the photos that hold one."""
+    held_out = [photo for photos in sets for photo in hold_out_photos(photos)[1]]
+    if any(map(_has_word, held_out)):
+        return held_out
+    return held_out + hold_out_photos([p for photos in sets for p in photos if _has_word(p)])[1]
 
 
 def _refuse_recognizer_settings(job: Job) -> None:
