@@ -2,7 +2,8 @@
 
 keras-str calibrate --model=runs/plates --data=val/ --output=plates.keras
 
-Use labelled data that the model was not trained on.
+Use labelled data that the model was not trained on. `train` does the same with its validation
+data, where that is enough.
 """
 
 import sys
@@ -43,9 +44,6 @@ flags.DEFINE_bool(
     "overwrite", False, "Replace a keras-str model at --output, which may be --model itself.", FLAGS
 )
 
-# A set that is smaller than this is noisy, and counts less than the others.
-_SMALL_SET = 100
-
 
 def _is_recognizer(path: Path) -> bool:
     try:
@@ -68,7 +66,8 @@ def main(_: list[str]) -> None:
     from keras_str.reading.calibration import Calibration
     from keras_str.sources.opening import open_sets
     from keras_str.sources.skipped import Skipped
-    from keras_str.text.looseness import Loose, parse_loose
+    from keras_str.text.looseness import parse_loose
+    from keras_str.training.calibrating import evidence
 
     path = locate(FLAGS.model)
     paths = [FLAGS.data] if Path(FLAGS.data).exists() else FLAGS.data.split(",")
@@ -80,15 +79,9 @@ def main(_: list[str]) -> None:
 
         model, skipped = load(path, charset=FLAGS.checkpoint_charset), Skipped()
         model.calibration = Calibration()  # The fit starts from the network's own confidence.
-        raw, correct, weights = [], [], []
         with console.progress(FLAGS.model, sum(map(len, sets))) as advance:
-            for source in sets:
-                forgiven = Loose.CASE | loose.get(source.name, Loose.NOTHING)
-                for outcome in read_set(model.reader, source, advance, skipped):
-                    if outcome.reading.text:  # An empty one has no confidence to calibrate.
-                        raw.append(outcome.reading.confidence)
-                        correct.append(outcome.matches(forgiven))
-                        weights.append(1 / max(len(source), _SMALL_SET))
+            read = [(s.name, read_set(model.reader, s, advance, skipped)) for s in sets]
+        raw, correct, weights = evidence(read, loose)
         if skipped:
             console.say(f"Unreadable samples are left out: {skipped}")
         model.calibration = fit_calibration(raw, correct, weights)

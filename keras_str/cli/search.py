@@ -22,7 +22,7 @@ from absl import flags
 from keras_str import console
 from keras_str.cli import app, job_flags
 from keras_str.errors import check_choice
-from keras_str.search.evolution import STRATEGIES, Evolution
+from keras_str.search.search import Search
 from keras_str.search.space import DOMAINS
 from keras_str.text.charset import NAMED_CHARSETS
 
@@ -43,60 +43,7 @@ class _CharsetsParser(flags.ListParser):
 
 
 FLAGS = app.new_flags()
-flags.DEFINE_enum(
-    "strategy",
-    "evolution",
-    STRATEGIES,
-    "How trials are chosen. random runs the same number of trials as evolution, but draws them "
-    "all at random.",
-    FLAGS,
-)
-for _name, _default, _help in (
-    ("initial", Evolution.initial, "The number of random trials before the first generation."),
-    ("generations", Evolution.generations, "The number of generations. You can add more later."),
-    (
-        "population",
-        Evolution.population,
-        "Trials in a generation: half by crossover, half by mutation.",
-    ),
-    ("parents", Evolution.parents, "How many of a generation's best protocols breed the next."),
-    ("proxy_steps", None, "Training steps of a trial. By default a sixth of --steps."),
-    (
-        "check_proxy",
-        0,
-        "Also train this many initial protocols in full, to test the proxy's ranking.",
-    ),
-    (
-        "workers",
-        None,
-        "Trials that run at once on this machine. By default one for each GPU, or one.",
-    ),
-):
-    flags.DEFINE_integer(_name, _default, _help, flag_values=FLAGS)
-flags.DEFINE_float(
-    "mutation_probability",
-    Evolution.mutation_probability,
-    "The probability that mutation resamples each hyper-parameter.",
-    flag_values=FLAGS,
-)
-flags.DEFINE_float(
-    "proxy_fraction",
-    0.2,
-    "The fraction of each data set that a trial trains on.",
-    flag_values=FLAGS,
-)
-flags.DEFINE_string(
-    "proxy_architecture", None, "The network that trials train. By default crnn.", FLAGS
-)
-flags.DEFINE_list(
-    "proxy_options",
-    [],
-    "Options of --proxy_architecture, as name=value pairs such as scale=0.5.",
-    FLAGS,
-)
-flags.DEFINE_string(
-    "storage", None, "The URL of an Optuna database, for a search on several machines.", FLAGS
-)
+job_flags.define_fields(FLAGS, Search, without=("job", "space"))
 for _name, _domain in DOMAINS.items():
     _help = (
         f"The values of train's --{_name} to search, separated by commas. One value fixes it. "
@@ -105,11 +52,9 @@ for _name, _domain in DOMAINS.items():
     _parser = _CharsetsParser() if _name == "charset" else flags.ListParser()
     flags.DEFINE(_parser, _name, None, _help, FLAGS, flags.CsvListSerializer(","))
 job_flags.define(
-    FLAGS,
-    "The folder for the search's trials and results.",
-    "The protocol for all settings that are not searched. By default baseline.",
-    DOMAINS,
+    FLAGS, "The protocol for all settings that are not searched. By default baseline.", DOMAINS
 )
+FLAGS["model_dir"].help = "The folder for the search's trials and results."
 
 
 def _space() -> dict[str, Any]:
@@ -125,8 +70,6 @@ def _space() -> dict[str, Any]:
 
 
 def main(_: list[str]) -> int:
-    from keras_str.search.search import Search
-
     job = job_flags.job(FLAGS, "baseline", DOMAINS)
     names = (field.name for field in dataclasses.fields(Search) if field.name in FLAGS)
     options = {name: getattr(FLAGS, name) for name in names}

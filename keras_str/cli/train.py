@@ -20,7 +20,6 @@ from keras_str.training.job import Job
 FLAGS = app.new_flags()
 job_flags.define(
     FLAGS,
-    "The run folder, which receives the models, the checkpoint and the logs.",
     "A named set of values for the flags below. By default it is finetune with --init_from, and "
     "otherwise the one named default.",
 )
@@ -50,8 +49,14 @@ def main(_: list[str]) -> int:
         print(f"Validation box F1: {scores} Next: keras-str scan --detector={folder} YOUR_PHOTO")
     else:
         kind = f" {_describe_rehearsal(job, result.rehearsal)}" if job.init_from else ""
+        confidence = (
+            "Its confidence is calibrated on the validation data."
+            if result.calibrated
+            else "The validation data was not enough to calibrate its confidence: for that, run "
+            "keras-str calibrate."
+        )
         print(
-            f"Validation word accuracy: {scores}{kind} "
+            f"Validation word accuracy: {scores}{kind} {confidence} "
             f"Next: keras-str read --model={folder} YOUR_IMAGE"
         )
     return 0

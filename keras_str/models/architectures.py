@@ -102,7 +102,6 @@ def build_to_start_from(
 ) -> Recognizer:
     """Like `build`, but a `tiny` or `base` gets a place for each weight of a `*_lines` model.
 
-    `tiny_en` and `base_en` were once a `tiny` and a `base`, and commands from then name those.
     A `scale` or a `depth` asks for a size of the user's own, so it turns this off.
     """
     is_lines = isinstance(source.rectifier, Straightener) and isinstance(

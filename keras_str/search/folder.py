@@ -22,9 +22,10 @@ def check_folder(folder: Path, has_own_storage: bool) -> None:
         "trials.jsonl": TRIAL_LOG,
         "checks.jsonl": TRIAL_LOG,
         "best.flags": BEST_FLAGS,
-        "search.png": PLOT,
         "trials": _RUNS,
         "checks": _RUNS,
+        # A picture is not worth refusing a search that has begun.
+        **({} if (folder / "search.json").exists() else {"search.png": PLOT}),
         **({"study.db": _STORAGE} if has_own_storage else {}),
     }
     files.check_outputs((folder / name, kind) for name, kind in outputs.items())

@@ -20,10 +20,8 @@ _GENERATED_VALIDATION = 1000
 
 def with_protocol(job: Job, candidate: Candidate, **changes: Any) -> Job:
     # Trials are scored on the user's data alone, so they rehearse only when asked to.
-    protocol = dataclasses.replace(
-        job.protocol, rehearsal=job.protocol.rehearsal or 0.0, **candidate
-    )
-    return dataclasses.replace(job, protocol=protocol, **changes)
+    job = job.with_protocol(rehearsal=job.protocol.rehearsal or 0.0, **candidate)
+    return dataclasses.replace(job, **changes)
 
 
 def with_network(job: Job, architecture: str | None, options: Mapping[str, Any]) -> Job:

@@ -1,5 +1,6 @@
 """The picture of a search: its progress, and each hyper-parameter's effect."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,37 +11,28 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from PIL import Image
 
-from keras_str import files
 from keras_str.evaluation.plots import style
+from keras_str.images.saving import picture_kind, save_picture
 from keras_str.search.log import Trial
 from keras_str.search.space import Space
 
 _ORIGINS = {"random": "C7", "crossover": "C0", "mutation": "C1"}
-_INCHES, _DPI = (11, 8), 90
-
-
-def _is_plot(path: Path) -> bool:
-    """Goes by its maker and its unusual resolution, because the first release's carry no mark."""
-    with Image.open(path, formats=["PNG"]) as image:
-        is_our_size = image.size == (_INCHES[0] * _DPI, _INCHES[1] * _DPI)
-        return is_our_size and "Matplotlib" in image.info.get("Software", "")
-
-
-PLOT = files.Kind("a search's plot", _is_plot)
+PLOT = picture_kind("a search's plot")
 
 
 def draw(trials: Sequence[Trial], space: Space, target: Path) -> None:
     scored = [trial for trial in trials if trial.score is not None]
     names = list(space.domains)
-    with style(), files.atomic(target, PLOT) as path:
-        figure = Figure(figsize=_INCHES, layout="constrained")
+    with style():
+        figure = Figure(figsize=(11, 8), layout="constrained")
         layout: Any = [["progress"] * 4, names[:4], names[4:]]
         panels = figure.subplot_mosaic(layout, sharey=True)
         _progress(panels["progress"], trials, scored)
         for name, domain in space.domains.items():
             _effect(panels[name], name, domain, scored)
         figure.supylabel("proxy word accuracy (a dot for each trial, a bar for the median)", size=9)
-        figure.savefig(path, dpi=_DPI)
+        figure.savefig(drawn := io.BytesIO(), format="png", dpi=90)
+    save_picture(Image.open(drawn), target, PLOT)
 
 
 def _progress(axes: Axes, trials: Sequence[Trial], scored: Sequence[Trial]) -> None:

@@ -21,7 +21,7 @@ from keras_str.search.log import FORMAT_VERSION, Trial, TrialLog
 from keras_str.search.space import Space
 from keras_str.search.workers import Environment, Evaluate, Outcome, Workers, environments
 from keras_str.training import inputs
-from keras_str.training.job import SYNTH_FLAGS, Job, describe_changes
+from keras_str.training.job import SYNTH_FLAGS, Job, describe_changes, migrated
 
 # Fields that are not compared on resuming. Of `job` and `space`, the contents are compared instead.
 _FREE_TO_CHANGE = ("job", "space", "generations", "check_proxy", "workers", "storage")
@@ -76,11 +76,11 @@ class Search:
         strategy: "evolution", or "random" for the same number of random trials.
         initial: The number of random trials that come before the first generation.
         generations: The number of generations. A finished search can be resumed with more.
-        population: The number of trials in a generation.
+        population: The number of trials in a generation: half by crossover, half by mutation.
         parents: How many of a generation's best protocols breed the next.
         mutation_probability: The probability that mutation resamples each hyper-parameter.
         proxy_architecture: The network that trials train. By default it is "crnn".
-        proxy_options: That network's options, such as `{"scale": 0.5}`.
+        proxy_options: That network's options, such as `{"scale": 0.5}`. As a flag, scale=0.5.
         proxy_steps: The training steps of a trial. By default it is a sixth of the job's.
         proxy_fraction: The fraction of each stored data set that a trial trains on.
         check_proxy: How many of the initial protocols to train in full as well, to measure how
@@ -144,27 +144,25 @@ class Search:
             KeyboardInterrupt: After Ctrl-C, once the running trials have saved their checkpoints.
         """
         data = inputs.fingerprint(inputs.open_stored(self.job).values())
-        protocol = self.job.protocol
-        steps = protocol.steps_for(sum(data["samples"]))
-        job = dataclasses.replace(self.job, protocol=dataclasses.replace(protocol, steps=steps))
-        proxy_steps = self.proxy_steps or max(1, steps // 6)
+        steps = self.job.protocol.steps_for(sum(data["samples"]))
         check_folder(self._folder, has_own_storage=not self.storage)
         self._folder.resolve().mkdir(parents=True, exist_ok=True)
         storage = open_storage(self.storage, self._folder)
-        record = self._saved_record() or Ledger(storage, "trials", self._folder).settings
-        earlier = record and record.get("settings")
-        job = dataclasses.replace(job, protocol=job.protocol.as_begun(earlier))
+        units = {} if self.proxy_architecture or self.job.init_from else {"units": _PROXY_UNITS}
         search = dataclasses.replace(
-            self, job=job, proxy_steps=proxy_steps, proxy_options=self._proxy_options(earlier)
+            self,
+            job=self.job.with_protocol(steps=steps),
+            proxy_steps=self.proxy_steps or max(1, steps // 6),
+            proxy_options={**units, **self.proxy_options},
         )
+        if record := self._saved_record() or Ledger(storage, "trials", self._folder).settings:
+            search = search._migrated(record["settings"], self.proxy_options)
         return search._run(data, storage)
 
-    def _proxy_options(self, earlier: Mapping[str, Any] | None) -> Mapping[str, Any]:
-        """The default proxy has the paper's units, unless the search began without them."""
-        began_without = earlier and "units" not in earlier.get("proxy_options", {})
-        if self.proxy_architecture or self.job.init_from or began_without:
-            return self.proxy_options
-        return {"units": _PROXY_UNITS, **self.proxy_options}
+    def _migrated(self, saved: Mapping[str, Any], asked: Mapping[str, Any]) -> "Search":
+        """The search without the defaults that a stored one began without."""
+        options = self.proxy_options if "units" in saved.get("proxy_options", {}) else asked
+        return dataclasses.replace(self, job=migrated(self.job, saved), proxy_options=options)
 
     def _saved_record(self) -> dict[str, Any] | None:
         path = self._folder / "search.json"
@@ -195,7 +193,10 @@ class Search:
         job = jobs.with_protocol(self.job, best.protocol, model_dir=str(folder / "best"))
         comment = f"Trial {best.number}, whose proxy scored {best.score:.1%}. Add --model_dir."
         write_flagfile(job, folder / "best.flags", comment)
-        plot.draw(trials, evolution.space, folder / "search.png")
+        if (picture := folder / "search.png").exists() and not plot.PLOT.matches(picture):
+            console.say(f"{picture} may be yours, so it is left as it is. Remove it for a new one.")
+        else:
+            plot.draw(trials, evolution.space, picture)
         if not self.check_proxy:
             return Findings(job, best, trials, [], None)
 

@@ -15,14 +15,11 @@ def becomes_best(state: State, validation: Validation, prefer_latest: bool) -> b
             more than chance. Otherwise the higher score wins. A fine-tuning improves as its
             learning rate falls, and its few validation samples often say otherwise by luck.
     """
-    score = list(validation.scores.values())
-    # A run that began under the other rule has a best score but no peak, and keeps to that rule.
-    began_so = state.best_score is None or state.peak is not None
-    if not (prefer_latest and began_so and validation.correct):
-        return state.best_score is None or score >= state.best_score
     marks = "".join("01"[correct] for correct in validation.correct)
-    if state.peak is None or len(marks) != len(state.peak):
-        state.peak = marks
+    if not (prefer_latest and state.peak and len(state.peak) == len(marks)):
+        is_best = state.best_score is None or list(validation.scores.values()) >= state.best_score
+        state.peak = marks if is_best else state.peak
+        return is_best
     pairs = list(zip(marks, state.peak, strict=True))
     wins, losses = pairs.count(("1", "0")), pairs.count(("0", "1"))
     if wins >= losses:

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from keras_str import files
+from keras_str import console, files
 from keras_str.errors import InputError, check_choice
 from keras_str.models.detector_files import trains_detector
 from keras_str.training.protocol import Protocol
@@ -19,17 +19,20 @@ STAGES = ("rectifier", "backbone", "context")
 SYNTH_FLAGS = ("words", "patterns", "language", "styles", "fonts", "backgrounds")
 _SYNTH_OPTIONS = (*SYNTH_FLAGS, "charset", "height", "max_length")
 
-# These settings do not affect what a run learns, so a resumed run may change them.
+# These settings do not affect what a run learns, so a resumed run may change them. The checksum of
+# the labels shows whether the data still reads as it did.
 _FREE_TO_CHANGE = (
     "model_dir",
+    "data_format",
     "distribution_strategy",
     "validate_every",
     "checkpoint_every",
     "strict",
     "loading_processes",
 )
-
-
+_LEAST = {"seed": 0, "loading_processes": 0, "height": 8, "width": 8} | dict.fromkeys(
+    ("max_length", "validate_every", "checkpoint_every"), 1
+)
 _UNSET = Protocol()
 
 
@@ -38,7 +41,7 @@ class Job:
     """Describes one training run: its data, its network and its protocol.
 
     Pass it to `keras_str.train`. The fields have the same names as the flags of `keras-str train`.
-    Where a field takes a list, a single string works too.
+    Where a field takes a list, a single string works too. A flag separates the items by commas.
 
     ```python
     fine_tuning = keras_str.Job("runs/plates", "labels.csv", init_from="base_en")
@@ -61,15 +64,17 @@ class Job:
         encoding: The encoding of text files that are not Unicode, such as "cp1252".
         label_column: The column or key of the label files that holds the text. By default it is
             detected.
-        architecture: The network to train, by a name that `keras_str.build` takes. By default it is
+        architecture: The network to train, such as "base_lines", "crnn" or "trba". By default it is
             that of `init_from`, or else "tiny".
-        architecture_options: Further arguments of `keras_str.build`, such as `{"scale": 0.5}`.
+        architecture_options: Further arguments of `keras_str.build`, such as `{"scale": 0.5}`. As a
+            flag, write scale=0.5,blocks=2.
         init_from: The model to fine-tune: a shipped model's name, a run folder, or a `.keras` or
             `.pth` file.
         freeze: The stages that are not trained: any of "rectifier", "backbone" and "context".
         height: The height of the network's input, in pixels. By default the model's own.
         width: The width of the network's input, in pixels. By default the model's own.
-        max_length: The most characters in a label. By default the model's own limit.
+        max_length: The most characters in a label. Longer labels are skipped. By default the
+            model's own limit.
         synth: Arguments of `keras_str.Generator`, for the source named "synth".
         protocol: The training settings. By default it is the protocol named "finetune" if there is
             an `init_from`, and otherwise the one named "default".
@@ -86,8 +91,10 @@ class Job:
         checkpoint_charset: The characters that a PyTorch `init_from` was trained on, like the
             `charset` of `keras_str.load`.
         sync_batch_norm: On several devices, batch normalisation uses the whole batch's statistics.
+            Turn it off for faster steps.
         loading_processes: How many extra processes decode and generate images. With a GPU, the
-            default is the number of cores minus one. Without, it is one for every 8 cores.
+            default is the number of cores minus one. Without, it is one for every 8 cores. The
+            samples are the same with any number.
     """
 
     model_dir: str
@@ -136,8 +143,11 @@ class Job:
         check_choice("precision", self.precision, PRECISIONS)
         for stage in self.freeze:
             check_choice("stage to freeze", stage, STAGES)
-        if (self.loading_processes or 0) < 0:
-            raise InputError(f"loading_processes must be 0 or more, not {self.loading_processes}.")
+        for name, least in _LEAST.items():
+            if (value := getattr(self, name)) is not None and value < least:
+                raise InputError(f"{name} must be {least} or more, not {value}.")
+        if self.seed >= 1 << 32:
+            raise InputError(f"seed must be below {1 << 32}, not {self.seed}.")
         if self.protocol.rehearsal and not self.init_from:
             raise InputError("--rehearsal keeps what a model knows, so it needs --init_from.")
         if not self.train_data:
@@ -163,6 +173,10 @@ class Job:
                 "give --real_data, or --real_share=0."
             )
 
+    def with_protocol(self, **changes: Any) -> "Job":
+        """A copy whose protocol has these fields changed."""
+        return dataclasses.replace(self, protocol=dataclasses.replace(self.protocol, **changes))
+
     def settings(self) -> dict[str, Any]:
         """What must stay the same for a run to resume, as plain JSON values."""
         fields = dataclasses.asdict(self)
@@ -187,15 +201,21 @@ def usual_protocol(init_from: str | None, architecture: str | None = None) -> st
     return "finetune" if init_from else "default"
 
 
+def migrated(job: Job, saved: Mapping[str, Any]) -> Job:
+    """The job that goes on with a stored run or search. The earliest all mixed sources by size."""
+    if job.protocol.equal_shares and not saved.get("equal_shares"):
+        console.say("The sources are still mixed by their sizes, as they were at the start.")
+        return job.with_protocol(equal_shares=False)
+    return job
+
+
 def describe_changes(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     """Lists the settings that differ from the saved ones, for the message that refuses to resume.
 
-    A setting that `saved` lacks was added in a later version, so it does not count as a change.
-    `data_format` may change too, because an older run's files may now need it to be read as they
-    were. The checksum of the labels shows whether they are.
+    A setting that only one side has was added or freed since, and does not count as a change.
     """
     return "; ".join(
-        f"{name} was {value!r} and is now {settings.get(name)!r}"
+        f"{name} was {value!r} and is now {settings[name]!r}"
         for name, value in saved.items()
-        if settings.get(name) != value and name != "data_format"
+        if settings.get(name, value) != value
     )

@@ -1,6 +1,9 @@
 """A run's curves and pictures, for TensorBoard and as CSV."""
 
 import contextlib
+import csv
+import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -8,23 +11,35 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str import console, files
-from keras_str.training.log_table import LogTable
+from keras_str.errors import InputError
+from keras_str.text.encodings import read_text
+from keras_str.training.run_folder import LOG
+
+_DECIMAL_COMMA = re.compile(r"^(-?\d+),(\d+([eE][-+]?\d+)?)$")
 
 
 class Logs:
-    """Writes `log.csv` and `tensorboard/`. Rows after `step`, which a crash left, are dropped."""
+    """Writes `log.csv` and `tensorboard/`. Rows after `step`, which a crash left, are dropped.
+
+    The user may have saved the log from a spreadsheet. The columns and rows they added are kept.
+    """
 
     def __init__(self, folder: Path, step: int, columns: Sequence[str]) -> None:
         self._path, self._events = folder / "log.csv", folder / "tensorboard"
-        self._table = LogTable.read(self._path) if step else LogTable()
-        self._table.drop_rows_from(step + 1)
-        self._table.columns = list(dict.fromkeys([*columns, *self._table.columns]))
+        header, *rows = (_read(self._path) if step and self._path.exists() else []) or [[]]
+        self._header = [*header, *(name for name in columns if name not in header)]
+        steps = (dict(zip(header, row, strict=False)).get("step", "") for row in rows)
+        self._rows = [
+            row
+            for row, own in zip(rows, steps, strict=True)
+            if not (own.isdecimal() and int(own) > step)
+        ]
         with files.disk_errors(self._events):
             self._writer = tf.summary.create_file_writer(str(self._events))
 
     def add_row(self, step: int, values: Mapping[str, float]) -> None:
-        cells = {name: f"{value:.6g}" for name, value in values.items()}
-        self._table.rows.append({"step": str(step), **cells})
+        cells = {"step": str(step)} | {name: f"{value:.6g}" for name, value in values.items()}
+        self._rows.append([cells.get(name, "") for name in self._header])
         with self._summaries(step):
             for name, value in values.items():
                 tf.summary.scalar(name, value)
@@ -35,8 +50,10 @@ class Logs:
                 tf.summary.image(name, picture[None])
 
     def flush(self) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([self._header, *self._rows])
         try:
-            self._table.write(self._path)
+            files.write_text(self._path, text.getvalue(), LOG)
         # Having log.csv open in a spreadsheet must not stop a long run.
         except files.FileInUse as error:
             console.say(f"{error} Close it, and the next checkpoint brings it up to date.")
@@ -47,3 +64,13 @@ class Logs:
     def _summaries(self, step: int) -> Iterator[None]:
         with files.disk_errors(self._events), self._writer.as_default(step):
             yield
+
+
+def _read(path: Path) -> list[list[str]]:
+    """The rows that are not empty, with decimal points in place of decimal commas."""
+    text = read_text(path)
+    rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count))
+    try:
+        return [[_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in rows if any(row)]
+    except csv.Error as error:
+        raise InputError(f"{path} is damaged ({error}). Move it away, and try again.") from error

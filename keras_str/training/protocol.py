@@ -3,10 +3,8 @@
 import dataclasses
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from keras_str import console
 from keras_str.errors import InputError, check_choice
 from keras_str.text.charset import UNKNOWN_POLICIES
 
@@ -125,16 +123,6 @@ class Protocol:
         if self.equal_shares and not self.source_weights:
             return [1 / len(by_size)] * len(by_size)
         return list(self.source_weights or by_size)
-
-    def as_begun(self, saved: Mapping[str, Any] | None) -> "Protocol":
-        """The protocol to resume with, given the settings that a run or a search has saved.
-
-        Version 0.1.0 mixed sources by size in every protocol, and its runs go on doing so.
-        """
-        if not saved or saved.get("equal_shares") or not self.equal_shares:
-            return self
-        console.say("The sources are still mixed by their sizes, as they were at the start.")
-        return dataclasses.replace(self, equal_shares=False)
 
     @classmethod
     def named(cls, name: str) -> "Protocol":

@@ -17,9 +17,10 @@ from keras_str.images.loading import load_image
 from keras_str.models.adapting import adapt
 from keras_str.models.loading import load
 from keras_str.models.recognizer import STAGES, Recognizer
+from keras_str.reading.calibration import Calibration
 from keras_str.sources.skipped import Skipped
 from keras_str.synth.generator import Generator
-from keras_str.training import inputs, rehearsal
+from keras_str.training import calibrating, inputs, rehearsal
 from keras_str.training.job import Job
 from keras_str.training.start import starting_model
 from keras_str.training.task import Task, Validation, describe_sources
@@ -45,6 +46,7 @@ class RecognizerTask(Task):
     def __init__(self, job: Job) -> None:
         self._job = job
         self._stored = inputs.open_stored(job)
+        self._loose = inputs.loose_sets(job, self._stored.values())
         self._skipped = Skipped(job.strict)
 
     def count_samples(self) -> int:
@@ -81,9 +83,8 @@ class RecognizerTask(Task):
     def feed(self, step: int, places: Sequence[int]) -> Feed:
         job, protocol = self._job, self._job.protocol
         targets = self.model.targets(protocol.unknown_characters, job.empty_labels)
-        loose = inputs.loose_sets(job, self._stored.values())
         processes = count_processes(job.loading_processes)
-        loader = Loader(self.model.preprocessing, targets, self._skipped, loose, processes)
+        loader = Loader(self.model.preprocessing, targets, self._skipped, self._loose, processes)
         mixture = Mixture(
             self._inputs.sources, self._inputs.weights, loader, protocol.batch_size, job.seed
         )
@@ -98,7 +99,10 @@ class RecognizerTask(Task):
         return f"{sources}. Validating on {len(self._inputs.validation):,} samples."
 
     def validate(self, first: bool) -> Validation:
+        self.model.calibration = Calibration()  # The fit starts from the network's own confidence.
         outcomes = read_set(self.model.reader, self._inputs.validation)
+        fitted = calibrating.on_validation(self._inputs.validation, outcomes, self._loose)
+        self.model.calibration = fitted or Calibration()
         scores = Scores.of(outcomes)
         if scores.unreadable and first:
             console.say(
@@ -110,6 +114,7 @@ class RecognizerTask(Task):
             f"word accuracy {word:.1%} ({exact:.1%} exact)",
             self._pictures(outcomes),
             [outcome.correct for outcome in outcomes],
+            calibrated=fitted is not None,
         )
 
     def report_skips(self) -> None:

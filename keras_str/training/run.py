@@ -49,6 +49,7 @@ class Result:
         word_accuracy_before: The word accuracy of the starting model, when fine-tuning.
         last_word_accuracy: The word accuracy at the latest validation.
         rehearsal: The share of each batch that was generated text, to keep what the model knew.
+        calibrated: Whether the validation data was enough to calibrate `best.keras`'s confidence.
     """
 
     step: int
@@ -59,6 +60,7 @@ class Result:
     word_accuracy_before: float | None
     last_word_accuracy: float | None
     rehearsal: float = 0.0
+    calibrated: bool = False
 
 
 def train(job: Job) -> Result | None:
@@ -92,12 +94,12 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
     strategy = strategies.make_strategy(job.distribution_strategy)
     chief = strategies.is_chief(strategy)
     folder = RunFolder(job.model_dir)
-    job = dataclasses.replace(job, protocol=job.protocol.as_begun(folder.resumed_settings()))
+    job = folder.resumed(job)
     is_detector = trains_detector(job.architecture, job.init_from)
     task = DetectorTask(job) if is_detector else RecognizerTask(job)
     with folder.locked() if chief else contextlib.nullcontext():
         steps = job.protocol.steps_for(task.count_samples())
-        job = dataclasses.replace(job, protocol=dataclasses.replace(job.protocol, steps=steps))
+        job = job.with_protocol(steps=steps)
         settings = job.settings() | task.fingerprint()
         folder.check(settings)
         run = _Run(job, folder, task, strategy, chief)
@@ -111,7 +113,8 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
     word, exact = state.best_score or (None, None)
     before, last = (score[0] if score else None for score in (state.first_score, state.last_score))
     share = (state.choices.get("rehearsal") or {}).get("share", 0.0)
-    return Result(state.step, state.finished, state.best_step, word, exact, before, last, share)
+    scores = word, exact, before, last
+    return Result(state.step, state.finished, state.best_step, *scores, share, state.calibrated)
 
 
 class _Run:
@@ -230,6 +233,7 @@ class _Run:
         if becomes_best(state, validation, prefer_latest=fine_tunes):
             self._save(self._folder.best)
             state.best_score, state.best_step = score, state.step
+            state.calibrated = validation.calibrated
         self._logs.add_pictures(state.step, validation.pictures)
         return validation
 

@@ -16,8 +16,7 @@ import numpy as np
 from keras_str import console, files
 from keras_str.errors import InputError
 from keras_str.synth.generator import SYNTH
-from keras_str.training.job import describe_changes
-from keras_str.training.log_table import LOG, LogTable
+from keras_str.training.job import Job, describe_changes, migrated
 
 FORMAT_VERSION = 1
 
@@ -33,6 +32,7 @@ class State:
     Attributes:
         choices: What the task decided when the run began, which a resumed run must not decide anew.
         peak: A 1 or a 0 for each validation sample, as the highest scorer so far read it.
+        calibrated: Whether the best model's confidence is calibrated.
     """
 
     step: int = 0
@@ -44,6 +44,7 @@ class State:
     last_score: list[float] | None = None
     choices: dict[str, Any] = dataclasses.field(default_factory=dict)
     peak: str | None = None
+    calibrated: bool = False
 
 
 def _is_archive(path: Path) -> bool:
@@ -55,24 +56,9 @@ def _checksum(text: str) -> str:
     return f"{zlib.crc32(text.encode(errors='replace')):08x}"
 
 
-def _is_our_flagfile(text: str, record: Mapping[str, Any]) -> bool:
-    """Whether `train` wrote this flagfile for the run that `record`, its run.json, describes."""
-    if "flags_checksum" in record:
-        return record["flags_checksum"] == _checksum(text)
-    # Version 0.1.0 kept no checksum. It wrote nothing but flags, and numbers as run.json has them.
-    given = dict(line.partition("=")[::2] for line in text.splitlines())
-    numbers = {
-        f"--{name}": str(value)
-        for name, value in record.get("settings", {}).items()
-        if type(value) in (int, float)
-    }
-    return (
-        bool(record)
-        and text.startswith("--model_dir=")
-        and "--train_data" in given
-        and all(flag.startswith(("--", '"--')) for flag in given)
-        and all(numbers.get(flag, value) == value for flag, value in given.items())
-    )
+def _is_log(path: Path) -> bool:
+    start = files.first_bytes(path).replace(b"\0", b"")  # UTF-16 has a zero beside each letter.
+    return all(name in start for name in (b"step", b"learning_rate", b"images_per_second"))
 
 
 def _has_same_data(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> bool:
@@ -86,6 +72,7 @@ def _has_same_data(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> boo
     return bool(recorded) and same and roles[0] == roles[1]
 
 
+LOG = files.Kind("a training log", _is_log)
 _SETTINGS = files.Kind("a run's settings", files.json_with_keys("format_version", "settings"))
 _MODEL = files.Kind("a model", _is_archive)
 # TensorBoard's files have names of their own, so nothing in that folder is ever replaced.
@@ -120,25 +107,18 @@ class RunFolder:
         except filelock.Timeout as error:
             raise InputError(f"{self.path} is in use by another training process.") from error
         try:
-            outputs = (
-                self.best,
-                self.last,
-                self._settings,
-                self._flags,
-                self._log,
-                self._checkpoint,
-            )
+            outputs = self.best, self.last, self._settings, self._flags, self._log, self._checkpoint
             files.remove_partial_writes(self.path, [path.name for path in outputs], alone=True)
             yield
         finally:
             lock.release()
 
-    def resumed_settings(self) -> dict[str, Any] | None:
-        """The settings of the run that would be resumed. `check` reports a damaged file."""
+    def resumed(self, job: Job) -> Job:
+        """The job, migrated to the run that it resumes, if any. `check` reports a damaged file."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             if self._checkpoint.exists():
-                return dict(json.loads(self._settings.read_bytes())["settings"])
-        return None
+                return migrated(job, dict(self._record()["settings"]))
+        return job
 
     def saved_network(self) -> Path | None:
         """A model with the checkpoint's network. A shipped `init_from` may have changed since."""
@@ -186,42 +166,35 @@ class RunFolder:
                 raise InputError(
                     f"{self.path} holds a run with other settings: {changes}. {advice}"
                 )
-        elif self.last.exists() or self._holds_trained_model(bool(changes), settings):
+        elif self.last.exists() or self._holds_trained_model(settings):
             raise InputError(f"{self.path} holds a run without its checkpoint.npz. {advice}")
 
-    def _holds_trained_model(self, changed: bool, settings: Mapping[str, Any]) -> bool:
+    def _holds_trained_model(self, settings: Mapping[str, Any]) -> bool:
         """Tells a run that was pruned to `best.keras` from one that died before its checkpoint."""
-        if not self.best.exists():
-            return False
-        if (start := settings.get("init_from")) and (
-            files.is_same(start, self.best) or files.is_same(start, self.path)
-        ):
-            return True
-        if self._record().get("has_checkpoint", True):
-            return True
-        # Every validation is followed by a checkpoint, so a crash can leave at most one of them.
-        return LogTable.read(self._log).count_validations() > (0 if changed else 1)
+        start = settings.get("init_from")
+        is_start = start and (files.is_same(start, self.best) or files.is_same(start, self.path))
+        return self.best.exists() and (is_start or self._record().get("has_checkpoint", True))
 
     def write_settings(self, settings: Mapping[str, Any], flags: str = "") -> None:
         """Writes `run.json`, and the flagfile that made the run unless the user keeps one there."""
-        text = self._flags.read_text("utf-8", "replace") if self._flags.is_file() else None
-        is_ours = text is not None and (text == flags or _is_our_flagfile(text, self._record()))
+        checksum = self._record().get("flags_checksum")
+        text = self._flags.read_text("utf-8", "replace") if self._flags.is_file() else ""
+        is_ours = _checksum(text) in (checksum, _checksum(flags))
         if flags and (is_ours or not os.path.lexists(self._flags)):
             files.write_text(self._flags, flags)
-            text, is_ours = flags, True
+            checksum = _checksum(flags)
         elif flags:
-            console.say(f"{self._flags} was not written by this run, so it is left as it is.")
+            console.say(f"{self._flags} may hold changes of yours, so it is left as it is.")
         self._write_record(
             {
                 "format_version": FORMAT_VERSION,
                 "settings": settings,
-                "flags_checksum": _checksum(text) if text and is_ours else None,
+                "flags_checksum": checksum,
                 "has_checkpoint": self._checkpoint.exists(),
             }
         )
 
     def _record(self) -> dict[str, Any]:
-        """The content of `run.json`, which `check` has found to be ours."""
         return json.loads(self._settings.read_bytes()) if self._settings.exists() else {}
 
     def _write_record(self, record: Mapping[str, Any]) -> None:

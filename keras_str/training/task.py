@@ -35,12 +35,14 @@ class Validation(NamedTuple):
         summary: The scores in words, for the progress message.
         pictures: RGB images for TensorBoard, by name.
         correct: Whether each sample was read right, if the first score is the share of those.
+        calibrated: Whether the model's confidence has been fitted to these samples.
     """
 
     scores: Mapping[str, float]
     summary: str
     pictures: Mapping[str, np.ndarray]
     correct: Sequence[bool] = ()
+    calibrated: bool = False
 
 
 class Task(abc.ABC):
@@ -86,7 +88,7 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def validate(self, first: bool) -> Validation:
-        """Scores the model. Unusable validation samples are reported the `first` time."""
+        """Scores and calibrates the model. Unusable samples are reported the `first` time."""
 
     @abc.abstractmethod
     def report_skips(self) -> None:

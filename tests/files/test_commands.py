@@ -1,5 +1,6 @@
 """Every command keeps users' files, and replaces its own outputs, also the first release's."""
 
+import csv
 import json
 import os
 import shutil
@@ -14,10 +15,8 @@ from keras_str.export import versions
 from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
 from keras_str.images.saving import picture_kind, save_picture
 from keras_str.search.flagfile import write_flagfile
-from keras_str.search.plot import PLOT
 from keras_str.sources.opening import open_source
 from keras_str.training.job import Job
-from keras_str.training.log_table import LogTable
 from keras_str.training.run_folder import RunFolder, State
 
 ROOT = Path(__file__).parents[2]
@@ -112,7 +111,6 @@ def test_the_first_releases_exports_and_pictures_are_recognised(draw):
         Path(name).write_bytes(Path(name).read_bytes().replace(b"keras_str", b"other_kit"))
         with pytest.raises(InputError, match="will not replace"):
             versions.destination(Path(name), format)
-    assert PLOT.matches(ROOT / "docs/images/search.png") and not PLOT.matches(Path("data/1.png"))
     for name in ("sheet.png", "sheet.jpg"):
         sheet = contact_sheet([(draw("word"), "word"), (Image.new("RGB", (9, 9)), "-")] * 30)
         sheet.save(name)
@@ -195,6 +193,7 @@ def test_a_users_flagfile_without_comments_is_kept(has_checksum):
 
 
 def test_only_a_runs_own_flagfile_is_rewritten():
+    shutil.unpack_archive(ROOT / "tests/compatibility/format_2.zip", ".")
     RunFolder("run").write_settings({}, "--model_dir=new\n")
     assert Path("run/train.flags").read_text() == "--model_dir=new\n"
     Path("run/train.flags").write_text("# Mine\n--model_dir=run\n")
@@ -208,6 +207,10 @@ def test_a_search_keeps_a_users_word_list():
         write_flagfile(Job("x", ["synth"], synth={"words": ["a", "b"]}), Path("best.flags"), "")
     assert Path("words.txt").read_text() == "b\na\na\n"
     assert "words-2.txt" in Path("best.flags").read_text()
+
+
+def logged():
+    return list(csv.DictReader(Path("run/log.csv").read_text("utf-8").splitlines(), restval=""))
 
 
 @pytest.mark.parametrize(
@@ -224,7 +227,7 @@ def test_a_log_that_a_spreadsheet_saved_is_continued(encoding, delimiter, point)
     logs = Logs(Path("run"), 2, columns)
     logs.add_row(3, {"loss": 0.25})
     logs.flush()
-    rows = LogTable.read(Path("run/log.csv")).rows
+    rows = logged()
     assert [(row["step"], row["loss"]) for row in rows] == [
         ("2", "0.5"),
         ("mean", ""),
@@ -243,10 +246,11 @@ def test_training_goes_on_while_windows_has_the_log_open(windows, capsys):
     assert "another program has it open" in capsys.readouterr().err
     windows.clear()
     logs.flush()
-    assert LogTable.read(Path("run/log.csv")).rows[-1]["step"] == "101"
+    assert logged()[-1]["step"] == "101"
 
 
 def test_train_goes_on_recognising_the_flagfile_that_it_writes(cli):
+    shutil.unpack_archive(ROOT / "tests/compatibility/format_2.zip", ".")
     for interval in ("--checkpoint_every=7", "--checkpoint_every=8"):
         assert cli("train", "--flagfile=run/train.flags", interval).status == 0
         assert interval in Path("run/train.flags").read_text()

@@ -161,8 +161,24 @@ def test_the_default_proxy_has_512_units_unless_the_search_began_without(
         cli("search", *flags, f"--model_dir={tmp_path / 'new'}", f"--generations={generations}")
     assert options == [{"units": 512}] * 3
     options.clear()
-    with monkeypatch.context() as patch:
-        patch.setattr("keras_str.search.search.Search._proxy_options", lambda *_: {})
-        cli("search", *flags, f"--model_dir={tmp_path / 'old'}", "--generations=0")
+    old = [f"--model_dir={tmp_path / 'old'}", "--generations=0", "--proxy_architecture=crnn"]
+    cli("search", *flags, *old)
+    settings = tmp_path / "old/search.json"
+    settings.write_text(settings.read_text().replace('"crnn"', "null"))
+    (tmp_path / "old/study.db").unlink()
     cli("search", *flags, f"--model_dir={tmp_path / 'old'}", "--generations=1")
     assert options == [{}] * 3
+
+
+def test_a_search_redraws_its_own_picture_and_keeps_a_users(cli, digits, tmp_path, monkeypatch):
+    monkeypatch.setattr("keras_str.search.process.train_apart", lambda *_: Outcome("finished", 0.5))
+    command = ["search", f"--train_data={digits}", f"--model_dir={tmp_path}", "--initial=2"]
+    command, picture, drawn = [*command, "--population=1"], tmp_path / "search.png", set()
+    for generations in (0, 1):
+        assert cli(*command, f"--generations={generations}").status == 0
+        drawn.add(picture.read_bytes())
+    assert len(drawn) == 2
+    Image.new("L", (9, 9)).save(picture)
+    result = cli(*command, "--generations=1")
+    assert result.status == 0 and "left as it is" in result.err
+    assert Image.open(picture).size == (9, 9)

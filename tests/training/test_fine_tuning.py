@@ -9,9 +9,11 @@ import tensorflow as tf
 
 import keras_str
 from keras_str.cli.train import _describe_rehearsal
+from keras_str.reading.calibration import Calibration
 from keras_str.training import rehearsal
 from keras_str.training.choosing import becomes_best
 from keras_str.training.devices import describe_devices
+from keras_str.training.recognition import RecognizerTask
 from keras_str.training.run_folder import RunFolder, State
 from keras_str.training.start import starting_model
 from keras_str.training.task import Validation
@@ -102,6 +104,31 @@ def test_a_run_says_whether_it_rehearsed_and_resumes_as_it_began(cli, digits, tm
     assert "Nothing is rehearsed" in result.err and "is a specialist" in result.out
 
 
+def test_validation_calibrates_the_model_only_on_enough_real_crops(
+    english, draw, encode, lmdb_of, monkeypatch
+):
+    monkeypatch.setattr("keras_str.training.recognition.starting_model", lambda *_: english)
+    monkeypatch.setattr(english, "calibration", english.calibration)  # To restore it afterwards.
+    words = ["Market", "OPEN", "street", "Hotel", "EXIT", "coffee", "Station", "PARK"]
+    clear = [(encode(draw(word)), word) for word in words]
+    blurred = [(encode(draw(word).resize((24, 6))), f"not {word}") for word in words]
+
+    def calibrated(data):
+        task = RecognizerTask(keras_str.Job("run", "synth", val_data=data))
+        task.start(None)
+        assert task.validate(first=True).calibrated == (english.calibration != Calibration())
+        return english.calibration != Calibration()
+
+    assert calibrated(str(lmdb_of(clear + blurred, "enough")))
+    readings = english.read([image for image, _ in clear + blurred])
+    confidences = [reading.confidence for reading in readings if reading.text]
+    assert np.mean(confidences) == pytest.approx(len(clear) / len(confidences), abs=0.02)
+    assert not calibrated(str(lmdb_of(clear + blurred[:4], "few mistakes")))
+    monkeypatch.setattr("keras_str.training.inputs._GENERATED_VALIDATION", 16)
+    monkeypatch.setattr("keras_str.training.calibrating._LEAST_OF_EACH", 1)
+    assert not calibrated("synth")
+
+
 def chosen(wrong_counts, prefer_latest=True, state=None):
     """The place of the model that is kept, among models that miss the first few of 30 crops."""
     state, best = state or State(), None
@@ -118,7 +145,7 @@ def test_an_earlier_model_is_kept_only_if_it_is_better_beyond_chance():
     assert chosen([12, 3, 9]) == 1  # Six crops lost and none gained: p = 2 / 64.
     assert chosen([3, 6, 9, 12]) == 1  # Small losses do not add up unnoticed.
     assert chosen([12, 3, 5], prefer_latest=False) == 1
-    assert chosen([3, 5], state=State(best_score=[0.6, 0.0])) == 0  # It began under that rule.
+    assert chosen([3, 5], state=State(best_score=[0.95, 0.0])) is None  # Only its score is known.
 
 
 def test_a_gpu_that_tensorflow_cannot_see_is_named(tmp_path, monkeypatch):
