@@ -30,8 +30,6 @@ import time
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from pathlib import Path
 
-import filelock
-
 from keras_str.errors import InputError
 
 StrPath = str | os.PathLike[str]
@@ -251,6 +249,8 @@ def remove_partial_writes(folder: Path, names: Collection[str], alone: bool = Fa
     Other outputs' staging folders are left, because a lock may not reach across machines. Those
     that name no output yet are removed only if the caller is `alone` in writing to `folder`.
     """
+    import filelock  # It is slow to import, and most commands write nothing.
+
     for staging in folder.glob(f"{_PREFIX}????????"):
         with contextlib.suppress(OSError, NotImplementedError):  # This includes a held lock.
             held = set(os.listdir(staging))
@@ -368,6 +368,8 @@ def _check_folder(path: StrPath, folder: Path) -> None:
 @contextlib.contextmanager
 def _staging_folder(home: Path, name: str) -> Iterator[Path]:
     """Yields a locked folder in `home`. After a failure, the folders made above it go too."""
+    import filelock
+
     missing = [place for place in (home, *home.parents) if not place.exists()]
     home.mkdir(parents=True, exist_ok=True)
     if home not in _large_folders:

@@ -20,6 +20,9 @@ flags.DEFINE_list(
     FLAGS,
 )
 data_flags.define(FLAGS)
+flags.DEFINE_enum(
+    "split", "train", ["train", "val"], "The part to take of a file that holds both.", FLAGS
+)
 flags.DEFINE_string("output", None, "The folder to create.", FLAGS)
 flags.DEFINE_enum("output_format", "lmdb", ["lmdb", "tfrecord"], "The format to write.", FLAGS)
 flags.DEFINE_bool("overwrite", False, "Replace a data set that keras-str wrote at --output.", FLAGS)
@@ -40,7 +43,7 @@ def main(_: list[str]) -> None:
     app.require(FLAGS, "data", "output")
     output = Path(FLAGS.output)
     check_output(output, FLAGS.data, FLAGS.overwrite)
-    sources = [open_source(path, *data_flags.options(FLAGS)) for path in FLAGS.data]
+    sources = [open_source(path, *data_flags.options(FLAGS), FLAGS.split) for path in FLAGS.data]
     if FLAGS.output_format == "tfrecord":
         startup.import_tensorflow()
     skipped = Skipped(FLAGS.strict)

@@ -82,7 +82,7 @@ def main(_: list[str]) -> None:
         raise flags.Error("--contact_sheet takes the name of a .png or .jpg file")
     inputs = [*FLAGS.data, FLAGS.model, FLAGS.charset, FLAGS.checkpoint_charset]
     files.check_outputs([(sheet, CONTACT_SHEET)], inputs)
-    sources = [open_source(path, *data_flags.options(FLAGS)) for path in FLAGS.data]
+    sources = [open_source(path, *data_flags.options(FLAGS), split=None) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
     seen = [Subset(source, 0, most) if len(source) > most else source for source in sources]

@@ -3,30 +3,36 @@
 import itertools
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.files import StrPath
+from keras_str.images.loading import image_size
 from keras_str.reading.regions import as_regions
 from keras_str.sources.candidates import DataFile, OpenOptions
-from keras_str.sources.parsing.box_columns import find_box_columns
-from keras_str.sources.parsing.box_units import in_pixels
-from keras_str.sources.parsing.columns import IMAGE_NAMES, listing, named, names_image, one_file
-from keras_str.sources.parsing.nesting import Record, flatten
-from keras_str.sources.parsing.quoting import Splitter
-from keras_str.text.encodings import numbered_lines, read_text
-from keras_str.text.json_text import parse_json
+from keras_str.sources.formats.json_labels import json_records, json_values
+from keras_str.sources.parsing.boxes import (
+    NUMBER,
+    are_fractions,
+    corners,
+    find_box,
+    find_layout,
+    numbers_of,
+)
+from keras_str.sources.parsing.columns import Record, file_name, image_column, listing, names_image
+from keras_str.sources.parsing.records import STATED_SIZE, located, sampled
+from keras_str.sources.parsing.table import Table
+from keras_str.text.encodings import numbered_lines
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_FORMS = "left, top, right, bottom, or the x, y of four corners"
-_MOST_TITLE_LINES = 20
-
-Line = tuple[int, str]
+# A row holds three numbers or more, which a title or a header does not.
+_ROW = re.compile(r'^(.*?(?<![^\s,;|"\[(])-?[\d.]+(?![^\s,;|"\])])){3}')
+_FORMS = "Give left, top, right, bottom, or the x, y of four corners"
 
 
-def read_boxes(path: StrPath, encoding: str | None = None, photo: StrPath = "") -> list[np.ndarray]:
+def read_boxes(
+    path: StrPath, encoding: str | None = None, photo: StrPath = "", box_format: str | None = None
+) -> list[np.ndarray]:
     """Reads a file of boxes.
 
     Args:
@@ -35,6 +41,7 @@ def read_boxes(path: StrPath, encoding: str | None = None, photo: StrPath = "") 
         encoding: The file's encoding, if it is not Unicode.
         photo: The photo. It selects the rows of a file that covers several photos, and gives the
             scale of coordinates that are fractions.
+        box_format: What four unnamed numbers mean. Bare ones are "xyxy" by default.
 
     Returns:
         Each box as [2, 2], its top left and bottom right, or as a polygon's [n, 2] corners.
@@ -42,142 +49,89 @@ def read_boxes(path: StrPath, encoding: str | None = None, photo: StrPath = "") 
     Raises:
         InputError: The file is damaged, or does not say which number is which.
     """
-    text = read_text(path, encoding)
-    lines = [(number, line) for number, line in numbered_lines(text) if line.strip(',;\t "')]
-    if text.lstrip()[:1] in ("[", "{"):
-        values = _json_values(DataFile(Path(path), OpenOptions(encoding=encoding)), text)
-        if not all(isinstance(value, dict) for value in values):
-            return _naming(path, as_regions, values)
-        records = [(f"entry {number}", value) for number, value in enumerate(values, 1)]
-    elif (table := _table_records(path, lines)) is not None:
-        records = table
+    file = DataFile(Path(path), OpenOptions("csv", encoding, None, box_format))
+    if file.text.lstrip().startswith(("[", "{")):
+        values = [value for _, value in json_values(file)]
+        if all(isinstance(value, dict) for value in values):
+            boxes = _named_boxes(file, list(json_records(file, "entry")), "entry", photo)
+        else:
+            with located(path):
+                boxes = [
+                    corners(box.ravel().tolist(), box_format, True) for box in as_regions(values)
+                ]
+    elif (table := Table(file, _ROW)).has_header:
+        boxes = _named_boxes(file, list(table.records()), "line", photo)
     else:
-        return _naming(path, as_regions, _naming(path, _bare_rows, lines))
-    found = []
-    for place, record in records:
-        found += _naming(f"{path}, {place}", _boxes_of, record)
-    if any(image for image, _ in found):
-        found = _for_photo(path, found, photo)
-    boxes = [box for _, box in found if box]
-    advice = "Rename the boxes' column or key to bbox_xyxy or bbox_xywh."
-    return in_pixels(str(path), boxes, [Path(photo)] * len(boxes), advice)
+        boxes = [corners(row, box_format, True) for row in _bare_rows(file)]
+    if are_fractions(boxes):
+        with located(photo):
+            return [box * image_size(photo) for box in boxes]
+    return boxes
 
 
-def _naming(place: StrPath, function: Any, argument: Any) -> Any:
-    """Calls the function, and adds the file and line to any error that it raises."""
-    try:
-        return function(argument)
-    except InputError as error:
-        raise InputError(f"{place}: {str(error).rstrip('.')}.") from error
-
-
-def _json_values(file: DataFile, text: str) -> list[Any]:
-    file.text = text
-    if file.is_json_lines:
-        return [parse_json(line, file.path, number) for number, line in numbered_lines(text)]
-    return file.json if isinstance(file.json, list) else [file.json]
-
-
-def _table_records(path: StrPath, lines: list[Line]) -> list[tuple[str, Record]] | None:
-    """The rows below a header, or None if the file has no header."""
-    above = itertools.takewhile(lambda line: not _numbers(_cells(line[1]))[3:], lines)
-    for index, (number, header) in enumerate(itertools.islice(above, _MOST_TITLE_LINES)):
-        delimiter = max("\t;,|", key=header.count)
-        split = Splitter(delimiter, "doubled").split if delimiter in header else str.split
-        names = [name.strip() for name in split(header)]
-        if any(map(_NUMBER.fullmatch, names)):
-            break
-        rows = [(n, split(line)) for n, line in lines[index + 1 :] if line != header]
-        rows = [(n, cells) for n, cells in rows if not cells[0].startswith("# ")]
-        first = dict(itertools.zip_longest(names, rows[0][1][: len(names)] if rows else []))
-        if _naming(f"{path}, line {number}", find_box_columns, first):
-            return [(f"line {n}", _record(f"{path}, line {n}", names, cells)) for n, cells in rows]
-        numeric = sum(bool(_NUMBER.fullmatch(str(cell).strip())) for cell in first.values())
-        if numeric >= 4 and all(names[1:4]) and (delimiter in header or numeric == len(names)):
+def _named_boxes(
+    file: DataFile, records: list[tuple[int, Record]], unit: str, photo: StrPath
+) -> list[np.ndarray]:
+    sample = sampled(records)
+    meaning = file.options.box_format or ("xyxy" if "character_confidences" in sample else None)
+    with located(file.path):
+        image = image_column(sample, None)
+        columns = find_box(sample, meaning)
+        if not columns and not all(STATED_SIZE in record for _, record in records):
+            raise InputError(f"there is no box in {listing(sample)}. {_FORMS}")
+    if image and any(map(names_image, sample[image])):
+        paths = {str(record.get(image)) for _, record in records}
+        ours = {path for path in paths if file_name(path) == Path(photo).name}
+        if len(ours) > 1:
+            whole = Path(photo).absolute().as_posix()
+            ours = {path for path in ours if whole.endswith("/" + path.removeprefix("./"))}
+        if len(ours) != 1:
             raise InputError(
-                f"{path}, line {number}: the header {listing(names)} does not say which column is "
-                "which. Name them left, top, right, bottom, or x, y, width, height."
+                f"{file.path} has boxes for {listing(sorted(paths))}, not for {photo}."
             )
-    return None
+        records = [(number, record) for number, record in records if str(record.get(image)) in ours]
+    boxes = []
+    for number, record in records:
+        with located(f"{file.path}, {unit} {number}"):
+            if columns and (box := columns.read(record)) is not None:
+                boxes.append(box)
+    return boxes
 
 
-def _record(place: str, names: list[str], cells: list[str]) -> Record:
-    cells = [cell.strip() for cell in cells]
-    record: Record = dict(itertools.zip_longest(names, cells[: len(names)]))
-    # A text in the last column may hold the delimiter. Elsewhere it would shift the numbers.
-    columns = _naming(place, find_box_columns, record)
-    if any(cells[len(names) :]) and (not columns or names[-1] in columns.names):
-        raise InputError(f"{place}: {len(cells)} cells where {len(names)} are expected.")
-    return record
-
-
-def _boxes_of(record: Record) -> list[tuple[str, Any]]:
-    """Each box in a record, with the name of its photo if the record gives one."""
-    found = []
-    for region in flatten(record, None):
-        images = [v for k, v in region.items() if names_image(v) and named([k], IMAGE_NAMES)]
-        box = (columns := find_box_columns(region)) and columns.read(region)
-        if not box and not images and [] not in region.values():
-            raise InputError(f"no box. Give {_FORMS}")
-        if box and box.kind == "unknown" and "character_confidences" in region:
-            box = box._replace(kind="xyxy")  # The record was written by `keras-str read`.
-        found.append((images[0] if images else "", box))
-    return found
-
-
-def _for_photo(
-    path: StrPath, found: list[tuple[str, Any]], photo: StrPath
-) -> list[tuple[str, Any]]:
-    images = {image for image, _ in found}
-    ours = {image for image in images if one_file([image, str(photo)])}
-    if len(ours) > 1:
-        whole = Path(photo).absolute().as_posix()
-        ours = {image for image in ours if whole.endswith("/" + image.removeprefix("./"))}
-    if len(ours) != 1:
-        raise InputError(f"{path} has boxes for {listing(sorted(images))}, not for {photo}.")
-    return [item for item in found if item[0] in ours]
-
-
-def _bare_rows(lines: list[Line]) -> list[list[float]]:
+def _bare_rows(file: DataFile) -> list[list[float]]:
     """Lines that start with 4 or 8 numbers, which a score or a label may follow."""
-    rows = [(number, _cells(line)) for number, line in lines if not line.startswith("#")]
-    while len(rows) > 1 and not any(map(_NUMBER.fullmatch, rows[0][1][:4])):
-        rows.pop(0)  # This line is a title.
-    numbers = {number: _numbers(cells) for number, cells in rows}
+    lines = [(n, x) for n, x in numbered_lines(file.text) if x.strip(',;\t "') and x[0] not in "#`"]
+    rows = [(number, _leading_numbers(line)) for number, line in lines]
+    if len(lines) == 1 and find_layout(re.split(r"[,;|\s]+", lines[0][1])):
+        return []  # The file has only its header.
+    rows = list(itertools.dropwhile(lambda row: not row[1], rows)) or rows  # Below any title.
     # A label such as 1,000 adds numbers. Only if every line has too many are they polygons.
-    quadrilaterals = any(len(values) in (8, 9) for values in numbers.values())
-    for number, values in numbers.items():
-        if len(values) not in (4, 5) and not (len(values) >= 8 and quadrilaterals):
-            raise InputError(f"Line {number} starts with {len(values)} numbers. Give {_FORMS}.")
-    _check_first_is_coordinate(list(numbers.values()))
-    return [values[: 4 if len(values) < 8 else 8] for values in numbers.values()]
-
-
-def _check_first_is_coordinate(rows: list[list[float]]) -> None:
-    """With 5 or 9 numbers, the extra one may be a final score, or else a leading id or class."""
-    if not rows or any(len(row) not in (5, 9) for row in rows):
-        return
-    if all(0 <= value <= 1 for row in rows for value in row[1:]):
-        raise InputError("These are YOLO's boxes. Add the header: class cx cy w h")
-    counting = all(b[0] - a[0] in (0, 1) for a, b in itertools.pairwise(rows))
-    shifted_fits = all(row[3] > row[1] and row[4] > row[2] for row in rows if len(row) == 5)
-    classes = len(rows) > 1 and all(row[0] in range(10) for row in rows)
-    numbered = classes or (counting and rows[0][0] <= 1)
-    if numbered and shifted_fits and any(row[-1] > 1 for row in rows):
+    has_quads = any(len(row) in (8, 9) for _, row in rows)
+    boxes = []
+    for number, row in rows:
+        with located(f"{file.path}, line {number}"):
+            if len(row) not in (4, 5) and not (len(row) >= 8 and has_quads):
+                raise InputError(f"it starts with {len(row)} numbers. {_FORMS}")
+            boxes.append(numbers_of(row[: 4 if len(row) < 8 else 8]))
+    # An extra number is taken for a score or a label, unless the first could be an id or a class.
+    firsts = [box[0] for box in boxes]
+    is_numbered = all(x in range(10) for x in firsts) or set(np.diff(firsts)) == {1}
+    are_scores = (
+        all(re.fullmatch(r"[01][.,]\d+", row[-1]) for _, row in rows) and np.max(boxes or 0) > 10
+    )
+    if rows and all(len(row) in (5, 9) for _, row in rows) and is_numbered and not are_scores:
         raise InputError(
-            "The first number may be an id, or a coordinate. Add a header such as "
-            "id,left,top,right,bottom or left,top,right,bottom,text"
+            f"{file.path}: the first number may be an id or a class. Add a header, such as "
+            "id,left,top,right,bottom or, for YOLO's boxes, class cx cy w h."
         )
+    return boxes
 
 
-def _cells(line: str) -> list[str]:
+def _leading_numbers(line: str) -> list[str]:
     """Splits at the separator that gives the most numbers. With another, a comma is a decimal."""
-    splits = [
-        [cell.strip().strip('"').replace(",", ".") for cell in line.split(separator)]
-        for separator in ("\t", ";", ",", "|", None)
-    ]
-    return max(splits, key=lambda cells: (len(_numbers(cells)), len(cells)))
 
+    def numbers(separator: str | None) -> list[str]:
+        cells = (cell.strip().strip('"') for cell in line.split(separator))
+        return list(itertools.takewhile(lambda x: re.fullmatch(NUMBER, x.replace(",", ".")), cells))
 
-def _numbers(cells: list[str]) -> list[float]:
-    return [float(cell) for cell in itertools.takewhile(_NUMBER.fullmatch, cells)]
+    return max(map(numbers, ("\t", ";", ",", "|", None)), key=len)

@@ -2,34 +2,33 @@
 
 import dataclasses
 import functools
+import json
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from keras_str.errors import InputError
+from keras_str.files import StrPath
 from keras_str.sources.source import Source
 from keras_str.text.encodings import numbered_lines, peek, read_text
-from keras_str.text.json_text import parse_json
 
-_HEAD_CHARACTERS = 1 << 16
+# A number stays the string that spells it, because 1.50 may be a label.
+_JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 class NotLabelsError(InputError):
     """A file holds no labelled images. In a folder, it is passed over with a message."""
 
 
-@dataclasses.dataclass(frozen=True)
-class OpenOptions:
-    """What the user said about the data. `open_sets` describes the first three.
-
-    Attributes:
-        needs_text: False if only the regions of photos are wanted, as for a detector.
-    """
+class OpenOptions(NamedTuple):
+    """The arguments of `open_sets`. `needs_text` is False if only photos' regions are wanted."""
 
     data_format: str | None = None
     encoding: str | None = None
     label_column: str | None = None
+    box_format: str | None = None
+    image_root: StrPath | None = None
     needs_text: bool = True
 
 
@@ -42,29 +41,20 @@ class DataFile:
 
     @functools.cached_property
     def head(self) -> str:
-        """The start of the file as text, or "" if it is binary."""
-        # A pipe can be read only once.
-        return peek(self.path) if self.path.is_file() else self.text[:_HEAD_CHARACTERS]
+        """The start of the file as text, or "" if it is binary. A pipe can be read only once."""
+        return peek(self.path) if self.path.is_file() else self.text[: 1 << 16]
 
     @functools.cached_property
     def text(self) -> str:
-        """The whole file. Raises `InputError` if it is blank."""
-        text = read_text(self.path, self.options.encoding)
-        if not text or text.isspace():
-            raise InputError(f"{self.path} is empty.")
-        return text
-
-    @functools.cached_property
-    def is_json_lines(self) -> bool:
-        """Whether the file has one JSON record on each line."""
-        lines = numbered_lines(self.text)
-        first, second = (next(lines, (0, ""))[1].strip() for _ in range(2))
-        return (first[-1:], second[:1]) in (("}", "{"), ("]", "["))
+        return read_text(self.path, self.options.encoding)
 
     @functools.cached_property
     def json(self) -> Any:
         """The file as one JSON document, or None if it is JSON Lines."""
-        return None if self.is_json_lines else parse_json(self.text, self.path)
+        lines = numbered_lines(self.text)
+        first, second = (next(lines, (0, ""))[1].strip() for _ in range(2))
+        is_lines = (first[-1:], second[:1]) in (("}", "{"), ("]", "["))
+        return None if is_lines else parse_json(self.text, self.path)
 
 
 class DataFolder(NamedTuple):
@@ -85,3 +75,14 @@ class FoundSet(NamedTuple):
 def is_json(text: str) -> bool:
     """Whether the text starts as a JSON object or a list of records does."""
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]]|\[\s*"[^"\n]*"\s*,)', text))
+
+
+def parse_json(text: str, path: StrPath, line: int = 1) -> Any:
+    """Parses JSON that starts on this line of this file. Numbers are given as strings."""
+    try:
+        return _JSON.decode(text)
+    except json.JSONDecodeError as error:
+        where = f"{path}, line {line + error.lineno - 1}"
+        raise InputError(f"{where}: not valid JSON ({error.msg}).") from error
+    except RecursionError as error:
+        raise InputError(f"{path}, line {line}: the JSON is nested too deeply.") from error

@@ -4,10 +4,7 @@ import zlib
 from collections.abc import Sequence
 from typing import TypeVar
 
-import numpy as np
-
-from keras_str.sources.shuffling import Part
-from keras_str.sources.source import Source
+from keras_str.sources.source import Source, SourceView
 
 _SMALLEST_BLOCK = 10
 _MOST_HELD_OUT = 2000
@@ -16,7 +13,7 @@ _MOST_PHOTOS_HELD_OUT = 200
 _Photo = TypeVar("_Photo")
 
 
-class HeldOut(Part):
+class HeldOut(SourceView):
     """One sample in ten, or one in 20, 40 and so on if that would give more than 2,000.
 
     The set is cut into blocks, and a block's held-out sample is the one of one of its halves. So
@@ -25,7 +22,8 @@ class HeldOut(Part):
     """
 
     def __init__(self, source: Source) -> None:
-        super().__init__(source)
+        self.name = source.name
+        self.source = source
         levels = (len(source) // (_SMALLEST_BLOCK * (_MOST_HELD_OUT + 1))).bit_length()
         self.block = _SMALLEST_BLOCK << levels
         self.places = [_chosen(levels, block) for block in range(len(source) // self.block)]
@@ -36,17 +34,13 @@ class HeldOut(Part):
     def locate(self, index: int) -> tuple[Source, int]:
         return self.source, self.places[index]
 
-    def mask(self) -> np.ndarray:
-        mask = np.zeros(len(self.source), bool)
-        mask[self.places] = True
-        return mask
 
-
-class Remainder(Part):
+class Remainder(SourceView):
     """The samples that are not held out."""
 
     def __init__(self, held_out: HeldOut) -> None:
-        super().__init__(held_out.source)
+        self.name = held_out.name
+        self.source = held_out.source
         self._held_out = held_out
 
     def __len__(self) -> int:
@@ -57,9 +51,6 @@ class Remainder(Part):
         block = min(index // (self._held_out.block - 1), len(places))
         index += block
         return self.source, index + (block < len(places) and index >= places[block])
-
-    def mask(self) -> np.ndarray:
-        return ~self._held_out.mask()
 
 
 def hold_out_photos(photos: Sequence[_Photo]) -> tuple[list[_Photo], list[_Photo]]:

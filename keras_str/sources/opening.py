@@ -8,11 +8,10 @@ from keras_str.errors import InputError, check_choice
 from keras_str.files import StrPath
 from keras_str.images.loading import IMAGE_SUFFIXES
 from keras_str.sources.candidates import DataFile, OpenOptions
-from keras_str.sources.folders import open_folder
+from keras_str.sources.folders import open_folder, unsupported
 from keras_str.sources.photos import LabelledPhoto, PhotoSet
-from keras_str.sources.registry import FORMATS
-from keras_str.sources.source import Source, Union
-from keras_str.sources.unsupported import why_unsupported
+from keras_str.sources.registry import BOX_FORMATS, FORMATS
+from keras_str.sources.source import Source, Union, parts_of
 from keras_str.text.encodings import check_encoding
 
 
@@ -21,34 +20,31 @@ def open_sets(
     data_format: str | None = None,
     encoding: str | None = None,
     label_column: str | None = None,
+    box_format: str | None = None,
+    image_root: StrPath | None = None,
+    split: str | None = None,
 ) -> list[Source]:
-    """Opens each labelled data set at a path.
+    """Opens each labelled data set at a path, as a source of crops.
 
     Args:
         path: A set's file or folder, or a folder with sets anywhere below it.
         data_format: A key of `registry.FORMATS`. By default the format is detected.
         encoding: The encoding of label files that are not Unicode.
-        label_column: The column, key or attribute that holds the text, by its name or by its
-            number counted from 1. Formats without columns ignore it.
-
-    Returns:
-        One source of crops for each set.
+        label_column: The text's column, key or attribute: its name, or its number counted from 1.
+        box_format: What a box's four unnamed numbers mean: one of `registry.BOX_FORMATS`.
+        image_root: The folder that the label files' paths start from.
+        split: "train" or "val": the part to take of a file that holds both. None takes both.
 
     Raises:
         InputError: There is no such set, or a file could be read in more than one way.
-
-    Example:
-        ```python
-        for source in open_sets("test/"):
-            print(source.name, len(source))
-        ```
     """
-    sets = _open(path, OpenOptions(data_format, encoding, label_column or None))
+    options = OpenOptions(data_format, encoding, label_column, box_format, image_root)
+    sets = _open(path, options, split)
     for source in sets:
         if isinstance(source, PhotoSet) and (left_out := source.illegible_regions()):
             console.say(
                 f"Left out {len(left_out):,} of the {len(left_out) + len(source):,} regions of "
-                f"{source.name}, which are marked as illegible, difficult or to be ignored "
+                f"{source.name}, which are marked as illegible, untranscribed or to be ignored "
                 f"[first: {left_out[0].place}]."
             )
     return sets
@@ -59,9 +55,12 @@ def open_source(
     data_format: str | None = None,
     encoding: str | None = None,
     label_column: str | None = None,
+    box_format: str | None = None,
+    image_root: StrPath | None = None,
+    split: str | None = "train",
 ) -> Source:
-    """Opens all the samples at a path as one source. The arguments are those of `open_sets`."""
-    sets = open_sets(path, data_format, encoding, label_column)
+    """Opens the samples at a path as one source. The arguments are those of `open_sets`."""
+    sets = open_sets(path, data_format, encoding, label_column, box_format, image_root, split)
     return sets[0] if len(sets) == 1 else Union(sets, Path(path).resolve().name)
 
 
@@ -70,40 +69,40 @@ def open_photos(
     data_format: str | None = None,
     encoding: str | None = None,
     label_column: str | None = None,
+    box_format: str | None = None,
+    image_root: StrPath | None = None,
+    split: str | None = "train",
 ) -> list[LabelledPhoto]:
-    """Opens labelled whole photos. The arguments are those of `open_sets`.
+    """Opens whole photos, including those without text. Their regions need no transcription.
 
-    Returns:
-        Every photo, including those without text. Regions need no transcription.
-
-    Raises:
-        InputError: As for `open_sets`, or a set holds cropped words.
-
-    Example:
-        ```python
-        for photo in open_photos("Label.txt"):
-            print(photo.path, [region.text for region in photo.regions if not region.illegible])
-        ```
+    The arguments are those of `open_sets`. A set of cropped words is refused.
     """
+    options = OpenOptions(data_format, encoding, label_column, box_format, image_root, False)
     photos = []
-    for source in _open(path, OpenOptions(data_format, encoding, label_column or None, False)):
+    for source in _open(path, options, split):
         if not isinstance(source, PhotoSet):
             raise InputError(f"{path}: {source.name} holds cropped words, not photos with boxes.")
         photos += source.photos
     return photos
 
 
-def _open(path: StrPath, options: OpenOptions) -> list[Source]:
-    if options.data_format is not None:
-        check_choice("data format", options.data_format, FORMATS)
+def _open(path: StrPath, options: OpenOptions, split: str | None) -> list[Source]:
+    check_choice("data format", options.data_format or "csv", FORMATS)
+    check_choice("box format", options.box_format or "xyxy", BOX_FORMATS)
     check_encoding(options.encoding)
+    if options.image_root and not os.path.isdir(options.image_root):
+        raise InputError(f"--image_root names no folder: {options.image_root}.")
     if not os.fspath(path) or not os.path.exists(path):
         raise InputError(f"There is no data at {os.fspath(path) or repr('')}.")
     path = Path(path)
     try:
-        return open_folder(path, options) if path.is_dir() else [_open_file(path, options)]
+        sets = open_folder(path, options) if path.is_dir() else parts_of(_open_file(path, options))
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
+    others = [source for source in sets if split and source.split not in ("", split)]
+    for source in others:
+        console.say(f"Left out {source.name}: only the {split} split is used here.")
+    return [source for source in sets if source not in others]
 
 
 def _open_file(path: Path, options: OpenOptions) -> Source:
@@ -117,10 +116,10 @@ def _open_file(path: Path, options: OpenOptions) -> Source:
 
 
 def _detect(file: DataFile) -> str:
-    if reason := why_unsupported(file):
-        raise InputError(f"{file.path} is {reason}")
+    if reason := unsupported(file):
+        raise InputError(reason)
     for name, data_format in FORMATS.items():
         if hasattr(data_format.module, "recognises") and data_format.module.recognises(file):
             return name
     # These readers can say what is wrong with the file.
-    return "json" if file.path.suffix.lower() in (".json", ".jsonl") else "csv"
+    return "json" if file.head.lstrip().startswith(("{", "[")) else "csv"

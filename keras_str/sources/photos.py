@@ -4,12 +4,11 @@ import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from keras_str.errors import InputError, SampleError
+from keras_str.errors import SampleError
 from keras_str.images.loading import load_image
 from keras_str.images.warping import crop_region
 from keras_str.sources.source import StoredSet
@@ -49,28 +48,9 @@ class LabelledPhoto:
 
 
 def labelled_region(
-    points: Any, text: str | None, place: str, illegible: bool = False
+    polygon: np.ndarray, text: str | None, place: str, illegible: bool = False
 ) -> LabelledRegion:
-    """Makes a region from a label file's values.
-
-    Args:
-        points: Left, top, right and bottom, or the x and y of three or more corners.
-        text: The label. "###" marks the region as illegible.
-        place: The file and line, for messages.
-        illegible: The file marks the region as illegible in some other way.
-
-    Returns:
-        The region.
-
-    Raises:
-        InputError: The points are not coordinates.
-    """
-    try:
-        polygon = np.asarray(points, np.float64).reshape(-1, 2)
-    except (TypeError, ValueError, OverflowError):
-        polygon = np.empty((0, 2))
-    if len(polygon) < 2 or not (abs(polygon) < 1e9).all():
-        raise InputError(f"{place}: a region needs the x and y of its corners, as numbers.")
+    """Makes a region from a polygon's corners, or from a box's top left and bottom right."""
     if len(polygon) == 2:
         # A box that ends before it starts becomes empty, and is counted as a bad sample.
         (left, top), (right, bottom) = np.maximum.accumulate(polygon)

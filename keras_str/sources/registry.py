@@ -33,6 +33,9 @@ class DataFormat(NamedTuple):
         return importlib.import_module(f"keras_str.sources.formats.{self.module_name}")
 
 
+# The values of --box_format. With "none", a file's boxes are ignored.
+BOX_FORMATS = ("xyxy", "xywh", "cxcywh", "yxyx", "none")
+
 _TABLES = (".csv", ".tsv", ".txt", ".lst", ".list")
 _JSON = (".json", ".jsonl", ".ndjson")
 

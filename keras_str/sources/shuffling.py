@@ -1,10 +1,6 @@
 """Shuffles sets of any size in constant memory."""
 
-import abc
-import itertools
 import random
-
-import numpy as np
 
 from keras_str.sources.source import Source, SourceView
 
@@ -36,23 +32,12 @@ class Permutation:
                 return index
 
 
-class Part(SourceView):
-    """Some of a source's samples."""
-
-    def __init__(self, source: Source) -> None:
-        self.name = source.name
-        self.source = source
-
-    @abc.abstractmethod
-    def mask(self) -> np.ndarray:
-        """Whether each sample of the whole source is in the part."""
-
-
-class Subset(Part):
+class Subset(SourceView):
     """Items `start` to `stop` of a fixed shuffle of a source. Disjoint ranges share no sample."""
 
     def __init__(self, source: Source, start: int, stop: int) -> None:
-        super().__init__(source)
+        self.name = source.name
+        self.source = source
         self._span = range(start, stop)
         self._order = Permutation(len(source), "subset")
 
@@ -61,11 +46,3 @@ class Subset(Part):
 
     def locate(self, index: int) -> tuple[Source, int]:
         return self.source, self._order[self._span[index]]
-
-    def mask(self) -> np.ndarray:
-        size, span = len(self.source), self._span
-        most = 2 * len(span) > size  # Computing the order is slow, so do the smaller side.
-        places = itertools.chain(range(span.start), range(span.stop, size)) if most else span
-        mask = np.full(size, most)
-        mask[np.fromiter((self._order[place] for place in places), np.int64)] = not most
-        return mask

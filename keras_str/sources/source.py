@@ -37,11 +37,13 @@ class Source(abc.ABC):
     Attributes:
         name: The set's name in scores and messages.
         format: Its `--data_format`, or "" for a generator or a view of other sources.
+        split: "train" or "val" if the set is that part of a file that holds both, and else "".
         generated: Whether samples are drawn on demand. They never repeat, and need no augmentation.
     """
 
     name: str
     format = ""
+    split = ""
     generated = False
 
     @abc.abstractmethod
@@ -128,3 +130,8 @@ class Union(SourceView):
     def locate(self, index: int) -> tuple[Source, int]:
         part = bisect.bisect_right(self._starts, index) - 1
         return self.parts[part], index - self._starts[part]
+
+
+def parts_of(source: Source) -> list[Source]:
+    """The sets that make up a union, or else the source alone."""
+    return source.parts if isinstance(source, Union) else [source]

@@ -9,7 +9,6 @@ from keras_str.errors import InputError
 from keras_str.files import StrPath
 
 MAX_TEXT_BYTES = 2_000_000_000
-NO_BREAK_SPACES = "\u00a0\u2007\u202f"
 
 # Offered every encoding that it knows, chardet often gives a short file a rare one.
 _USUAL = [
@@ -62,7 +61,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 def plain_spaces(text: str) -> str:
     """Replaces no-break spaces with ordinary ones, which look the same in an image."""
-    return text if text.isascii() else re.sub(f"[{NO_BREAK_SPACES}]", " ", text)
+    return text if text.isascii() else re.sub("[\u00a0\u2007\u202f]", " ", text)
 
 
 def check_encoding(encoding: str | None) -> None:

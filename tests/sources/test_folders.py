@@ -7,7 +7,7 @@ from PIL import Image
 
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import load_image
-from keras_str.sources.opening import open_sets, open_source
+from keras_str.sources.opening import open_photos, open_sets, open_source
 
 
 def outcomes(source):
@@ -42,9 +42,49 @@ def test_another_sets_images_are_not_taken(tree, labels, image):
     assert not open_source(root / labels).image(0).exists()
 
 
-def test_two_possible_image_folders_are_refused(tree):
-    with pytest.raises(InputError, match="could be in"):
-        open_source(tree({"gt.txt": "1.png\ta", "x/1.png": "", "y/1.png": ""}) / "gt.txt")
+def test_two_possible_image_folders_are_refused_until_the_flag_picks_one(tree):
+    root = tree({"gt.txt": "1.png\ta", "x/1.png": "", "y/1.png": ""})
+    with pytest.raises(InputError, match=r"could be in .* --image_root"):
+        open_source(root / "gt.txt")
+    assert open_source(root / "gt.txt", image_root=root / "y").image(0) == root / "y/1.png"
+
+
+@pytest.mark.parametrize("listed", ["1.png", "old/place/1.png", "/old/1.png"])
+def test_images_that_are_far_away_need_the_flag(tree, capsys, listed):
+    root = tree({"a/gt.txt": f"{listed}\ta", "b/c/1.png": ""})
+    open_source(root / "a")
+    assert "--image_root" in capsys.readouterr().err
+    assert open_source(root / "a", image_root=root / "b/c").image(0) == root / "b/c/1.png"
+    with pytest.raises(InputError, match="names no folder"):
+        open_source(root / "a", image_root=root / "d")
+
+
+@pytest.mark.parametrize(
+    "labels, right, wrong",
+    [
+        ("Round3_Test_Task1_GT/gt_7.txt", "r3_test_images/7.jpg", "r3_training_images/7.jpg"),
+        ("Round3_Training_GT/gt_7.txt", "Round3_Training_Images/7.jpg", "Round3_Test_Images/7.jpg"),
+        ("gt/7.jpg.txt", "img/7.jpg", "other/7.jpg"),
+    ],
+)
+def test_scenes_find_their_photos_as_downloads_lay_them_out(tree, labels, right, wrong):
+    root = tree({labels: "0,0,9,0,9,9,0,9,a", right: "", wrong: ""})
+    for path in (root, (root / labels).parent, root / labels):
+        assert [photo.path for photo in open_photos(path)] == [root / right]
+
+
+@pytest.mark.parametrize(
+    "texts, labels",
+    [
+        ([['"North"'], ['"South"', "###"]], ["North", "South"]),
+        ([['"North"', '"East"'], ["South"]], ['"North"', '"East"', "South"]),
+        ([["Hello,", "Thank you,"]], ["Hello,", "Thank you,"]),
+    ],
+)
+def test_a_scenes_quotes_are_judged_by_the_whole_set_and_commas_stay(tree, texts, labels):
+    files = ("".join(f"0,0,9,0,9,9,0,9,{text}\n" for text in photo) for photo in texts)
+    root = tree({f"gt_{number}.txt": file for number, file in enumerate(files)})
+    assert outcomes(open_source(root)) == labels
 
 
 def test_a_folder_with_two_label_files_is_refused(tree):
@@ -102,7 +142,7 @@ def test_a_tilted_word_in_a_scene_is_straightened(tree, draw, encode):
 @pytest.mark.parametrize(
     "text",
     [
-        'x1,y1,x2,y2,x3,y3,x4,y4,text\n0,0,9,0,9,9,0,9,"a, b",\n0,0,9,0,9,9,0,9,007,\n',
+        'x1,y1,x2,y2,x3,y3,x4,y4,text\n0,0,9,0,9,9,0,9,"a, b"\n0,0,9,0,9,9,0,9,007\n',
         "0,0,9,0,9,9,0,9,Latin,a, b\n0,0,9,0,9,9,0,9,Symbols,007\n",
         '0 0 9 9 "a, b"\n0, 0, 9, 9, "007"\n',
     ],
@@ -188,10 +228,9 @@ def test_a_table_does_not_hide_the_labels_beside_the_images(tree):
     assert outcomes(open_source(root, "text_files")) == ["word"]
 
 
-def test_a_set_below_a_label_file_is_read_too(tree, capsys):
+def test_a_set_below_a_label_file_is_read_too(tree):
     root = tree({"l.csv": "1.png,a", "1.png": "", "more/l.csv": "1.png,b", "more/1.png": ""})
     assert outcomes(open_source(root)) == ["a", "b"]
-    assert "Also reading the set in" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -232,8 +271,8 @@ def test_shards_are_told_by_their_content(tree):
     "name, content, kind",
     [
         ("l.xlsx", b"PK\3\4\0\0", "a workbook. Save it as CSV"),
-        ("l.mat", b"MATLAB\0\0", "a MATLAB file"),
-        ("a.xml", "<annotation>\n<filename>a.png</filename></annotation>", "Pascal VOC"),
+        ("l.mat", b"MATLAB\0\0", "to a CSV file"),
+        ("a.xml", "<annotation>\n<filename>a.png</filename></annotation>", "not CVAT's"),
         ("a.xml", '<?xml version="1.0"?>\n<set><i file="a.png" tag="b"/></set>', "not CVAT's"),
     ],
 )

@@ -84,31 +84,11 @@ def test_the_error_lists_the_columns(tree):
             open_source(root, label_column=column)
 
 
-def test_a_label_with_few_values_beside_a_richer_column_is_reported(tree, capsys):
-    rows = "".join(f"{n}.png,{'ab'[n % 2]},word{n}\n" for n in range(6))
-    with pytest.raises(InputError, match="seems to hold classes"):
-        open_source(tree({"l.csv": f"image,label,plate_number\n{rows}"}))
-    assert labels(open_source(tree({"l.csv": f"image,label,note\n{rows}"}))) == [*"ababab"]
-    assert "only 2 different labels" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    "name, value, refused",
-    [
-        ("reading", lambda n: 1000 + n, True),
-        ("predicted_text", lambda n: n % 12 or "O", False),
-        ("number", lambda n: n + 1, False),
-        ("note", lambda n: f"word{n}", False),
-    ],
-)
-def test_many_class_numbers_beside_a_text_are_refused(tree, name, value, refused):
-    rows = "".join(f"{n}.png,{n % 12},{value(n)}\n" for n in range(40))
-    root = tree({"l.csv": f"image,label,{name}\n{rows}"})
-    if refused:
-        with pytest.raises(InputError, match="seems to hold classes"):
-            open_source(root)
-    else:
-        assert labels(open_source(root))[:13] == [*map(str, range(12)), "0"]
+def test_a_label_beside_a_column_named_like_a_text_is_refused(tree):
+    rows = "".join(f"{n}.png,{n % 12},word{n}\n" for n in range(40))
+    with pytest.raises(InputError, match="'reading', 'label' could each be the label"):
+        open_source(tree({"l.csv": f"image,label,reading\n{rows}"}))
+    assert labels(open_source(tree({"l.csv": f"image,label,note\n{rows}"})))[:2] == ["0", "1"]
 
 
 def tfrecord(**features):
@@ -194,9 +174,8 @@ def test_what_read_prints_is_a_label_file(tmp_path_factory, form, rows):
     assert found == [row[:2] for row in rows]
 
 
-def test_an_apostrophe_in_another_tools_file_is_kept_and_reported(tree, capsys):
+def test_an_apostrophe_in_another_tools_file_is_kept(tree):
     assert labels(open_source(tree({"l.csv": "file,label\n1.png,'-50%"}))) == ["'-50%"]
-    assert "line 2: keeping the apostrophe" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

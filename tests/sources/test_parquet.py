@@ -57,7 +57,7 @@ def test_parquet_labels_that_pandas_made_floats(write_parquet, photo):
     assert source.label(0) == "4821"
     with pytest.raises(SampleError, match="missing label"):
         source.label(1)
-    with pytest.raises(InputError, match=r"row 3: the label 12\.5 is a floating-point"):
+    with pytest.raises(InputError, match=r"row 3: the label must be one string, not 12\.5"):
         open_source(write_parquet("l.parquet", rows))
 
 
@@ -65,7 +65,7 @@ def test_parquet_with_paths_and_boxes(write_parquet, photo, monkeypatch):
     boxes = {"007": (10, 20, 70, 40), "a, b": (120, 60, 180, 90)}
     rows = [{"file": "p.png", "text": text, "bbox": box} for text, box in boxes.items()]
     path = write_parquet("l.parquet", rows)
-    source = open_source(path)
+    source = open_source(path, box_format="xyxy")
     assert [source.label(index) for index in range(len(source))] == list(boxes)
     for index, (left, top, right, bottom) in enumerate(boxes.values()):
         assert np.array_equal(load_image(source.image(index)), photo[top:bottom, left:right])

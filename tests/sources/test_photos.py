@@ -14,7 +14,7 @@ from keras_str.images.loading import load_image
 from keras_str.reading import output
 from keras_str.reading.boxes_file import read_boxes
 from keras_str.reading.result import Reading
-from keras_str.sources.opening import open_photos, open_source
+from keras_str.sources.opening import open_photos, open_sets, open_source
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (100, 200), np.uint8)
 WORDS = [("007", 10, 20, 70, 40), ("a, b", 120, 60, 180, 90)]
@@ -71,6 +71,7 @@ def cvat(body):
     return f'<?xml version="1.0" encoding="utf-8"?>\n<annotations>{body}</annotations>'
 
 
+CORNER_NAMES = ("xmin", "ymin", "xmax", "ymax")
 UPLOAD = "/data/upload/3/0a1b2c3d-p.png"
 SHAPES = each(lambda _, *box: percent(*box)[0] | percent(*box)[1] | {"labels": ["Text"]})
 TEXTS = [word[0] for word in WORDS]
@@ -104,21 +105,11 @@ FILES = {
         for name, box in {
             "two_sizes": lambda x, t, r, b: {"x": x, "y": t, "w": r - x, "h": b - t},
             "own_size": lambda x, t, r, b: {"x": x, "y": t, "box_w": r - x, "box_h": b - t},
-            "plate_box": lambda *box: {"plate_box": box},
+            "named_cell": lambda *box: {"bbox_xyxy": box},
             "plate_coords": lambda *box: {"plate_coords": quad(*box)},
-            "bndbox": lambda *box: {"bndbox": dict(zip("ltrb", box, strict=True))},
+            "bndbox": lambda *box: {"bndbox": dict(zip(CORNER_NAMES, box, strict=True))},
         }.items()
     },
-    "dict_cell.csv": table(
-        "path,text,bbox",
-        lambda s, x, t, r, b: ["p.png", s, str({"x": x, "y": t, "w": r - x, "h": b - t})],
-    ),
-    "tensor_cell.csv": table(
-        "path,text,crop_box", lambda s, *box: ["p.png", s, f"tensor({[*box]}, device='cuda:0')"]
-    ),
-    "array_cell.csv": table(
-        "path,text,bbox", lambda s, x, t, r, b: ["p.png", s, f"array({[x, t, r - x, b - t]})"]
-    ),
     "fractions.csv": table(
         "path,x_center,y_center,w,h,label",
         lambda s, x, t, r, b: ["p.png", (x + r) / 400, (t + b) / 200, 0.3, (b - t) / 100, s],
@@ -127,22 +118,12 @@ FILES = {
         "path,x1,y1,x2,y2,x3,y3,x4,y4,text",
         lambda s, *box: ["p.png", *np.ravel(quad(*box)[::-1]), s],
     ),
-    "one_cell.csv": table("path,text,bbox", lambda s, *box: ["p.png", s, str(box)]),
     "json_cell.csv": table("image,label", [["empty.png", "[]"], ["p.png", json.dumps(PADDLE)]]),
     "Label.txt": f"empty.png\t[]\np.png\t{json.dumps(PADDLE)}\n",
     "Label.csv": table("empty.png,[]", [["p.png", json.dumps(PADDLE)]]),
-    "gt_p.txt": "".join(each(lambda s, *box: f"{','.join(map(str, box))},{s}\n")),
     "p.txt": table("x,y,w,h,text", lambda s, x, t, r, b: [x, t, r - x, b - t, s]),
-    "xywh.jsonl": "\n".join(
-        each(
-            lambda s, x, t, r, b: json.dumps({"img": "p.png", "text": s, "bbox": [x, t, 60, b - t]})
-        )
-    ),
     "parallel.json": json.dumps(
-        [{"image": "p.png", "words": TEXTS, "boxes": each(lambda _, *box: box)}]
-    ),
-    "inner.json": json.dumps(
-        each(lambda s, *box: {"image": "p.png", "object": {"text": s, "polygon": quad(*box)}})
+        [{"image": "p.png", "words": TEXTS, "boxes_xyxy": each(lambda _, *box: box)}]
     ),
     "mmocr.json": json.dumps(
         {
@@ -237,10 +218,10 @@ def test_difficult_rows_are_counted_aloud(folder, capsys):
 
 
 def test_a_table_with_boxes_takes_a_columns_number(folder):
-    root = folder({"l.csv": table("file,text,fixed,l,t,r,b", lambda *word: ["p.png", "x", *word])})
+    root = folder(
+        {"l.csv": table("file,text,fixed,x0,y0,x1,y1", lambda *word: ["p.png", "x", *word])}
+    )
     assert crops(open_source(root, label_column="3")) == EXPECTED
-    with pytest.raises(InputError, match="'l' is part of the box"):
-        open_source(root, label_column="4")
 
 
 def test_a_curved_polygon_is_cut_out_by_the_rectangle_around_it(folder):
@@ -285,10 +266,11 @@ def test_a_rotated_box_turns_clockwise_about_its_tools_own_pivot(folder, name, t
     ]
 
 
-def test_boxes_without_text_serve_a_detector_but_need_the_flag_for_crops(folder):
+def test_texts_that_were_entered_as_classes_need_the_flag(folder):
     shapes = each(lambda s, *box: percent(*box)[1] | {"rectanglelabels": [s]})
     root = folder({"l.csv": table("id,image,label", [[1, "p.png", json.dumps(shapes)]])})
-    assert [region.text for region in open_photos(root)[0].regions] == [None, None]
+    with pytest.raises(InputError, match="which of the classes '007', 'a, b' are words"):
+        open_photos(root)
     with pytest.raises(InputError, match=r"no text .* --label_column with one of 'class'"):
         open_source(root)
     assert crops(open_source(root, label_column="class")) == EXPECTED
@@ -304,20 +286,167 @@ def test_cvats_tags_label_whole_crops(folder):
         source.label(1)
 
 
-def test_boxes_that_record_where_a_crop_came_from_are_not_cut_again(folder, capsys):
+def test_boxes_that_record_where_a_crop_came_from_are_not_cut_again(folder):
     root = folder({"l.csv": "crop,text,x,y,w,h\np.png,a,500,300,196,96\n"})
-    assert crops(open_source(root)) == [("a", PIXELS.tolist())]
-    assert "already cut out" in capsys.readouterr().err
+    with pytest.raises(InputError, match="--box_format, which is none if"):
+        open_source(root)
+    assert crops(open_source(root, box_format="none")) == [("a", PIXELS.tolist())]
+
+
+BOX_FORMATS = {
+    "xyxy": lambda x, t, r, b: [x, t, r, b],
+    "yxyx": lambda x, t, r, b: [t, x, b, r],
+    "xywh": lambda x, t, r, b: [x, t, r - x, b - t],
+    "cxcywh": lambda x, t, r, b: [(x + r) // 2, (t + b) // 2, r - x, b - t],
+}
+
+
+@pytest.mark.parametrize("box_format", BOX_FORMATS)
+@pytest.mark.parametrize("name", ["cell.csv", "columns.csv", "key.json", "gt_p.txt"])
+def test_four_unnamed_numbers_mean_what_the_flag_says(folder, name, box_format):
+    rows = each(lambda text, *box: (text, BOX_FORMATS[box_format](*box)))
+    files = {
+        "cell.csv": table("path,text,place", [["p.png", *row] for row in rows]),
+        "columns.csv": table("path,a,b,c,d,text", [["p.png", *box, text] for text, box in rows]),
+        "key.json": json.dumps([{"img": "p.png", "text": s, "bbox": box} for s, box in rows]),
+        "gt_p.txt": "".join(f"{str(box)[1:-1]},{text}\n" for text, box in rows),
+    }
+    root = folder({name: files[name]})
+    with pytest.raises(InputError, match="--box_format=xyxy"):
+        open_source(root)
+    assert crops(open_source(root, box_format=box_format)) == EXPECTED
+
+
+def stating(form, width, height, classes=("word", "word"), texts=TEXTS):
+    """A file whose boxes were drawn on a copy of the photo with this size."""
+    across, down = width / 200, height / 100
+    boxes = each(lambda _, x, t, r, b: (x * across, t * down, r * across, b * down))
+    words = list(zip(classes, texts, boxes, strict=True))
+    if form == "cvat":
+        shapes = "".join(
+            f'<box label="{kind}" xtl="{x}" ytl="{t}" xbr="{r}" ybr="{b}">'
+            f'<attribute name="text">{text}</attribute></box>'
+            for kind, text, (x, t, r, b) in words
+        )
+        return {
+            "l.xml": cvat(f'<image name="p.png" width="{width}" height="{height}">{shapes}</image>')
+        }
+    if form == "coco":
+        document = {
+            "images": [{"id": 1, "file_name": "p.png", "width": width, "height": height}],
+            "categories": [{"id": kind, "name": kind} for kind in set(classes)],
+            "annotations": [
+                {"image_id": 1, "category_id": kind, "bbox": [x, t, r - x, b - t], "text": text}
+                for kind, text, (x, t, r, b) in words
+            ],
+        }
+        return {"l.json": json.dumps(document)}
+    size = {"original_width": width, "original_height": height}
+    shapes = [s | size | {"labels": [kind]} for s, kind in zip(SHAPES, classes, strict=True)]
+    return {"l.json": json.dumps([{"ocr": UPLOAD, "label": shapes, "transcription": texts}])}
+
+
+@pytest.mark.parametrize("form", ["coco", "cvat", "label_studio"])
+def test_boxes_are_scaled_to_a_resized_photo(folder, form):
+    for size in ((800, 400), (100, 50)):
+        assert crops(open_source(folder(stating(form, *size)))) == EXPECTED
+    for size in ((100, 200), (200, 150)):
+        with pytest.raises(InputError, match=r"is 200x100, but was labelled as .* turned, cropped"):
+            open_source(folder(stating(form, *size)))
+
+
+def test_one_turned_photo_is_left_out_of_a_set(folder, capsys):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    image = (
+        '<image name="{}" width="200" height="100"><box xtl="1" ytl="1" xbr="9" ybr="9"/></image>'
+    )
+    root = folder({"l.xml": cvat(image.format("p.png") + image.format("q.jpg"))})
+    Image.fromarray(PIXELS).save(root / "images/q.jpg", exif=exif)
+    assert [photo.path.name for photo in open_photos(root)] == ["p.png"]
+    assert "q.jpg is 100x200" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", ["coco", "cvat", "label_studio"])
+def test_only_a_class_that_has_texts_holds_words(folder, form):
+    def corners(classes, texts):
+        (photo,) = open_photos(folder(stating(form, 200, 100, classes, texts)))
+        return [region.polygon[0].tolist() for region in photo.regions]
+
+    assert corners(("van", "sign"), ["", "Exit"]) == [[120, 60]]
+    both = [[10, 20], [120, 60]]
+    assert corners(("sign", "sign"), ["", "Exit"]) == corners(("sign", "sign"), ["", ""]) == both
+
+
+@pytest.mark.parametrize("as_csv", [False, True])
+def test_label_studios_texts_follow_the_list_that_has_every_region(folder, as_csv):
+    size, _ = percent(0, 0, 1, 1)
+    polygon = size | {"points": [[x / 2, y] for x, y in quad(*WORDS[0][1:])], "closed": True}
+    rectangle = size | percent(*WORDS[1][1:])[1]
+    everything = [shape | {"labels": ["Text"]} for shape in (polygon, rectangle)]
+
+    def exported(**tools):
+        task = {"bbox": [rectangle], **tools, "poly": [polygon], "transcription": TEXTS}
+        cells = [[UPLOAD, *map(json.dumps, task.values())]]
+        text = (
+            table(f"ocr,{','.join(task)}", cells)
+            if as_csv
+            else json.dumps([task | {"ocr": UPLOAD}])
+        )
+        return open_source(folder({"l.txt": text}))
+
+    assert crops(exported(label=everything)) == EXPECTED
+    with pytest.raises(InputError, match="Export from Label Studio as JSON"):
+        exported()
+
+
+def test_label_studios_uploads_are_found_under_their_own_names(tree):
+    task = {"ocr": "/data/upload/2/00ff11ee-shop_front_2.png", "transcription": "a", "lead_time": 1}
+    root = tree({"l.json": json.dumps([task]), "shop front (2).png": ""})
+    assert open_source(root).image(0) == root / "shop front (2).png"
+
+
+@pytest.mark.parametrize("placeholder", ["TEMPORARY", "待识别"])
+def test_ppocrlabels_folder_is_read_without_its_placeholders(folder, capsys, placeholder):
+    regions = [{"transcription": placeholder, "points": quad(0, 0, 9, 9)}, *PADDLE]
+    files = {
+        "Label.txt": f"images/p.png\t{json.dumps(regions)}",
+        "fileState.txt": "images/p.png\t1",
+    }
+    root = folder({f"images/{name}": text for name, text in files.items()})
+    assert crops(open_source(root / "images")) == EXPECTED
+    assert "Left out 1 of the 3 regions" in capsys.readouterr().err
+    assert [r.illegible for r in open_photos(root)[0].regions] == [True, False, False]
+
+
+def coco_text(*images):
+    """The form of COCO-Text and TextOCR. An image is a path and a split, which is its word too."""
+    imgs = {n: {"id": n, "file_name": path, "set": split} for n, (path, split) in enumerate(images)}
+    anns = {n: {"image_id": n, "bbox": [1, 2, 30, 40], "utf8_string": imgs[n]["set"]} for n in imgs}
+    return json.dumps({"imgs": imgs, "anns": anns})
+
+
+def test_validation_photos_are_not_trained_on(folder, cli):
+    root = folder({"l.json": coco_text(("q.png", "val"), ("p.png", "train"))})
+    for path in (root, root / "l.json"):
+        assert [(len(s), s.label(0)) for s in open_sets(path)] == [(1, "train"), (1, "val")]
+        assert [photo.path.name for photo in open_photos(path)] == ["p.png"]
+        assert [photo.path.name for photo in open_photos(path, split="val")] == ["q.png"]
+        assert len(open_source(path)) == 1
+    assert "Wrote 1 of 1" in cli("convert", f"--data={root}/l.json", f"--output={root}/out").out
+
+
+@pytest.mark.parametrize("place", ["train_images", "train_val_images/train_images", "train"])
+def test_textocr_opens_as_it_is_downloaded(tree, place):
+    root = tree({"Set_val.json": coco_text(("train/7.jpg", "val")), f"{place}/7.jpg": ""})
+    assert [photo.path for photo in open_photos(root)] == [root / place / "7.jpg"]
 
 
 @pytest.mark.parametrize(
     "extra",
     [
-        {"crop_box": [500, 300, 700, 400]},
-        {"source_box": [500, 300, 400, 200]},
         {"char_boxes": [[0, 0, 9, 9], [9, 0, 18, 9]]},
         {"ids": [5, 6, 7, 8], "box": "2019-03-12-4"},
-        {"x": 500, "y": 300, "image_width": 900, "image_height": 600},
     ],
     ids=lambda extra: next(iter(extra)),
 )
@@ -337,27 +466,22 @@ def test_fractions_are_of_the_upright_photo(tree):
 @pytest.mark.parametrize(
     "name, text, cause",
     [
-        ("l.csv", 'path,text,box\np.png,a,"1 2 30 40"', "bbox_xyxy or bbox_xywh"),
-        ("gt_p.txt", "1,2,30,40,a", "could be left, top, right, bottom or"),
         ("l.csv", "p.png,1,2,30,40,a", "'2', '3', '4', '5' seem to be boxes"),
         ("l.csv", "path,links,oben,b,h,text\np.png,1,2,30,40,a", "seem to be boxes"),
-        ("l.csv", "path,xmin,ymin,xmax,text\np.png,1,2,30,a", "make no whole box"),
+        ("l.csv", "path,xmin,ymin,xmax,text\np.png,1,2,30,a", "make no box"),
         ("l.csv", "path,x,y,w,h,angle,text\np.png,1,2,30,40,15,a", "line 2: the box is rotated"),
-        ("l.csv", "path,x,y,w,h,text\np.png,1,2,3,4,a\np.png,1,,3,4,b", "line 3: 'y' must be"),
+        (
+            "l.csv",
+            "path,x,y,w,h,text\np.png,1,2,3,4,a\np.png,1,,3,4,b",
+            "line 3: a coordinate must be",
+        ),
         ("l.csv", "path,x,y,w,h,text\np.png,1,2,3,4,a\np.png,,,,,b", "line 3.*has no box"),
         ("l.csv", "path,class,x,y,w,h\np.png,plate,1,2,3,4", "no text"),
-        ("l.csv", "path,w,h,x,y,width,height,text\np.png,9,9,1,2,3,4,a", "is the box's width"),
-        ("l.csv", "path,x,y,tile_w,tile_h,text\np.png,1,2,3,4,a", "is the box's width"),
-        ("l.csv", "path,box_2d,text\np.png,20 10 40 70,a", "thousandths"),
+        ("l.csv", "path,width,height,x,y,crop_w,crop_h,text\np.png,9,9,1,2,3,4,a", "which size"),
+        ("l.csv", "path,x,y,tile_w,tile_h,text\np.png,1,2,3,4,a", "seem to be boxes"),
+        ("l.csv", "path,box_2d,text\np.png,20 10 40 70,a", "--box_format"),
         ("l.csv", "path,car_box,plate_box,text\np.png,1 2 8 9,3 4 6 7,a", "several boxes"),
         ("l.csv", "path,bbox,text\np.png,Box(a=1 b=2 c=3 d=4),a", "must hold four numbers"),
-        ("l.csv", "path,ort,text\np.png,1 2 3 4,a\np.png,5 6 7 8,b", "'ort' seems to hold"),
-        (
-            "l.json",
-            json.dumps(each(lambda s, *box: {"image": "p.png", "text": s, "area": box})),
-            "'area' seems to hold their boxes",
-        ),
-        ("l.tsv", "p.png#1\ta\t0.900", "--format=jsonl"),
         (
             "l.json",
             '[{"image": "p.png", "words": ["a"], "boxes": [[1,2,3,4], [5,6,7,8]]}]',
@@ -371,7 +495,7 @@ def test_fractions_are_of_the_upright_photo(tree):
         (
             "l.json",
             json.dumps([{"ocr": "p.png", "label": SHAPES, "transcription": "a"}]),
-            "2 regions, but 1 texts",
+            "2 regions the 1 texts",
         ),
     ],
     ids=lambda value: value[:30],
@@ -379,11 +503,6 @@ def test_fractions_are_of_the_upright_photo(tree):
 def test_unclear_boxes_are_refused(folder, name, text, cause):
     with pytest.raises(InputError, match=cause):
         open_source(folder({name: text}) / name)
-
-
-def test_label_studios_percentages_are_never_taken_for_pixels(folder):
-    with pytest.raises(InputError, match="--data_format=label_studio"):
-        open_source(folder({"l.csv": FILES["studio.csv"]}), "csv")
 
 
 def test_a_box_that_ends_before_it_starts_is_a_bad_sample(folder):

@@ -10,12 +10,11 @@ import lmdb
 
 from keras_str import console
 from keras_str.errors import InputError, SampleError
-from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, is_json
-from keras_str.sources.formats.json_labels import as_record
-from keras_str.sources.parsing.nesting import Record
+from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, is_json, parse_json
+from keras_str.sources.formats.json_labels import records_of
+from keras_str.sources.parsing.columns import Record
 from keras_str.sources.parsing.records import open_records
 from keras_str.sources.source import Source, StoredSet
-from keras_str.text.json_text import parse_json
 
 FORMAT_VERSION = 1
 
@@ -58,7 +57,8 @@ def open_file(file: DataFile) -> Source:
                 text = (source.get(b"label-%09d" % number) or b"{}").decode()
             except UnicodeDecodeError as error:
                 raise InputError(f"{path}, entry {number}: the label is not UTF-8.") from error
-            yield number, as_record(parse_json(text, path, number), f"{path}, entry {number}")
+            for record in records_of(parse_json(text, path, number), f"{path}, entry {number}"):
+                yield number, record
 
     return open_records(DataFile(source.path, file.options), records, "lmdb", "entry")
 

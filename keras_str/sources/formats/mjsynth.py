@@ -6,19 +6,18 @@ from collections.abc import Iterator
 
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile
-from keras_str.sources.parsing.columns import LABEL_NAMES, SUFFIX, Row, named
-from keras_str.sources.parsing.label_file import LabelFile
-from keras_str.sources.parsing.table_layout import IMAGE
+from keras_str.sources.parsing.columns import LABEL_NAMES, SAMPLED_ROWS, SUFFIX, named
+from keras_str.sources.parsing.label_file import LabelFile, Row
+from keras_str.sources.parsing.table import IMAGE
 from keras_str.sources.source import Source
 from keras_str.text.encodings import numbered_lines
 
 # The last number is the word's index in the lexicon, and is repeated after the name.
 _LINE = re.compile(rf"((?:.*[/\\])?\d+_([^/\\]+)_(\d+){SUFFIX})(?:([\s,;]+)\3)?")
-_SAMPLED_LINES = 200
 
 
 def recognises(file: DataFile) -> bool:
-    lines = [line for _, line in itertools.islice(numbered_lines(file.head), _SAMPLED_LINES)]
+    lines = [line for _, line in itertools.islice(numbered_lines(file.head), SAMPLED_ROWS)]
     above = itertools.takewhile(lambda line: not IMAGE.search(line), lines)
     if any(map(_is_header, above)):
         return False
@@ -32,7 +31,9 @@ def recognises(file: DataFile) -> bool:
 def open_file(file: DataFile) -> Source:
     if not file.options.data_format:
         _check_unambiguous(file)
-    return LabelFile(file.path, _rows(file.text), "mjsynth")
+    if next(_rows(file.text), None) is None:
+        raise InputError(f"{file.path} holds no samples.")
+    return LabelFile(file, _rows(file.text), "mjsynth")
 
 
 def _is_header(line: str) -> bool:
@@ -42,7 +43,7 @@ def _is_header(line: str) -> bool:
 
 def _check_unambiguous(file: DataFile) -> None:
     """Names such as 1_20240101_4821.png, beside the label 4821, only look like MJSynth's."""
-    lines = itertools.islice(numbered_lines(file.head), _SAMPLED_LINES)
+    lines = itertools.islice(numbered_lines(file.head), SAMPLED_ROWS)
     matches = [match for _, line in lines if (match := _LINE.fullmatch(line.strip()))]
     words = any(match[2].isalpha() for match in matches)
     usual = all(m[4] in (None, " ") or re.search(r"\d+/\d+/", m[1]) for m in matches)
@@ -56,6 +57,6 @@ def _check_unambiguous(file: DataFile) -> None:
 def _rows(text: str) -> Iterator[Row]:
     for number, line in numbered_lines(text):
         if match := _LINE.fullmatch(line.strip()):
-            yield Row(number, match[1], match[2])
+            yield number, match[1], match[2]
         elif not line.startswith("#"):
-            yield Row(number, line.strip(), None)
+            yield number, line.strip(), None

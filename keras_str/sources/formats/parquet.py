@@ -13,17 +13,18 @@ from typing import Any
 from keras_str import extras
 from keras_str.errors import InputError, SampleError
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, NotLabelsError, OpenOptions
+from keras_str.sources.formats.json_labels import records_of
 from keras_str.sources.parsing.columns import (
     IMAGE_NAMES,
-    InexactNumber,
+    Record,
+    find_column,
     listing,
     named,
     names_image,
 )
 from keras_str.sources.parsing.label_file import LabelFile
-from keras_str.sources.parsing.nesting import Record
 from keras_str.sources.parsing.records import open_records
-from keras_str.sources.parsing.shards import check_complete, group_shards
+from keras_str.sources.parsing.shards import find_shards
 from keras_str.sources.source import Source, StoredSet
 
 _MAGIC = b"PAR1"
@@ -43,15 +44,7 @@ def open_file(file: DataFile) -> Source:
 
 def find_sets(folder: DataFolder) -> list[FoundSet]:
     files = [folder.path / name for name in folder.names if name.lower().endswith(".parquet")]
-
-    def open_all(shards: list[Path], name: str) -> Source:
-        check_complete(shards)
-        return _open_shards(shards, name, folder.options)
-
-    return [
-        FoundSet(shards[0].name, functools.partial(open_all, shards, name))
-        for name, shards in group_shards(files)
-    ]
+    return find_shards(files, functools.partial(_open_shards, options=folder.options))
 
 
 class ParquetSet(StoredSet):
@@ -110,21 +103,28 @@ def _open_shards(shards: Sequence[Path], name: str, options: OpenOptions) -> Sou
         first: list[Record] = next((batch.to_pylist() for batch in table.iter_batches(8)), [])
     packed = [key for key in names if any(_holds_image(row[key]) for row in first)]
     if len(packed) > 1:
-        packed = [packed[i] for i in named(packed, IMAGE_NAMES)] or packed
+        packed = named(packed, IMAGE_NAMES) or packed
     if len(packed) > 1:
         raise InputError(f"{shards[0]}: {listing(packed)} could each be the image.")
     listed = named(names, IMAGE_NAMES) or any(names_image(v) for r in first for v in r.values())
     if not (packed or listed):
         raise NotLabelsError(f"{shards[0]} has no images in its columns {listing(names)}.")
+    options = options._replace(
+        label_column=find_column(names, options.label_column) or options.label_column
+    )
     # Beside the images' bytes, their former names are of no use.
-    dropped = [*packed, *(names[i] for i in named(names, IMAGE_NAMES))] if packed else []
+    dropped = [*packed, *named(names, IMAGE_NAMES)] if packed else []
     columns = [key for key in names if key not in dropped]
 
     def records() -> Iterator[tuple[int, Record]]:
         rows = itertools.chain.from_iterable(_rows(shard, columns) for shard in shards)
-        return enumerate((row | {"image": ""} if packed else row for row in rows), 1)
+        for number, row in enumerate(rows, 1):
+            for key in named(row, IMAGE_NAMES):  # Hugging Face's Image may hold only a path.
+                row[key] = row[key].get("path") if isinstance(row[key], dict) else row[key]
+            row |= {"image": ""} if packed else {}
+            yield from ((number, x) for x in records_of(row, f"{shards[0]}, row {number}"))
 
-    source = open_records(DataFile(shards[0], options), records, "parquet", "row", names)
+    source = open_records(DataFile(shards[0], options), records, "parquet", "row")
     if packed:
         if not isinstance(source, LabelFile):
             raise InputError(
@@ -172,7 +172,7 @@ def _as_json(value: Any) -> Any:
         # pandas turns a column of whole numbers into floats if a cell is empty, and puts NaN there.
         if value.is_integer() and abs(value) < _EXACT_BELOW:
             return str(int(value))
-        return None if math.isnan(value) else InexactNumber(value)
+        return None if math.isnan(value) else value  # It will do for a box, but not for a label.
     return value if isinstance(value, bool | None) else str(value)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import IMAGE_SUFFIXES
 from keras_str.sources.candidates import DataFolder, FoundSet
-from keras_str.sources.parsing.label_checks import not_text
+from keras_str.sources.parsing.columns import not_text
 from keras_str.sources.source import StoredSet
 from keras_str.text.encodings import read_texts
 

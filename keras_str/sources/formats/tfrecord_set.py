@@ -2,7 +2,6 @@
 
 import array
 import bisect
-import contextlib
 import functools
 import itertools
 import json
@@ -16,16 +15,8 @@ from keras_str import skip_reasons
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import MAX_FILE_BYTES
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet
-from keras_str.sources.parsing.columns import (
-    LABEL_NAMES,
-    OTHER_NAMES,
-    find_column,
-    listing,
-    named,
-    names_image,
-)
-from keras_str.sources.parsing.label_checks import SAMPLED_ROWS, check_labels
-from keras_str.sources.parsing.shards import check_complete, group_shards, set_name
+from keras_str.sources.parsing import columns
+from keras_str.sources.parsing.shards import find_shards, set_name
 from keras_str.sources.source import Source, StoredSet
 from keras_str.text.charset import normalize
 
@@ -37,14 +28,9 @@ SHARD_SAMPLES = 4096
 IMAGE_KEYS = ("image/encoded", "image", "image_raw", "image_bytes", "img")
 LABEL_KEYS = ("image/text", "image/transcript", "text/string", "text", "label", "image/label")
 
-_SHARD_NAME = re.compile(r"\.(tfrecords?|tfrec|records?)\b|\d+-of-\d+$", re.IGNORECASE)
+_SHARD_NAME = re.compile(r"\.(tfrecords?|tfrec|records?)\b|^[^.]+$", re.IGNORECASE)
 # A file with such a name is a shard even if it is empty, compressed or damaged.
 _SURE_NAME = re.compile(r"\.tfrec(ords?)?([-_.]?[\d-]+(of-\d+)?)?(\.gz|\.zlib)?$", re.IGNORECASE)
-# Features that describe a record, and never hold its text.
-_BOOKKEEPING = re.compile(
-    r"\w*(format|filename|path|sourceid|sha256|colorspace|class\w*)|(image)?(id|key|name)"
-)
-_MOST_PEEKS = 50
 _HEADER, _FOOTER = 12, 4
 
 
@@ -55,45 +41,21 @@ def recognises(file: DataFile) -> bool:
 
 
 def open_file(file: DataFile) -> Source:
-    return _open([file.path], file.path.stem, file.options.label_column)
+    return TFRecordSet([file.path], file.path.stem, file.options.label_column)
 
 
 def find_sets(folder: DataFolder) -> list[FoundSet]:
     """Shards are told by their content: vinyl.record.jpg and 2023.records.xlsx are not shards."""
     # TensorBoard's event files are TFRecord files too.
-    names = [name for name in folder.names if not names_image(name) and "tfevents" not in name]
+    names = [
+        name for name in folder.names if not columns.names_image(name) and "tfevents" not in name
+    ]
     likely = [folder.path / name for name in names if _SHARD_NAME.search(name)]
     shards = {path for path in likely if _SURE_NAME.search(path.name) or is_tfrecord(path)}
     # A damaged shard among good ones must cause an error, and not vanish.
     sets = set(map(set_name, shards))
     shards |= {path for path in likely if set_name(path) in sets}
-    if not shards:
-        others = [folder.path / name for name in names if not name.endswith(".txt")]
-        if any(map(_holds_samples, others[:_MOST_PEEKS])):
-            shards = set(filter(_holds_samples, others))
-
-    def open_all(files: list[Path], name: str) -> Source:
-        check_complete(files)
-        return _open(files, name, folder.options.label_column)
-
-    return [
-        FoundSet(files[0].name, functools.partial(open_all, files, name))
-        for name, files in group_shards(sorted(shards))
-    ]
-
-
-def _open(shards: Sequence[Path], name: str, label_column: str | None) -> Source:
-    source = TFRecordSet(shards, name, label_column)
-    source.check_label_key(label_column)
-    return source
-
-
-def _holds_samples(path: Path) -> bool:
-    """Whether a file with an unusual name has records of images and labels."""
-    try:
-        return is_tfrecord(path) and bool(TFRecordSet([path], ""))
-    except (InputError, OSError):
-        return False
+    return find_shards(shards, lambda s, name: TFRecordSet(s, name, folder.options.label_column))
 
 
 def is_tfrecord(path: Path) -> bool:
@@ -116,10 +78,6 @@ class TFRecordSet(StoredSet):
         shards: The files.
         name: The set's name.
         label_key: The feature that holds the text, if it is not one of the usual ones.
-
-    Attributes:
-        counts: The number of records in each shard.
-        portable: `write_tfrecord` made it, so TensorFlow's own ops can decode every record.
     """
 
     format = "tfrecord"
@@ -128,19 +86,15 @@ class TFRecordSet(StoredSet):
         self.name = name
         self.shards = list(shards)
         self._offsets: dict[int, array.array[int]] = {}
-        listed = _listed_counts(self.shards)
-        self.portable = listed is not None
-        self.counts = listed or [len(self._index(shard)) - 1 for shard in range(len(shards))]
-        self._starts = [0, *itertools.accumulate(self.counts)]
+        counts = _listed_counts(shards) or [len(self._index(i)) - 1 for i in range(len(shards))]
+        self._starts = [0, *itertools.accumulate(counts)]
         self._features = functools.lru_cache(maxsize=1)(self._read)
         try:
             keys = self._features(0) if len(self) else {}
         except SampleError as error:
             raise InputError(f"{self.describe(0)}: {error}.") from error
         self.image_key = next((key for key in IMAGE_KEYS if key in keys), "")
-        asked = find_column(list(keys), label_key) if label_key else None
-        usual = next((key for key in LABEL_KEYS if key in keys), "")
-        self.label_key = usual if asked is None else list(keys)[asked]
+        self.label_key = self._choose_label(keys, label_key)
         if not (self.image_key and self.label_key):
             raise InputError(
                 f"{shards[0]} needs the bytes features {IMAGE_KEYS[0]} and {LABEL_KEYS[0]}, "
@@ -148,38 +102,19 @@ class TFRecordSet(StoredSet):
                 "name it with --label_column."
             )
 
-    def check_label_key(self, wanted: str | None) -> None:
-        """Raises `InputError` if the user has not chosen, and another feature may be the text."""
-        first, where = self._features(0), str(self.shards[0])
-        rivals = [
-            key
-            for key, value in first.items()
-            if key not in (self.image_key, self.label_key)
-            and b"\0" not in value
-            and not (named([key], _BOOKKEEPING) or named([key], OTHER_NAMES))
-        ]
-        if not rivals or (wanted and find_column(list(first), wanted) is not None):
-            return
-        choices = listing([self.label_key, *rivals])
-        if wanted:
-            raise InputError(f"{where}: there is no feature {wanted!r}. Choose from {choices}.")
-        values: dict[str, list[str]] = {key: [] for key in (self.label_key, *rivals)}
-        for index in range(0, len(self), len(self) // SAMPLED_ROWS + 1):
-            with contextlib.suppress(SampleError):  # It is counted when it is used.
-                features = self._features(index)
-                for key, column in values.items():
-                    column.append(features.get(key, b"").decode(errors="replace"))
-        labels = values.pop(self.label_key)
+    def _choose_label(self, features: dict[str, bytes], wanted: str | None) -> str:
+        keys = [key for key in features if key != self.image_key]
+        if wanted and not wanted.isdecimal() and (asked := columns.find_column(keys, wanted)):
+            return asked
+        usual = next((key for key in LABEL_KEYS if key in keys), "")
+        rivals = [k for k in keys if k != usual and columns.label_candidates([k.split("/")[-1]])]
         # Unlike the other usual keys, "label" often holds a class.
-        if self.label_key.endswith("label") and any(
-            named([key.rpartition("/")[2]], LABEL_NAMES) and values[key] != labels for key in rivals
-        ):
+        if usual and rivals and (wanted or usual.endswith("label")):
             raise InputError(
-                f"{where}: several features could be the text. Give --label_column with one of "
-                f"{choices}."
+                f"{self.shards[0]}: several features could be the text. Give --label_column with "
+                f"one of {columns.listing([usual, *rivals])}."
             )
-        if any(len(set(column)) > 1 for column in values.values()):
-            check_labels(where, self.label_key, lambda: labels, values)
+        return usual
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -256,7 +191,6 @@ def write_tfrecord(folder: Path, samples: Iterable[tuple[bytes, str]]) -> int:
                     example = tf.train.Example()
                     feature = example.features.feature
                     feature[IMAGE_KEYS[0]].bytes_list.value.append(image)
-                    # TensorFlow has no op that composes accents.
                     feature[LABEL_KEYS[0]].bytes_list.value.append(normalize(label).encode())
                     writer.write(example.SerializeToString(deterministic=True))
                     counts[-1] += 1

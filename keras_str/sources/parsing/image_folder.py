@@ -2,87 +2,82 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from keras_str import console
 from keras_str.errors import InputError
+from keras_str.sources.candidates import DataFile
+from keras_str.sources.parsing.columns import names_image
 
-_USUAL_NAMES = ("images", "imgs", "img")
-_SPLITS = {"train", "val", "test"}
-_SYNONYMS = {"training": "train", "valid": "val", "validation": "val", "testing": "test"}
+_IMAGE_WORDS = {"images", "imgs", "img"}
+_SPLIT = re.compile(r"(?<![a-z])(train|val|test)(?:ing|id|idation)?(?![a-z])")
 _MOST_FOLDERS = 200
-_ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
 
 
-def find_root(labels: Path, images: Sequence[str], announce: bool = True) -> tuple[Path, str]:
-    """Finds where the image paths in a label file start from.
+def find_root(file: DataFile, images: Sequence[str]) -> tuple[Path, str]:
+    """The folder of a few of a file's images, and the prefix that their paths have too many."""
 
-    Args:
-        labels: The label file.
-        images: A few of the paths that it lists.
-        announce: Whether to tell the user about an unusual choice.
+    def holds(folder: Path, prefix: str = "") -> bool:
+        return any(os.path.isfile(folder / image.removeprefix(prefix)) for image in images)
 
-    Returns:
-        The folder, and a prefix to remove from each path first. The prefix is for absolute paths
-        that were written on another machine.
-    """
-    if all(_ABSOLUTE.match(image) for image in images) and not _hits(Path(), images):
-        prefix = _moved_from(labels, images)
-        if prefix and announce:
-            console.say(f"{labels}: looking in {labels.absolute().parent} in place of {prefix}.")
-        return labels.parent, prefix
-    return find_folder(labels, lambda folder: _hits(folder, images), announce), ""
+    root = Path(file.options.image_root or file.path.parent)
+    # Absolute paths may have been written on another machine.
+    if not holds(root) and (file.options.image_root or re.match(r"/|[A-Za-z]:/", images[0])):
+        for slash in re.finditer("/", images[0]):
+            prefix = images[0][: slash.end()]
+            if all(image.startswith(prefix) for image in images) and holds(root, prefix):
+                return root, prefix
+    return _find_folder(file, holds), ""
 
 
-def find_folder(labels: Path, holds_images: Callable[[Path], bool], announce: bool = True) -> Path:
-    """Finds the folder of a label file's images: its own folder, or else one nearby.
+def find_images(
+    file: DataFile, keys: Collection[str], key: Callable[[str], str]
+) -> dict[str, Path]:
+    """Finds images of which a file gives not the names, but only what `key` makes of them."""
 
-    Other toolkits keep this folder in a config file. Many sets number their images from 1, so
-    finding files with the right names is not enough: a sibling folder must also have a name like
-    the label file's, and must not belong to another split.
-    """
-    home, parent = labels.parent, labels.parent / ".."
-    if holds_images(home):
-        return home
-    words = _words(labels.absolute())
-    own = _name_words(labels.stem) | _name_words(home.resolve().name)
-    beside = [
-        folder
-        for folder in _subfolders(parent)
-        if _name_words(folder.name) <= own | set(_USUAL_NAMES)
-    ]
-    # CVAT's COCO export has annotations/instances_default.json and images/default/.
-    by_split = [
-        folder
-        for usual in (home / "images", parent / "images")
-        for folder in _subfolders(usual)
-        if _name_words(folder.name) <= own
-    ]
-    for folders in (_subfolders(home), [parent, *beside], by_split, [Path()]):
-        inner = [folder / name for folder in folders for name in (*_USUAL_NAMES, labels.stem)]
-        found = {
-            folder.resolve(): folder
-            for folder in (*folders, *inner)
-            if not _other_split(words, folder) and holds_images(folder)
+    def images(folder: Path) -> dict[str, Path]:
+        names = sorted(os.listdir(folder)) if os.access(folder, os.R_OK) else []
+        return {
+            key(name): folder / name for name in names if names_image(name) and key(name) in keys
         }
-        shared = {folder: len(words & _words(folder)) for folder in found}
-        best = [folder for folder, count in shared.items() if count == max(shared.values())]
+
+    return images(_find_folder(file, lambda folder: bool(images(folder))))
+
+
+def _find_folder(file: DataFile, holds_images: Callable[[Path], bool]) -> Path:
+    """Finds the folder of a label file's images: the one given, its own, or else one nearby.
+
+    Many sets number their images from 1, so finding files with the right names is not enough. A
+    sibling must be named for images or like the label file, and no folder may be another split's.
+    """
+    home, parent, given = file.path.parent, file.path.parent / "..", file.options.image_root
+    for folder in [Path(given), home] if given else [home]:
+        if holds_images(folder):
+            return folder
+    split, words = _split_of(file.path), _words(file.path.stem) | _words(home.resolve().name)
+    nearby = _subfolders(parent) + _subfolders(home / "images") + _subfolders(parent / "images")
+    beside = [folder for folder in nearby if _words(folder.name) <= words | _IMAGE_WORDS]
+    if "gt" in _words(home.resolve().name):  # ICDAR's pairs of folders have little in common.
+        beside += [folder for folder in nearby if _words(folder.name) & _IMAGE_WORDS]
+    for folders in (_subfolders(home), [parent, *beside], [Path()]):
+        found = {
+            folder.resolve()
+            for folder in (*folders, *(folder / "images" for folder in folders))
+            if not (split and _split_of(folder) not in ("", split))
+            if os.path.isdir(folder) and holds_images(folder)
+        }
+        best = sorted({folder for folder in found if split and _split_of(folder)} or found)
         if len(best) > 1:
             raise InputError(
-                f"{labels}: its images could be in {best[0]} or in {best[1]}. "
-                "Move the labels into the right folder."
+                f"{file.path}: its images could be in {best[0]} or in {best[1]}. Give --image_root."
             )
         if best:
-            if announce and found[best[0]] not in [home / name for name in _USUAL_NAMES]:
-                console.say(f"{labels}: taking the images from {best[0]}.")
+            if best[0].name not in _IMAGE_WORDS:
+                console.say(f"{file.path}: taking the images from {best[0]}.")
             return best[0]
-    return home
-
-
-def _other_split(words: set[str], folder: Path) -> bool:
-    ours, theirs = words & _SPLITS, _words(folder.resolve()) & _SPLITS
-    return bool(ours and theirs and ours != theirs)
+    console.say(f"{file.path}: its images are not in {given or home}. --image_root says where.")
+    return Path(given or home)
 
 
 def _subfolders(folder: Path) -> list[Path]:
@@ -94,25 +89,12 @@ def _subfolders(folder: Path) -> list[Path]:
     return [folder / name for name in names if not name.startswith(".")][:_MOST_FOLDERS]
 
 
-def _hits(folder: Path, images: Sequence[str]) -> bool:
-    return any(os.path.isfile(os.path.join(folder, image)) for image in images)
+def _split_of(path: Path) -> str:
+    """ "train", "val" or "test" if a path's name, or else its folder's, says so, and else ""."""
+    path = path.resolve()
+    splits = set(_SPLIT.findall(path.name.lower()) or _SPLIT.findall(path.parent.name.lower()))
+    return splits.pop() if len(splits) == 1 else ""
 
 
-def _words(path: Path) -> set[str]:
-    """The words in a path's name. Its folder's are added unless the name gives the split."""
-    words = _name_words(path.stem)
-    return words if words & _SPLITS else words | _name_words(path.parent.name)
-
-
-def _name_words(name: str) -> set[str]:
-    return {_SYNONYMS.get(word, word) for word in re.findall(r"[^\W_]+", name.lower())}
-
-
-def _moved_from(labels: Path, images: Sequence[str]) -> str:
-    """The folder that held the set on another machine, or "" if none fits."""
-    for slash in re.finditer("/", images[0]):
-        prefix = images[0][: slash.end()]
-        moved = [image.removeprefix(prefix) for image in images if image.startswith(prefix)]
-        if len(moved) == len(images) and _hits(labels.parent, moved):
-            return prefix
-    return ""
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", name.lower()))

@@ -5,29 +5,34 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from keras_str.errors import InputError, SampleError
-from keras_str.sources.parsing.columns import Row
+from keras_str.errors import SampleError
+from keras_str.sources.candidates import DataFile
 from keras_str.sources.parsing.image_folder import find_root
 from keras_str.sources.source import StoredSet
 
 _PROBES = 20
 _NO_LABEL = b"\xff"  # Never part of UTF-8.
 
+# A sample's line or its number among the entries, its image's path, and its label.
+Row = tuple[int, str, str | None]
+
 
 class LabelFile(StoredSet):
     """The rows of a label file, packed into one buffer to save memory.
 
     Args:
-        path: The label file.
-        rows: Its samples.
+        file: The label file.
+        rows: Its samples. There is at least one.
         format: Its `--data_format`.
         unit: What a row's place counts: "line", "entry" or "row".
     """
 
-    def __init__(self, path: Path, rows: Iterable[Row], format: str, unit: str = "line") -> None:
-        self.name = path.stem
+    def __init__(
+        self, file: DataFile, rows: Iterable[Row], format: str, unit: str = "line"
+    ) -> None:
+        self.name = file.path.stem
         self.format = format
-        self._path = path
+        self._path = file.path
         self._unit = unit
         self._buffer = buffer = bytearray()
         self._ends = ends = array.array("Q", [0])
@@ -39,10 +44,9 @@ class LabelFile(StoredSet):
             ends.append(len(buffer))
             self._places.append(place)
         count = len(self)
-        if not count:
-            raise InputError(f"{path} holds no samples.")
         probes = {*range(min(count, _PROBES)), *range(0, count, count // _PROBES + 1)}
-        self._root, self._prefix = find_root(path, [self._listed(i) for i in sorted(probes)])
+        listed = list(filter(None, map(self._listed, sorted(probes))))
+        self._root, self._prefix = find_root(file, listed) if listed else (file.path.parent, "")
 
     def __len__(self) -> int:
         return len(self._places)
@@ -63,10 +67,13 @@ class LabelFile(StoredSet):
         listed = (self._listed(index).removeprefix(self._prefix) for index in range(len(self)))
         return (os.path.join(self._root, image) for image in listed)
 
+    def text(self, index: int) -> str | None:
+        """The label, without the checks that `label` makes."""
+        label = self.label_bytes(index)
+        return None if label is None else label.decode(errors="surrogatepass")
+
     def texts(self) -> Iterator[str]:
-        """Every label that is present, without the checks that `label` makes."""
-        labels = map(self.label_bytes, range(len(self)))
-        return (label.decode(errors="replace") for label in labels if label is not None)
+        return (text for text in map(self.text, range(len(self))) if text is not None)
 
     def _listed(self, index: int) -> str:
         return self._field(2 * index).decode().replace("\\", "/")

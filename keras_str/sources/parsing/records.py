@@ -1,270 +1,274 @@
 """Makes a data set from records, which are dictionaries that each describe an image or a region.
 
-JSON, COCO, CVAT, Label Studio, Parquet and tables with boxes all come through here, so that they
-choose their label and read their boxes by the same rules.
+Every format with named fields comes through here, so that all choose their label, read their
+boxes and fit them to their photos by the same rules.
 """
 
+import collections
+import contextlib
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from keras_str import console
-from keras_str.errors import InputError
-from keras_str.sources.candidates import DataFile
-from keras_str.sources.parsing.box_columns import (
-    Box,
-    BoxColumns,
-    find_box_columns,
-    holds_coordinates,
-    may_hold_box,
-)
-from keras_str.sources.parsing.box_units import already_cropped, in_pixels
-from keras_str.sources.parsing.columns import (
-    IMAGE_NAMES,
-    LABEL_NAMES,
-    OTHER_NAMES,
-    TEXT_NAMES,
-    InexactNumber,
-    Row,
-    column_name,
-    find_column,
-    listing,
-    named,
-    names_image,
-    one_file,
-)
-from keras_str.sources.parsing.label_checks import (
-    SAMPLED_ROWS,
-    check_labels,
-    check_one_text_an_image,
-)
-from keras_str.sources.parsing.label_file import LabelFile
-from keras_str.sources.parsing.nesting import Record, flatten
-from keras_str.sources.photos import (
-    ILLEGIBLE,
-    LabelledPhoto,
-    LabelledRegion,
-    PhotoSet,
-    labelled_region,
-)
+from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import image_size
+from keras_str.sources.candidates import DataFile, parse_json
+from keras_str.sources.parsing import columns
+from keras_str.sources.parsing.boxes import CORNERS, BoxColumns, are_fractions, find_box, numbers_of
+from keras_str.sources.parsing.columns import SAMPLED_ROWS, Record, Sample, listing, named
+from keras_str.sources.parsing.label_file import LabelFile, Row
+from keras_str.sources.photos import ILLEGIBLE, LabelledPhoto, PhotoSet, labelled_region
 from keras_str.sources.source import Source
-from keras_str.text.json_text import parse_json
 
 Records = Callable[[], Iterable[tuple[int, Record]]]
 
+# The key under which a format's reader gives the width and height that its boxes refer to.
+STATED_SIZE = "[stated size]"
+
+_TABLES = ("csv", "list")
 _DONUT = re.compile(r'\{\s*"gt_parses?"\s*:')
 _ILLEGIBLE_NAMES = re.compile(r"illegible|illegibility|ignore|difficult|iscrowd|dontcare")
-_GENERAL_FORMATS = ("csv", "list", "json", "parquet")
-_BOX_ADVICE = "Rename the boxes' column or key to bbox_xyxy or bbox_xywh."
+_ANGLE_NAMES = re.compile(r"angle|rotation|theta")
+
+
+class _Region(NamedTuple):
+    corners: np.ndarray
+    stated_size: list[float] | None
+    kind: str
+    illegible: bool
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Puts the file and line before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).rstrip('.')}.") from error
+
+
+def sampled(records: Iterable[tuple[int, Record]], names: Sequence[str] = ()) -> Sample:
+    """The first values of each column. Without a table's `names`, all records are searched."""
+    sample: dict[str, list[Any]] = collections.defaultdict(list, {name: [] for name in names})
+    for _, record in itertools.islice(records, SAMPLED_ROWS if names else None):
+        for name, value in record.items():
+            if len(values := sample[name]) < SAMPLED_ROWS and value is not None:
+                values.append(value)
+    return dict(sample)
 
 
 def open_records(
-    file: DataFile, records: Records, format: str, unit: str, columns: Sequence[str] = ()
+    file: DataFile, records: Records, format: str, unit: str, names: Sequence[str] = ()
 ) -> Source:
     """Opens records as whole photos with regions if they hold boxes, and otherwise as crops.
 
     Args:
         file: The file that they come from.
-        records: Gives each record with its place in the file. It may be called twice.
+        records: Gives each record with its place in the file. It is called twice.
         format: The file's `--data_format`.
-        unit: What a place counts: "line", "entry" or "row".
-        columns: A table's columns in order, so that `--label_column` may give a number.
+        unit: What a place counts, such as "line" or "entry".
+        names: A table's columns, in order.
 
     Raises:
         InputError: It is unclear which key holds the image, the text or the box.
     """
-    wanted = column_name(columns, file.options.label_column)
-    reader = _RecordReader(file, unit, wanted)
-    source = LabelFile(file.path, reader.rows(records()), format, unit)
-    if reader.label_key is None and (key := reader.only_text_key()):
-        reader = _RecordReader(file, unit, key)
-        source = LabelFile(file.path, reader.rows(records()), format, unit)
-        wanted = None
-    if file.options.needs_text:
-        if reader.label_key is None:
-            raise reader.no_label_error(format)
-        # The output of `keras-str read` holds texts, whatever they look like.
-        if not wanted and not (reader.label_key == "text" and "confidence" in reader.others):
-            check_labels(
-                str(file.path),
-                reader.label_key,
-                lambda: (text for text in source.texts() if text != ILLEGIBLE or not reader.boxes),
-                reader.others,
-            )
-    if not reader.boxes and reader.numeric_key:
-        samples = zip(
-            source.image_files(), map(source.label_bytes, range(len(source))), strict=True
-        )
-        # A set that holds its images' bytes gives no paths.
-        listed = ((image, text) for image, text in samples if names_image(image))
-        check_one_text_an_image(str(file.path), reader.numeric_key, listed)
-    if not reader.boxes and (file.options.needs_text or any(source.texts())):
+    if not any((sample := sampled(records(), names)).values()):
+        raise InputError(f"{file.path} holds no samples.")
+    with located(file.path):
+        roles = _Roles(file, sample, format)
+    regions: dict[int, _Region] = {}
+
+    def rows() -> Iterator[Row]:
+        for index, (place, record) in enumerate(records()):
+            try:
+                if roles.box and (region := roles.region_of(record, roles.box)):
+                    regions[index] = region
+                yield place, roles.image_of(record), roles.text_of(record)
+            except InputError:
+                with located(f"{file.path}, {unit} {place}"):
+                    raise
+
+    source = LabelFile(file, rows(), format, unit)
+    if file.options.needs_text and not roles.trusted:
+        with located(file.path):
+            roles.check_texts(lambda: (text for text in source.texts() if text != ILLEGIBLE))
+    if not regions and (file.options.needs_text or any(source.texts())):
         return source
-    return _with_boxes(file.path, source, reader)
+    return PhotoSet(_photos(file, source, regions), source.name, format)
 
 
-class _Keys(NamedTuple):
-    """The roles of a record's keys."""
-
-    image: str | None
-    label: str | None
-    box: BoxColumns | None
-    illegible: list[str]
-    others: list[str]
-
-
-class _RecordReader:
-    """Turns records into rows, and keeps what else they hold.
+class _Roles:
+    """Which columns hold the image, the box, the text and the class.
 
     Attributes:
-        label_key: The first key that was taken for the text.
-        boxes: The box of each row that has one.
-        illegible: The rows that are marked as unreadable.
-        others: The first values of the keys that have no role.
-        numeric_key: A key without a role whose value looks like a box.
+        trusted: The user named the text's column, or `keras-str read` wrote the file.
     """
 
-    def __init__(self, file: DataFile, unit: str, wanted: str | None) -> None:
-        self._file = file
-        self._unit = unit
-        self._wanted = wanted
-        self._roles: dict[tuple[Any, ...], _Keys] = {}
-        self._box_keys: dict[tuple[str, ...], list[str]] = {}
-        self.label_key: str | None = None
-        self.boxes: dict[int, Box] = {}
-        self.illegible: set[int] = set()
-        self.others: dict[str, list[str]] = {}
-        self.numeric_key: str | None = None
+    def __init__(self, file: DataFile, sample: Sample, format: str) -> None:
+        wanted, meaning = file.options.label_column, file.options.box_format
+        self.label = columns.find_column(list(sample), wanted)
+        if not (image := columns.image_column(sample, self.label)):
+            raise InputError(f"expected columns such as filename and text, not {listing(sample)}")
+        self._image = image
+        rest = {name: sample[name] for name in sample if name not in (image, STATED_SIZE)}
+        likely = [self.label] if self.label else columns.label_candidates(list(rest))
+        is_readings = {"path", "text", "confidence"} <= set(map(columns.plain_name, sample))
+        self.trusted = bool(self.label) or is_readings
+        if "character_confidences" in sample:  # From `keras-str read --boxes`.
+            meaning = meaning or "xyxy"
+        paths = list(map(str, sample[image]))
+        unclaimed = {name: values for name, values in rest.items() if name not in likely}
+        self.box = find_box(unclaimed, meaning, repeats=len(set(paths)) < len(paths))
+        self._angles = named(rest, _ANGLE_NAMES) if CORNERS not in rest else []
+        self._flags = named(rest, _ILLEGIBLE_NAMES)
+        taken = [CORNERS, *self._flags, *(self.box.names if self.box else ())]
+        self._choices = [name for name in rest if name not in taken]
+        if not self.label:
+            self.label = self._choose_label(file, sample, likely, format)
+        classes = named(self._choices, columns.CLASS_NAMES, columns.VAGUE_NAMES)
+        self._class = next((name for name in classes if name != self.label), "")
 
-    def rows(self, records: Iterable[tuple[int, Record]]) -> Iterator[Row]:
-        index = 0
-        for place, record in records:
-            try:
-                for region in flatten(record, self._wanted):
-                    yield self._row(index, place, region)
-                    index += 1
-            except InputError as error:
-                cause = str(error).rstrip(".")
-                raise InputError(f"{self._file.path}, {self._unit} {place}: {cause}.") from error
+    def _choose_label(
+        self, file: DataFile, sample: Sample, likely: list[str], format: str
+    ) -> str | None:
+        if not file.options.needs_text and (self.box or format not in _TABLES):
+            return next(iter(likely), None)
+        dull = named(self._choices, columns.OTHER_NAMES, columns.CLASS_NAMES)
+        free = [name for name in self._choices if name not in dull]
+        # pandas numbers the rows in a column without a name, and a spreadsheet adds empty ones.
+        if "1" in free and not all(map(str.isdecimal, sample)):
+            free.remove("1")
+        free = [name for name in free if any(sample[name])] or free[:1]
+        # One --label_column serves every set, so a file that offers no choice may lack it.
+        if file.options.label_column and len(free) > 1:
+            cause = f"there is no column {file.options.label_column!r}"
+        elif len(found := likely or (free if format in _TABLES and not self.box else [])) > 1:
+            cause = f"{listing(found)} could each be the label"
+        elif not found:
+            cause = "there is no text or transcription"
+        else:
+            return found[0]
+        advice = f". Give --label_column with one of {listing(self._choices)}" * bool(self._choices)
+        rest = ", or --data_format=list if the label is the rest of the line" * ("3" in sample)
+        raise InputError(cause + advice + rest)
 
-    def only_text_key(self) -> str | None:
-        """The one key that can be the text. One `--label_column` may have to serve many files."""
-        keys = list(self.others)
-        likely = named(keys, LABEL_NAMES) or named(keys, TEXT_NAMES)
-        rest = set(range(len(keys))) - set(named(keys, OTHER_NAMES))
-        return (
-            keys[likely[0]] if len(likely) == 1 and (not self._wanted or len(rest) == 1) else None
-        )
+    def check_texts(self, texts: Callable[[], Iterator[str]]) -> None:
+        """Refuses a column that holds JSON, coordinates, or one value throughout."""
+        advice = f"Give --label_column with the text's column: {listing(self._choices)}"
+        if kind := columns.not_text(texts()):
+            raise InputError(f"the column {self.label!r} holds {kind}, not text. {advice}")
+        first = list(itertools.islice(texts(), 3))
+        # Blank crops are a set of their own. Training asks for --empty_labels.
+        if (
+            len(first) == 3
+            and (first[0] or self._choices[1:])
+            and not any(map(first[0].__ne__, texts()))
+        ):
+            raise InputError(f"every label in {self.label!r} is {first[0][:40]!r}. {advice}")
 
-    def no_label_error(self, format: str) -> InputError:
-        missing = f"no column {self._wanted!r}" if self._wanted else "no text or transcription"
-        advice = f" Give --label_column with one of {listing(self.others)} if that holds the text."
-        return InputError(
-            f"{self._file.path}, in the format {format}, has {missing}."
-            f"{advice if self.others else ''}"
-        )
-
-    def _row(self, index: int, place: int, record: Record) -> Row:
-        keys = self._keys_of(record)
-        image = record[keys.image] if keys.image else None
-        if isinstance(image, dict):  # Hugging Face's form.
-            image = image.get("path")
-        label = self._text(record[keys.label]) if keys.label else None
-        if not isinstance(image, str | None):
+    def image_of(self, record: Record) -> str:
+        if not isinstance(image := record.get(self._image) or "", str):
             raise InputError("the image's path must be a string")
-        if keys.box and (box := keys.box.read(record)):
-            # `keras-str read --boxes` numbers its regions, and writes left, top, right, bottom.
-            ours = box.kind == "unknown" and "character_confidences" in record
-            self.boxes[index] = box._replace(kind="xyxy") if ours else box
-            if any(str(record[key]).lower() in ("true", "1", "yes") for key in keys.illegible):
-                self.illegible.add(index)
-        for key in keys.others:
-            if isinstance(value := record[key], str):
-                values = self.others.setdefault(key, [])
-                if len(values) < SAMPLED_ROWS:
-                    values.append(value)
-        if label is not None:
-            self.label_key = self.label_key or keys.label
-        return Row(place, (image or "").strip(), label)
+        return image.strip()
 
-    def _text(self, label: Any) -> str | None:
+    def text_of(self, record: Record) -> str | None:
+        label: Any = record.get(self.label) if self.label else None
         if isinstance(label, list) and len(label) < 2:
             label = label[0] if label else None
-        if isinstance(label, InexactNumber):
-            raise InputError(
-                f"the label {label} is a floating-point number, which does not show how it is "
-                "written. Store the labels as strings"
-            )
-        if isinstance(label, str) and _DONUT.match(label):
+        if isinstance(label, str) and label[:1] == "{" and _DONUT.match(label):
             parsed = parse_json(label, "the label").get("gt_parse")
             if not isinstance(parsed, dict) or "text_sequence" not in parsed:
                 raise InputError("these are Donut's fields of a document, not its text")
             label = parsed["text_sequence"]
-        if not isinstance(label, str | None):
-            raise InputError("the label must be one string. --label_column picks another key")
+        if label is not None and not isinstance(label, str):
+            raise InputError(f"the label must be one string, not {label!r:.40}")
         return label and label.strip()
 
-    def _keys_of(self, record: Record) -> _Keys:
-        names = tuple(record)
-        if names not in self._box_keys:
-            self._box_keys[names] = may_hold_box(names)
-        # A key such as "box" may be empty in one record and hold a box in the next.
-        shape = (names, *(bool(record[key]) for key in self._box_keys[names]))
-        if shape not in self._roles:
-            self._roles[shape] = self._find_roles(record)
-        return self._roles[shape]
-
-    def _find_roles(self, record: Record) -> _Keys:
-        keys = list(record)
-        images = [keys[i] for i in named(keys, IMAGE_NAMES)]
-        labels = [keys[i] for i in named(keys, LABEL_NAMES) if record[keys[i]] != []]
-        if self._wanted:
-            position = find_column(keys, self._wanted)
-            labels = [] if position is None else [keys[position]]
-        images = [key for key in images if key not in labels]
-        if len(images) != 1:
-            found = [key for key in keys if names_image(record[key]) and key not in labels]
-            images = [key for key in found if key in images] or found
-        if len(images) > 1 and not one_file(str(record[key]) for key in images):
-            raise InputError(f"{' and '.join(map(repr, images))} could be the image")
-        if len(labels) > 1 and self._file.options.needs_text:
-            raise InputError(
-                f"{' and '.join(map(repr, labels))} could be the label. Give --label_column"
-            )
-        labels.sort(key=lambda key: "label" in key.lower())
-        # A later record without an image is just a bad sample.
-        if not images and not self._roles:
-            raise InputError(f"expected keys such as filename and text, not {listing(keys)}")
-        box = find_box_columns(record)
-        if box and labels and labels[0] in box.names:
-            raise InputError(f"{labels[0]!r} is part of the box, so it cannot be the label")
-        illegible = [keys[i] for i in named(keys, _ILLEGIBLE_NAMES)]
-        taken = {*images, *labels[:1], *illegible, *may_hold_box(keys), *(box.names if box else ())}
-        others = [key for key in keys if key not in taken]
-        if not box and not self.numeric_key:
-            self.numeric_key = next((key for key in others if holds_coordinates(record[key])), None)
-        return _Keys(next(iter(images), None), next(iter(labels), None), box, illegible, others)
+    def region_of(self, record: Record, box: BoxColumns) -> _Region | None:
+        if (corners := box.read(record)) is None:
+            return None
+        if len(corners) == 2 and any(numbers_of([record.get(key) or 0 for key in self._angles])):
+            raise InputError("the box is rotated. Give its four corners instead")
+        stated = numbers_of([side or 0 for side in record.get(STATED_SIZE, (0, 0))])
+        flagged = any(str(record.get(key)).lower() in ("true", "1", "yes") for key in self._flags)
+        kind = str(record.get(self._class) or "")
+        return _Region(corners, stated if min(stated) > 0 else None, kind, flagged)
 
 
-def _with_boxes(path: Path, rows: LabelFile, reader: _RecordReader) -> Source:
-    images = [Path(file) for file in rows.image_files()]
-    boxed = [images[index] for index in reader.boxes]
-    boxes = list(reader.boxes.values())
-    if rows.format in _GENERAL_FORMATS and already_cropped(boxes, boxed):
-        console.say(
-            f"{path}: each image has the shape of its box, so it is taken as already cut out."
+def _photos(file: DataFile, rows: LabelFile, regions: dict[int, _Region]) -> list[LabelledPhoto]:
+    paths = list(map(Path, rows.image_files()))
+    texts = [rows.text(index) for index in range(len(rows))]
+    for index, text in enumerate(texts):
+        if text and index not in regions:
+            raise InputError(f"{rows.describe(index)}: this text has no box, but others do.")
+    regions = _of_text_classes(file, regions, texts)
+    if are_fractions([region.corners for region in regions.values()]):
+        regions = {index: region._replace(stated_size=[1, 1]) for index, region in regions.items()}
+    elif rows.format in (*_TABLES, "json", "parquet"):
+        _check_inside(
+            file, [(paths[i], r.corners) for i, r in regions.items() if not r.stated_size]
         )
-        return rows
-    points = in_pixels(str(path), boxes, boxed, _BOX_ADVICE)
-    polygons = dict(zip(reader.boxes, points, strict=True))
-    photos: dict[Path, list[LabelledRegion]] = {image: [] for image in images}
-    for index, image in enumerate(images):
-        label, place = rows.label_bytes(index), rows.describe(index)
-        text = None if label is None else label.decode(errors="surrogatepass")
-        if index in polygons:
-            region = labelled_region(polygons[index], text, place, index in reader.illegible)
-            photos[image].append(region)
-        elif text:
-            raise InputError(f"{place}: this text has no box, but others in the file do.")
-    return PhotoSet([LabelledPhoto(*photo) for photo in photos.items()], rows.name, rows.format)
+    stated = {paths[i]: region.stated_size for i, region in regions.items() if region.stated_size}
+    scales = {path: _scale(path, size) for path, size in stated.items()}
+    photos = {path: LabelledPhoto(path, []) for path in paths if scales.get(path, (1, 1))}
+    if misfits := [path for path, scale in scales.items() if not scale]:
+        path, was = misfits[0], "{:g}x{:g}".format(*stated[misfits[0]])
+        cause = "{} is {}x{}, but was labelled as {}".format(path, *image_size(path), was)
+        cause += ", so it has been turned, cropped or stretched"
+        if not any(paths[index] in photos for index in regions):
+            raise InputError(f"{file.path}: {cause}. Use the photos as they were labelled.")
+        console.say(f"Left out {len(misfits):,} photos of {file.path} [first: {cause}].")
+    for index, region in regions.items():
+        if photo := photos.get(paths[index]):
+            corners, place = region.corners * (scales.get(photo.path) or 1), rows.describe(index)
+            photo.regions.append(labelled_region(corners, texts[index], place, region.illegible))
+    return list(photos.values())
+
+
+def _of_text_classes(
+    file: DataFile, regions: dict[int, _Region], texts: list[str | None]
+) -> dict[int, _Region]:
+    """Drops the classes that never have a text, such as "car" beside "plate"."""
+    kinds = {region.kind for region in regions.values() if not region.illegible} - {""}
+    written = {region.kind for index, region in regions.items() if texts[index]}
+    if not written and len(kinds) > 1:
+        raise InputError(
+            f"{file.path} has no texts to show which of the classes {listing(sorted(kinds))} are "
+            "words. Remove the others, or give --label_column with the classes' column if all are."
+        )
+    others = kinds - written if written else set()
+    if others:
+        console.say(f"{file.path}: left out the classes without texts: {listing(sorted(others))}.")
+    return {index: region for index, region in regions.items() if region.kind not in others}
+
+
+def _check_inside(file: DataFile, boxes: list[tuple[Path, np.ndarray]]) -> None:
+    """Refuses boxes of which most reach well past their image, as those of cut-out crops do."""
+    probes = [(_size(path), corners) for path, corners in boxes[:: len(boxes) // 20 + 1]]
+    outside = [(corners > np.multiply(size, 1.05) + 2).any() for size, corners in probes if size]
+    if 2 * sum(outside) > len(outside):
+        raise InputError(
+            f"{file.path}: most boxes do not fit in their images. Check --box_format, which is "
+            "none if the images are already cut out."
+        )
+
+
+def _scale(photo: Path, stated: list[float]) -> tuple[float, float] | None:
+    """What takes boxes from the stated size to the photo's, or None if it has another shape."""
+    if not (size := _size(photo)):
+        return 1, 1
+    across, down = size[0] / stated[0], size[1] / stated[1]
+    is_turned = size[0] != size[1] and list(size[::-1]) == stated
+    fits = stated == [1, 1] or (abs(across / down - 1) < 0.02 and not is_turned)
+    return (across, down) if fits else None
+
+
+def _size(photo: Path) -> tuple[int, int] | None:
+    with contextlib.suppress(SampleError):  # The sample is counted as bad when it is used.
+        return image_size(photo)
+    return None
