@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from keras_str.errors import InputError
 from keras_str.export.portable import Exportable, network, portable
+from keras_str.images.loading import ImageLike
 from keras_str.reading.result import Reading
 
 _TOLERANCE = 0.01
@@ -43,7 +44,10 @@ def samples(characters: str) -> list[bytes]:
 
 
 def check(
-    model: Exportable, files: Sequence[bytes], exported: Sequence[Reading], quantized: bool = False
+    model: Exportable,
+    files: Sequence[ImageLike],
+    exported: Sequence[Reading],
+    quantized: bool = False,
 ) -> None:
     """Raises an error unless `exported` matches the float32 model's readings of `files`."""
     with portable(model) as traced:

@@ -1,14 +1,14 @@
 """Converts a model's network to ONNX or LiteRT, with a `Reader`'s settings in the metadata."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import tensorflow as tf
 
 from keras_str.errors import InputError
 from keras_str.export.portable import Exportable, network, portable
-from keras_str.images.loading import load_image
+from keras_str.images.loading import ImageLike, load_image
 from keras_str.serving import metadata
 from keras_str.synth.generator import Generator
 
@@ -16,29 +16,33 @@ OPSET = 17
 _CALIBRATION_CROPS = 200
 
 
-def to_onnx(model: Exportable, quantize: bool) -> bytes:
+def to_onnx(model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()) -> bytes:
+    """Converts to ONNX. The 8-bit ranges suit `crops`, which by default are generated."""
     import onnx
     import tf2onnx
 
     from keras_str.export.onnx_integers import (
         large_convolutions_and_their_sums,
         quantize_convolutions,
+        without_advice,
     )
-    from keras_str.export.onnx_lookups import speed_up_lookups
+    from keras_str.export.onnx_lookups import HANDLERS, speed_up_lookups
     from keras_str.export.onnx_weights import quantize_weights
 
     pixels = network(model).input_signature
-    with portable(model, "onnx", quantize) as traced:
+    with portable(model, "onnx", quantize) as traced, without_advice():
         scores = network(traced).python_function
         named = tf.function(lambda pixels: {"log_probabilities": scores(pixels)})
         try:
-            converted, _ = tf2onnx.convert.from_function(named, pixels, opset=OPSET)
+            converted, _ = tf2onnx.convert.from_function(
+                named, pixels, opset=OPSET, custom_op_handlers=HANDLERS
+            )
             onnx.checker.check_model(converted)  # tf2onnx leaves in the ops that it does not know.
         except Exception as error:
             raise _refusal(model, "ONNX", r"No Op registered for (\w+)", error) from error
     speed_up_lookups(converted)
     if quantize:
-        inputs = _typical_inputs(model)
+        inputs = (model.preprocessing.fit(load_image(crop)) for crop in crops or generated_crops())
         converted = quantize_convolutions(converted, inputs, large_convolutions_and_their_sums)
         quantize_weights(converted)
     (source,), (result,) = converted.graph.input, converted.graph.output
@@ -77,10 +81,9 @@ def to_litert(model: Exportable, quantize: bool) -> bytes:
     return bytes(flatbuffer_utils.convert_object_to_bytearray(converted))
 
 
-def _typical_inputs(model: Exportable) -> Iterator[np.ndarray]:
-    generator = Generator(styles="all", height=48)
-    for number in range(_CALIBRATION_CROPS):
-        yield model.preprocessing.fit(load_image(generator.image(number)))
+def generated_crops() -> Iterator[ImageLike]:
+    """The crops on which a quantiser measures the range of each activation."""
+    return map(Generator(styles="all", height=48).image, range(_CALIBRATION_CROPS))
 
 
 def _refusal(model: Exportable, format: str, op_pattern: str, error: Exception) -> InputError:

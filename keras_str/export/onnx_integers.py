@@ -41,7 +41,7 @@ def quantize_convolutions(
         inputs: A sample of the pixels that it will meet.
         choose: Names the nodes to quantise.
     """
-    with tempfile.TemporaryDirectory() as folder, _without_advice():
+    with tempfile.TemporaryDirectory() as folder, without_advice():
         folded, quantized = Path(folder, "folded.onnx"), Path(folder, "quantized.onnx")
         _fold_norms(model, folded)
         nodes = choose(onnx.load(folded).graph)
@@ -92,8 +92,8 @@ def large_convolutions_and_their_sums(graph: onnx.GraphProto) -> list[str]:
 
 
 @contextlib.contextmanager
-def _without_advice() -> Iterator[None]:
-    """Silences the quantiser's advice, which is meant for developers and not for our users."""
+def without_advice() -> Iterator[None]:
+    """Silences the converters' advice, which is meant for developers and not for our users."""
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:

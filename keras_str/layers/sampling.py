@@ -2,6 +2,8 @@
 
 import tensorflow as tf
 
+from keras_str.layers.target import export_target
+
 # A new TPS samples exactly at pixel centres, where the gradient is discontinuous. Without this
 # small offset, rounding errors would pick the side, and the gradient would depend on the batch
 # size.
@@ -15,6 +17,12 @@ def sample_bilinear(images: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
         images: [batch, rows, columns, channels].
         points: [batch, ..., 2] as (x, y), where -1 and 1 are the centres of the outermost pixels.
     """
+    if export_target().format == "onnx" and points.shape.rank == 4:
+        # ONNX has one op for all of this, which the converter puts in the place of this marker.
+        (sampled,) = tf.raw_ops.PyFuncStateless(
+            input=[images, points], token="GridSample", Tout=[images.dtype]
+        )
+        return tf.ensure_shape(sampled, [*points.shape[:-1], images.shape[-1]])
     # TensorFlow keeps int32 tensors on the host, so on a GPU the indices must be int64.
     shape, grid = tf.shape(images, tf.int64), tf.shape(points, tf.int64)
     batch, rows, columns = shape[0], shape[1], shape[2]

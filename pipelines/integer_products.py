@@ -1,0 +1,157 @@
+"""Makes the LSTMs and a large classifier of a quantised ONNX export compute in integers.
+
+Only ONNX Runtime has an 8-bit LSTM, so users' exports, which any runtime may open, do without it.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import onnx
+import onnxruntime
+from onnx import helper, numpy_helper
+
+# Without 8-bit dot products, a processor's sums overflow unless the weights keep to 7 bits.
+_LARGEST_STEP = 63
+# A smaller classifier takes too little time to be worth its loss of precision.
+_MANY_CLASSES = 512
+_SATURATING_BIAS = 30.0
+
+
+def use_integer_products(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -> onnx.ModelProto:
+    """The model with its products replaced. `inputs` are a sample of the pixels it will meet."""
+    graph = _Graph(model)
+    chosen = [
+        node
+        for node in model.graph.node
+        if node.op_type in ("LSTM", "MatMul")
+        and (weights := graph.weights(node.input[1])) is not None
+        and (node.op_type == "LSTM" or weights.shape[-1] >= _MANY_CLASSES)
+    ]
+    limits = _largest_values(model, {node.input[0] for node in chosen}, inputs)
+    for node in model.graph.node:
+        if node in chosen:
+            replace = _lstm if node.op_type == "LSTM" else _product
+            replace(graph, node, limits[node.input[0]])
+        else:
+            graph.nodes.append(node)
+    return graph.finished()
+
+
+class _Graph:
+    """Collects the nodes and constants of a model's new graph."""
+
+    def __init__(self, model: onnx.ModelProto) -> None:
+        self._model = model
+        self._constants = {t.name: numpy_helper.to_array(t) for t in model.graph.initializer}
+        self.nodes: list[onnx.NodeProto] = []
+
+    def weights(self, name: str) -> np.ndarray | None:
+        """A constant, which `quantize_weights` may have stored as steps and scales."""
+        if f"{name}/steps" in self._constants:
+            return self._constants[f"{name}/steps"] * self._constants[f"{name}/scales"]
+        return self._constants.get(name)
+
+    def add(
+        self, op: str, *inputs: str | np.ndarray | np.generic, output: str = "", **settings
+    ) -> str:
+        """Appends a node, and returns the name of its output. Arrays become constants."""
+        names = [value if isinstance(value, str) else self._name(value) for value in inputs]
+        output = output or f"integer/{op}_{len(self.nodes)}"
+        self.nodes.append(helper.make_node(op, names, [output], **settings))
+        return output
+
+    def _name(self, value: np.ndarray | np.generic) -> str:
+        name = f"integer/constant_{len(self._constants)}"
+        self._constants[name] = np.asarray(value)
+        return name
+
+    def finished(self) -> onnx.ModelProto:
+        """The model, without the nodes and weights that nothing needs any longer."""
+        old = self._model.graph
+        needed, kept = {port.name for port in old.output}, []
+        for node in reversed(self.nodes):
+            if needed.intersection(node.output):
+                kept.append(node)
+                needed.update(node.input)
+                for body in (a.g for a in node.attribute if a.HasField("g")):
+                    needed.update(name for inner in body.node for name in inner.input)
+        constants = [
+            numpy_helper.from_array(v, n) for n, v in self._constants.items() if n in needed
+        ]
+        model = onnx.ModelProto()
+        model.CopyFrom(self._model)
+        model.graph.CopyFrom(
+            helper.make_graph(kept[::-1], old.name, old.input, old.output, constants)
+        )
+        if not any(opset.domain == "com.microsoft" for opset in model.opset_import):
+            model.opset_import.append(helper.make_opsetid("com.microsoft", 1))
+        return model
+
+
+def _largest_values(
+    model: onnx.ModelProto, names: set[str], inputs: Iterable[np.ndarray]
+) -> dict[str, np.float32]:
+    watched = onnx.ModelProto()
+    watched.CopyFrom(model)
+    watched.graph.output.extend(onnx.ValueInfoProto(name=name) for name in names)
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    session = onnxruntime.InferenceSession(watched.SerializeToString(), options)
+    runs = (session.run(list(names), {"pixels": pixels[None]}) for pixels in inputs)
+    largest = np.max([[abs(values).max() for values in run] for run in runs], 0)
+    return dict(zip(names, largest, strict=True))
+
+
+def _in_steps(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights [..., inputs, outputs] as integers, and the scale of each output."""
+    scales = np.maximum(abs(weights).max(-2), 1e-30).astype(np.float32) / _LARGEST_STEP
+    return np.rint(weights / scales[..., None, :]).astype(np.int8), scales
+
+
+def _product(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
+    steps, scales = _in_steps(graph.weights(node.input[1]))
+    scale, zero = np.float32(limit / 127), np.uint8(128)
+    rounded = graph.add("QuantizeLinear", node.input[0], scale, zero)
+    graph.add(
+        "MatMulIntegerToFloat",
+        *(rounded, steps, scale, scales, zero),
+        output=node.output[0],
+        domain="com.microsoft",
+    )
+
+
+def _lstm(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
+    """Replaces an LSTM that starts from zeros, and of which only the sequence is used.
+
+    The 8-bit op scales its input and its state to their range in the whole batch, so a crop's text
+    would depend on its neighbours. Two more inputs and two more units, which nothing reads, hold
+    each range fixed: the inputs are always ±`limit`, and the units grow faster than any other can.
+    """
+    kernel, recurrent, bias = (graph.weights(name) for name in node.input[1:4])
+    directions, _, units = recurrent.shape
+
+    def widened(weights: np.ndarray) -> np.ndarray:
+        by_gate = weights.reshape(directions, 4, units, -1)
+        padded = np.pad(by_gate, [(0, 0), (0, 0), (0, 2), (0, 2)])
+        return padded.reshape(directions, 4 * (units + 2), -1).transpose(0, 2, 1)
+
+    # ONNX has two biases for each of the gates: input, output, forget and candidate.
+    biases = np.pad(bias.reshape(directions, 8, units), [(0, 0), (0, 0), (0, 2)])
+    biases[:, :4, units:] = _SATURATING_BIAS
+    biases[:, 3, -1] *= -1
+    frames = graph.add("Clip", node.input[0], -limit, limit)
+    for extreme in (-limit, limit):
+        frames = graph.add("Pad", frames, np.array([0, 0, 0, 0, 0, 1]), extreme)
+    (kernel, scales), (recurrent, recurrent_scales) = map(
+        _in_steps, map(widened, (kernel, recurrent))
+    )
+    zeros = np.zeros_like(scales, np.int8)
+    states = graph.add(
+        "DynamicQuantizeLSTM",
+        *(frames, kernel, recurrent, biases.reshape(directions, -1), "", "", "", ""),
+        *(scales, zeros, recurrent_scales, zeros),
+        domain="com.microsoft",
+        direction=helper.get_node_attr_value(node, "direction"),
+        hidden_size=units + 2,
+    )
+    graph.add("Slice", states, *np.array([[0], [units], [3]]), output=node.output[0])

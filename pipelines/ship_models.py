@@ -1,0 +1,141 @@
+"""Makes the files that the package ships, from the Keras models in keras_str/models/weights/.
+
+    python pipelines/ship_models.py                       # All of them.
+    python pipelines/ship_models.py base_en detector_en
+    python pipelines/ship_models.py NAME --crops=data/scripts/train
+
+It rewrites each Keras file with its matrices in half precision, and puts an 8-bit ONNX file beside
+it. That file holds the Keras file's SHA-256, by which a test knows that the two are in step.
+"""
+
+import argparse
+import hashlib
+import io
+import tempfile
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+import onnx
+import onnxruntime
+from integer_products import use_integer_products
+
+from keras_str.images.loading import ImageLike, load_image
+from keras_str.models.detector_files import DEFAULT_DETECTOR, locate_detector
+from keras_str.models.locating import locate, shipped_names
+from keras_str.serving.runtimes import open_exported
+from keras_str.sources.opening import open_source
+from keras_str.startup import import_tensorflow
+
+DIGEST_KEY = "keras_sha256"
+CROPS_A_SET = 100
+_WEIGHTS = "model.weights.h5"
+
+
+def store_in_half_precision(path: Path) -> None:
+    """Halves a `.keras` file's matrices and kernels. Keras widens them again as it loads them.
+
+    Vectors stay as they are: variances need float32's range, and the n-gram table its integers.
+    """
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    stored, halved = io.BytesIO(), []
+    with h5py.File(io.BytesIO(members[_WEIGHTS])) as old, h5py.File(stored, "w") as new:
+
+        def copy(name: str, item: h5py.Group | h5py.Dataset) -> None:
+            if isinstance(item, h5py.Group):
+                new.create_group(name)
+            elif item.dtype == np.float32 and item.ndim > 1:
+                with np.errstate(over="raise"):
+                    new[name] = item[()].astype(np.float16)
+                halved.append(name)
+            else:
+                new[name] = item[()]
+            new[name].attrs.update(item.attrs)
+
+        old.visititems(copy)
+    if halved:
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, content in (members | {_WEIGHTS: stored.getvalue()}).items():
+                archive.writestr(zipfile.ZipInfo(name), content)
+
+
+def convert_recognizer(source: Path, target: Path, crops: Sequence[ImageLike]) -> None:
+    from keras_str.export import checking, converting
+    from keras_str.models.loading import load
+
+    model = load(source)
+    typical = [*converting.generated_crops(), *crops]
+    converted = onnx.load_from_string(converting.to_onnx(model, True, typical))
+    inputs = (model.preprocessing.fit(load_image(crop)) for crop in typical)
+    onnx.save(use_integer_products(converted, inputs), target)
+    optimise(target)
+    samples = [*checking.samples(model.charset.characters), *crops[::10]]
+    checking.check(model, samples, list(open_exported(target).stream(samples)), quantized=True)
+
+
+def convert_detector(source: Path, target: Path) -> None:
+    from keras_str.export.detector import export_detector
+    from keras_str.models.detector import load_detector
+
+    export_detector(load_detector(source), target, quantize=True)
+    optimise(target)
+
+
+def optimise(path: Path) -> None:
+    """Does now what ONNX Runtime would do at every start, as far as that suits any processor."""
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
+    options.optimized_model_filepath = str(path)
+    options.intra_op_num_threads = 1
+    onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+
+
+def ship(name: str, crops: Sequence[ImageLike]) -> None:
+    source = locate_detector(name) if name == DEFAULT_DETECTOR else locate(name)
+    store_in_half_precision(source)
+    with tempfile.TemporaryDirectory() as folder:
+        staged = Path(folder, "model.onnx")
+        if name == DEFAULT_DETECTOR:
+            convert_detector(source, staged)
+        else:
+            convert_recognizer(source, staged, crops)
+        model = onnx.load(staged)
+    # ONNX Runtime lists every set of ops that it knows, and an older one refuses the newest.
+    used = [opset for opset in model.opset_import if opset.domain in ("", "com.microsoft")]
+    model.ClearField("opset_import")
+    model.opset_import.extend(used)
+    model.metadata_props.add(key=DIGEST_KEY, value=hashlib.sha256(source.read_bytes()).hexdigest())
+    onnx.save(model, source.with_suffix(".onnx"))
+    for path in (source, source.with_suffix(".onnx")):
+        print(f"{path.name}: {path.stat().st_size / 1e6:.1f} MB", flush=True)
+
+
+def main() -> None:
+    every_name = [*shipped_names(), DEFAULT_DETECTOR]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=every_name, help=", ".join(every_name))
+    parser.add_argument(
+        "--crops",
+        action="append",
+        default=[],
+        help="a training set in the model's own scripts; may be repeated. The 8-bit ranges are "
+        f"measured on {CROPS_A_SET} crops of each, beside generated English ones",
+    )
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(every_name):
+        parser.error(f"{min(unknown)} is not a shipped model")
+    crops = [
+        source.image(index)
+        for source in map(open_source, options.crops)
+        for index in np.linspace(0, len(source) - 1, CROPS_A_SET).astype(int).tolist()
+    ]
+    import_tensorflow(runs_exports=True)
+    for name in options.names:
+        ship(name, crops)
+
+
+if __name__ == "__main__":
+    main()
