@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def open_reader(
         raise InputError(f"{model} is a detector, not a recogniser. Give it to scan as --detector.")
     path = locate(model)
     is_export = formats.of(path) in formats.SUFFIXES
-    if charset is None and (is_export or (model in shipped_names() and _has_onnx(path, keras))):
+    if charset is None and (is_export or (model in shipped_names() and not keras)):
         return open_exported(model)
     startup.import_tensorflow()
     from keras_str.models.loading import load
@@ -66,7 +65,7 @@ def open_detector(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Opens a detector as the function from one image's pixels to its maps. See `open_reader`."""
     path = locate_detector(detector)
-    if detector == DEFAULT_DETECTOR and _has_onnx(path, keras):
+    if detector == DEFAULT_DETECTOR and not keras:
         path = path.with_suffix(".onnx")
     if formats.of(path) in formats.SUFFIXES:
         return open_exported_detector(path)
@@ -74,10 +73,6 @@ def open_detector(
     from keras_str.models.detector import load_detector
 
     return load_detector(path).predict_maps
-
-
-def _has_onnx(path: Path, keras: bool) -> bool:
-    return not keras and path.with_suffix(".onnx").exists()
 
 
 @functools.cache

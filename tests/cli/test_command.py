@@ -76,7 +76,7 @@ def test_an_installed_copy_reads_outside_the_checkout(tmp_path, draw, origin):
     if origin == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, source], check=True)
         (package,) = tmp_path.glob("*.whl")
-        assert package.stat().st_size < 50e6
+        assert package.stat().st_size < 80e6
     else:
         git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
         for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
@@ -84,8 +84,8 @@ def test_an_installed_copy_reads_outside_the_checkout(tmp_path, draw, origin):
         package = f"git+{source.as_uri()}"
     site = tmp_path / "site"
     subprocess.run([*pip, "install", "--no-deps", "--target", site, package], check=True)
-    shipped = {path.stem for path in (site / "keras_str/models/weights").glob("*.keras")}
-    assert shipped == {"base_en", "scatter_en", "tiny_en"}
+    weights = [path.relative_to(ROOT) for path in (ROOT / "keras_str/models/weights").rglob("*.*")]
+    assert weights and all((site / path).is_file() for path in weights)
     assert list((site / "keras_str/evaluation").glob("*.html"))
 
     draw("Market").save(tmp_path / "word.png")

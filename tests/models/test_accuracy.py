@@ -66,6 +66,12 @@ def test_a_shipped_recogniser_keeps_its_word_accuracy(shipped, crops, request):
     assert percent >= FLOORS[name][crops]
 
 
+def test_its_onnx_file_reads_as_well(shipped, validation):
+    name, _ = shipped
+    scores = Scores.of(read_set(keras_str.open_exported(name), validation))
+    assert 100 * scores.word_accuracy >= FLOORS[name]["validation"]
+
+
 @pytest.fixture
 def generated_photos():
     return [(s.pixels, s.regions) for s in map(SceneComposer(FONTS, seed=7919).scene, range(40))]

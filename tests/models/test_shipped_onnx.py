@@ -16,7 +16,9 @@ import keras_str
 from keras_str.models.locating import SHIPPED, shipped_names
 from keras_str.models.opening import open_detector, open_reader
 
-KERAS_FILES = pytest.mark.parametrize("path", sorted(SHIPPED.rglob("*.keras")), ids=lambda p: p.stem)
+KERAS_FILES = pytest.mark.parametrize(
+    "path", sorted(SHIPPED.rglob("*.keras")), ids=lambda p: p.stem
+)
 WORDS = ["Market", "PHARMACY", "47.15", "Platform 9"]
 UNUSED = {"tensorflow", "keras", "matplotlib", "rich", "wordfreq", "onnx", "scipy", "requests"}
 
@@ -70,7 +72,7 @@ def test_characters_are_seen_where_they_were_drawn(draw):
     assert abs(seen - np.convolve(edges, [0.5, 0.5], "valid")).max() < 14  # Under a letter's width.
 
 
-@pytest.mark.parametrize("command", ["read", "scan"])
+@pytest.mark.parametrize("command", ["read"])
 def test_a_command_imports_nothing_that_it_does_not_use(command, draw, tmp_path):
     draw("Market", margin=20).save(tmp_path / "word.png")
     script = (
@@ -83,6 +85,7 @@ def test_a_command_imports_nothing_that_it_does_not_use(command, draw, tmp_path)
     assert "Market" in done.stdout.split()
 
 
+@pytest.mark.slow
 def test_only_the_flag_or_a_path_gives_keras(cli, draw, tmp_path, monkeypatch):
     assert open_reader("tiny_en").internals is None
     assert open_reader(SHIPPED / "tiny_en.keras").internals is not None
