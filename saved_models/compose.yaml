@@ -9,4 +9,6 @@ services:
     # Mounted over the image's copy, so that a new export is served without a rebuild.
     volumes:
       - .:/models:ro
+    # To join many small requests into batches, if no client uses the `pixels` signature:
+    # command: ["--enable_batching=true", "--batching_parameters_file=/models/batching.config"]
     restart: unless-stopped

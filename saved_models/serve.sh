@@ -6,6 +6,9 @@
 # adds the exports that the file does not list. The copy is renewed while the server runs.
 set -eu
 
+# Without AVX-512, oneDNN takes dozens of times as long over a single image.
+grep -qsw avx512f /proc/cpuinfo || export TF_ENABLE_ONEDNN_OPTS="${TF_ENABLE_ONEDNN_OPTS:-0}"
+
 served=$(mktemp)
 seconds=0
 for flag; do

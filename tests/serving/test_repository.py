@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -35,16 +36,22 @@ def test_the_models_config():
         assert (model.base_path, model.model_platform) == (f"/models/{model.name}", "tensorflow")
 
 
-def test_the_server_takes_the_read_commands_batches():
+def test_a_batching_server_takes_the_largest_requests():
     from keras_str.cli.read import FLAGS
+    from keras_str.scanning.graph.pages import MOST_PHOTOS
 
     config = text_format.Parse((FOLDER / "batching.config").read_text(), batching_parameters())
-    assert config.max_batch_size.value >= FLAGS["batch_size"].default
+    assert config.max_batch_size.value >= max(FLAGS["batch_size"].default, MOST_PHOTOS)
 
 
 def server_flags():
     entry = (FOLDER / "Dockerfile").read_text().split("ENTRYPOINT")[1].replace("\\\n", "")
     return dict(flag.split("=") for flag in json.loads(entry)[1:])
+
+
+def test_requests_of_different_shapes_never_share_a_batch_and_labels_survive_a_restart():
+    assert not any("batching" in flag for flag in server_flags())
+    assert server_flags()["--allow_version_labels_for_unavailable_models"] == "true"
 
 
 def test_the_server_waits_as_long_as_the_client():
@@ -111,9 +118,18 @@ def test_a_model_that_is_exported_later_is_served(serve):
     assert list(served) == ["late"]
 
 
+@pytest.mark.parametrize(("features", "setting"), [("avx2 avx_vnni", "0"), ("avx2 avx512f", "")])
+def test_onednn_is_off_without_avx512(serve, tmp_path, features, setting):
+    (tmp_path / "cpuinfo").write_text(f"flags : fpu {features} bmi2\n")
+    grep = tmp_path / "grep"
+    grep.write_text(f'#!/bin/sh\nexec {shutil.which("grep")} "$1" "$2" {tmp_path}/cpuinfo\n')
+    grep.chmod(0o755)
+    done, _ = serve("", [], 'echo "# $TF_ENABLE_ONEDNN_OPTS"')
+    assert done.stdout == f"# {setting}\n"
+
+
 def test_the_image_names_files_and_ports_that_exist():
     flags = server_flags()
-    for name in ("--model_config_file", "--batching_parameters_file"):
-        assert (FOLDER / flags[name].removeprefix("/models/")).is_file()
+    assert (FOLDER / flags["--model_config_file"].removeprefix("/models/")).is_file()
     published = re.findall(r':(\d+)"', (FOLDER / "compose.yaml").read_text())
     assert published == [flags["--port"], flags["--rest_api_port"]]
