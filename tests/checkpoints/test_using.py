@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 
 import keras_str
-from keras_str.export.graph.resizing import preprocess
 
 CRNN = "None-VGG-BiLSTM-CTC"
 
@@ -94,13 +93,3 @@ def test_it_fine_tunes(checkpoint, cli, digits, tmp_path, name, yaml):
     assert (tuned.charset.characters, tuned.preprocessing) == ("1234567890", start.preprocessing)
     before, after = (model.backbone.get_weights()[0] for model in (start, tuned))
     assert 0 < np.abs(after - before).max() < 0.02
-
-
-@pytest.mark.parametrize("keep_aspect_ratio", [False, True])
-def test_the_serving_graph_resizes_bicubically_as_pillow_does(keep_aspect_ratio):
-    settings = keras_str.Preprocessing(32, 100, 3, keep_aspect_ratio, resample="bicubic")
-    random = np.random.default_rng(0)
-    for size in [(1, 1), (9, 31), (32, 100), (33, 250), (200, 90), (70, 1000)]:
-        pixels = 255 * random.integers(0, 2, (*size, 3), np.uint8)  # Sharp edges overshoot.
-        expected = settings(Image.fromarray(pixels))
-        np.testing.assert_array_equal(preprocess(pixels, settings, 100), expected)

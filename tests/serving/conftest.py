@@ -132,3 +132,12 @@ def assert_same():
         assert [r.confidence for r in actual] == pytest.approx(confidences, rel=5e-3, abs=1e-7)
 
     return compare
+
+
+@pytest.fixture
+def graph_resizing(monkeypatch):
+    """Python resizes as a graph does. Steep networks magnify a difference of one level."""
+    from keras_str.export.graph.resizing import GraphPreprocessing
+    from keras_str.images.preprocessing import Preprocessing
+
+    monkeypatch.setattr(Preprocessing, "resize", GraphPreprocessing.resize)

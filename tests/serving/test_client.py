@@ -99,6 +99,7 @@ def echo(files):
     return {"text": sizes, "confidence": scores, "error": nothing, "warning": nothing}
 
 
+@pytest.mark.usefixtures("graph_resizing")
 def test_it_reads_as_python_does(servers, protocol, model, crops, draw, encode, assert_same):
     others = [draw("Pillow"), np.asarray(draw("array")), encode(draw("tiff"), "TIFF")]
     refused = ["missing.png", b"", b"words"]
@@ -107,6 +108,7 @@ def test_it_reads_as_python_does(servers, protocol, model, crops, draw, encode, 
         assert_same(Client(servers[protocol] + name).stream(images, 4), model.read(images))
 
 
+@pytest.mark.usefixtures("graph_resizing")
 def test_it_reads_one_image_or_its_boxes(servers, protocol, model, draw, assert_same):
     client, image = Client(servers[protocol] + "plates"), draw("Harbour")
     assert_same([client.read(image)], [model.read(image)])

@@ -13,6 +13,8 @@ from keras_str.reading.reader import SEVERAL_LINES, Reader
 from keras_str.serving.signature import TOO_MUCH_WORK, readings
 from keras_str.text.charset import Charset
 
+pytestmark = pytest.mark.usefixtures("graph_resizing")
+
 CHARSET, STEPS = Charset("a é中"), 12
 
 

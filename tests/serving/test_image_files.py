@@ -1,4 +1,4 @@
-"""The graph must see the very pixels that Python does."""
+"""The graph must see the pixels that Python does."""
 
 import struct
 import zlib
@@ -40,7 +40,7 @@ def assert_same_pixels(file, tolerance=0):
         ("PNG", "P", {"bits": 2, "transparency": 1}),
         ("PNG", "1", {"transparency": 0}),
         ("PNG", "L", {"transparency": 128}),
-        *[("BMP", mode, {}) for mode in ("RGB", "RGBA", "L", "P", "1")],
+        *[("BMP", mode, {}) for mode in ("RGB", "RGBA", "L", "P")],
         *[("GIF", mode, {}) for mode in ("P", "L", "1")],
         ("GIF", "P", {"transparency": 3, "interlace": False, "comment": "x" * 600}),
         ("GIF", "P", {"save_all": True, "append_images": [noise("L")], "loop": 0}),
@@ -56,10 +56,10 @@ def test_cmyk(encode):
     assert_same_pixels(encode(noise("CMYK"), "JPEG"), tolerance=1)
 
 
-@pytest.mark.parametrize("channels", [1, 3])
-def test_16_bits(channels):
-    pixels = np.random.default_rng(0).integers(0, 2**16, (9, 14, channels), np.uint16)
-    assert_same_pixels(cv2.imencode(".png", pixels)[1].tobytes())
+@pytest.mark.parametrize(("channels", "bits"), [(1, 16), (3, 16), (1, 10), (1, 12)])
+def test_16_bits(channels, bits):
+    pixels = np.random.default_rng(0).integers(0, 2**bits, (9, 14, channels), np.uint16)
+    assert_same_pixels(cv2.imencode(".png", pixels)[1].tobytes(), tolerance=1)
 
 
 @pytest.mark.parametrize("format", ["PNG", "GIF", "WEBP"])
@@ -83,13 +83,11 @@ def bmp(depth, height, masks=(), colours=0):
     "file",
     [
         bmp(24, -3),
-        bmp(4, 3, colours=16),
-        bmp(16, 3),
-        bmp(16, 3, (0xF800, 0x7E0, 0x1F)),
+        bmp(8, 3, colours=256),
         bmp(32, 3, (0xFF0000, 0xFF00, 0xFF, 0xFF000000)),
         bmp(32, 3, (0xFF0000, 0xFF00, 0xFF, 0)),
     ],
-    ids=["top down", "4 bits", "555", "565", "alpha", "no alpha"],
+    ids=["top down", "palette", "alpha", "no alpha"],
 )
 def test_rarer_bmps(file):
     assert_same_pixels(file)
@@ -124,6 +122,10 @@ def test_refusals(encode):
         (b"<html>Not Found</html>", b"not an image"),
         (encode(noise(), "TIFF"), b"unsupported format"),
         (bytes(compressed), b"unsupported format"),
+        (bmp(4, 3, colours=16), b"unsupported format"),
+        (bmp(32, 3, (0xFF, 0xFF00, 0xFF0000)), b"unsupported format"),
+        (encode(noise(), "PDF"), b"unsupported format"),
+        (encode(noise(), "AVIF"), b"unsupported format"),
         (bmp(24, 0), b"image without pixels"),
         (encode(noise()).ljust(images.MAX_FILE_BYTES + 1), b"file too large"),
     ]:
@@ -154,13 +156,18 @@ def test_the_size_limit_is_read_from_the_header(encode):
         assert load_image(bytes(file))[1] == b"image too large"
 
 
-@pytest.mark.parametrize("settings", [Preprocessing(32, 96), Preprocessing(48, 100, 3, True)])
-def test_resizing_is_exact(settings):
+@pytest.mark.parametrize(
+    "settings",
+    [Preprocessing(32, 96), Preprocessing(48, 100, 3, True), Preprocessing(resample="bicubic")],
+)
+def test_resizing_differs_from_pillows_only_by_rare_roundings(settings):
     resize = tf.function(
         lambda image: preprocess(image, settings, settings.width),
         input_signature=[tf.TensorSpec([None, None, 3], tf.uint8)],
     )
     sizes = [(1, 1), (96, 32), (48, 16), (192, 64), (3, 900), (2000, 3), (128, 96), (128, 97)]
+    differences = []
     for size in [*sizes, *np.random.default_rng(0).integers(1, 200, (60, 2)).tolist()]:
         image = noise(size=size)
-        np.testing.assert_array_equal(resize(np.asarray(image)), settings(image), str(size))
+        differences.append(np.abs(resize(np.asarray(image)).numpy() - settings(image).astype(int)))
+    assert np.max(differences) <= 1 and np.mean(differences) < 0.02

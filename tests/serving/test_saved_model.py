@@ -15,6 +15,8 @@ from keras_str.export.portable import network, portable
 from keras_str.export.saved_model import write_saved_model
 from keras_str.models.architectures import NAMED
 
+pytestmark = pytest.mark.usefixtures("graph_resizing")
+
 
 @pytest.fixture(scope="module")
 def loaded(exported):

@@ -1,7 +1,8 @@
-"""Decodes a GIF's first frame in a graph, with the transparency that TensorFlow's op drops.
+"""Decodes a GIF's first frame in a graph.
 
-The op is given a new GIF that holds only that frame, with a palette in which colour n is grey level
-n. So it returns the frame's palette indices, and spends no time on the rest of an animation.
+By itself TensorFlow's op makes transparent pixels black, and decodes every frame at any size,
+whatever the header says. So it is given a new GIF that holds only the first frame, with a palette
+in which colour n is grey level n, and returns that frame's palette indices.
 """
 
 import tensorflow as tf

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from keras_str.export.graph import bmp, exif, gif
-from keras_str.export.graph.binary import number, one_of, part, split_once
+from keras_str.export.graph import exif, gif
+from keras_str.export.graph.binary import number, octets, one_of, part, split_once
 from keras_str.export.graph.resizing import grey
-from keras_str.images.loading import MAX_FILE_BYTES, MAX_PIXELS
+from keras_str.images.loading import FAINTNESS, GROUNDS, MAX_FILE_BYTES, MAX_PIXELS
 
 
 class _Format(NamedTuple):
@@ -31,14 +31,51 @@ def _webp_size(data: tf.Tensor) -> tf.Tensor:
 
 
 def _decode_png(data: tf.Tensor) -> tf.Tensor:
-    """Decodes a PNG.
+    def deep() -> tf.Tensor:
+        """Values of 10 or 12 bits are stretched to the full range."""
+        values = tf.cast(tf.io.decode_png(data, 3, tf.uint16), tf.float32)
+        whites = tf.constant([2.0**bits - 1 for bits in range(8, 17)])
+        white = tf.reduce_min(whites[whites >= tf.reduce_max(values)])
+        return tf.cast(tf.round(values * (255 / white)), tf.uint8)
 
-    If the op is asked for an alpha channel that a file of under 8 bits lacks, it makes the image
-    almost transparent.
-    """
+    # If the op is asked for alpha that a file of under 8 bits lacks, it makes it nearly clear.
     chunks = split_once(data, b"IDAT")[0]
     has_alpha = (number(data, 25, 1) >= 4) | (tf.size(split_once(chunks, b"tRNS")) > 1)
-    return tf.cond(has_alpha, lambda: tf.io.decode_png(data, 4), lambda: tf.io.decode_png(data, 3))
+    cases = [(has_alpha, lambda: tf.io.decode_png(data, 4)), (number(data, 24, 1) == 16, deep)]
+    return tf.case(cases, lambda: tf.io.decode_png(data, 3))
+
+
+def _decode_image(data: tf.Tensor) -> tf.Tensor:
+    # A server that is too old to decode WebP still has this op, so it can load the model.
+    return tf.io.decode_image(data, expand_animations=False)
+
+
+def _bmp_size(data: tf.Tensor) -> tf.Tensor:
+    """The height is negative if the top row is stored first."""
+    return tf.abs(tf.cast(tf.bitcast(tf.reshape(octets(data, 18, 8), [2, 4]), tf.int32), tf.int64))
+
+
+def _is_plain_bmp(data: tf.Tensor) -> tf.Tensor:
+    """Whether it has whole bytes in the usual order. The op takes that for granted."""
+    compression, red_mask = number(data, 30, 4), part(data + bytes(32), 54, 4)
+    is_plain = (compression == 0) | ((compression == 3) & (red_mask == b"\0\0\xff\0"))
+    return is_plain & (number(data, 14, 4) >= 40) & one_of(number(data, 28, 2), 8, 24, 32)
+
+
+def _decode_bmp(data: tf.Tensor) -> tf.Tensor:
+    """The op gives a palette's indices, and a fourth byte whether or not that is alpha."""
+    columns, rows = tf.unstack(_bmp_size(data))
+    header, depth = number(data, 14, 4), number(data, 28, 2)
+    end = number(data, 10, 4) + (columns * depth + 31) // 32 * 4 * rows
+    pixels = _decode_image(part(data, 0, end))  # The op refuses the padding that some programs add.
+    data += bytes(1024)
+    palette = tf.reshape(octets(data, 14 + header, 1024), [256, 4])[:, 2::-1]
+    has_alpha = (header >= 56) & (number(data, 30, 4) == 3) & (number(data, 66, 4) > 0)
+    return tf.cond(
+        depth == 8,
+        lambda: tf.gather(palette, tf.cast(pixels[..., 0], tf.int32)),
+        lambda: pixels[..., : tf.where(has_alpha, 4, 3)],
+    )
 
 
 _FORMATS = (
@@ -54,16 +91,9 @@ _FORMATS = (
         _decode_png,
         b"eXIf",
     ),
-    _Format(
-        {0: b"RIFF", 8: b"WEBP"},
-        _webp_size,
-        # A server that is too old to decode WebP still has this op, so it can load the model.
-        lambda data: tf.raw_ops.DecodeImage(contents=data, expand_animations=False),
-        b"EXIF",
-        4,
-    ),
+    _Format({0: b"RIFF", 8: b"WEBP"}, _webp_size, _decode_image, b"EXIF", 4),
     _Format({0: b"GIF8"}, gif.size, gif.decode),
-    _Format({0: b"BM"}, bmp.size, bmp.decode),
+    _Format({0: b"BM"}, _bmp_size, _decode_bmp),
 )
 
 
@@ -92,9 +122,10 @@ def load_image(data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     area = tf.reduce_prod(tf.cast(sides, tf.float64))
     unsupported = tf.cond(
         part(head, 0, 2) == b"BM",
-        lambda: ~bmp.is_supported(data),
+        lambda: ~_is_plain_bmp(data),
         lambda: (
-            one_of(part(head, 0, 4), b"II*\0", b"MM\0*")
+            one_of(part(head, 0, 4), b"II*\0", b"MM\0*", b"%PDF")
+            | (part(head, 4, 4) == b"ftyp")
             | one_of(part(head, 0, 3), b"P5\n", b"P6\n")
         ),
     )
@@ -113,9 +144,10 @@ def load_image(data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         tf.where(error == "", kind, len(_FORMATS)),
         [*decoders, lambda: (tf.zeros([1, 1, 3], tf.uint8), tf.constant(1))],
     )
+    pixels = exif.upright(pixels, orientation)
     see_through = tf.reduce_any(pixels[..., 3:] < 255)
     pixels = tf.cond(see_through, lambda: _flatten(pixels), lambda: pixels[..., :3])
-    return tf.ensure_shape(exif.upright(pixels, orientation), [None, None, 3]), error
+    return tf.ensure_shape(pixels, [None, None, 3]), error
 
 
 def _decode(format: _Format, data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -126,8 +158,9 @@ def _decode(format: _Format, data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
 
 
 def _flatten(pixels: tf.Tensor) -> tf.Tensor:
-    """Removes transparency: light text is put on black, and dark text on white."""
+    """Removes transparency, with the ground that `images.loading` would choose."""
     colours, alpha = tf.cast(pixels[..., :3], tf.int32), tf.cast(pixels[..., 3:], tf.int32)
-    is_light = tf.reduce_sum(tf.cast((grey(colours) - 127) * alpha, tf.int64)) > 0
-    ground = tf.where(is_light, 0, 255)
+    steps = tf.cast(tf.maximum(alpha[:, 2:] - alpha[:, :-2], 0), tf.float32)
+    inks = tf.math.unsorted_segment_sum(steps, grey(colours[:, 2:]), 256)
+    ground = tf.gather(GROUNDS, tf.argmin(tf.linalg.matvec(FAINTNESS, inks)))
     return tf.cast((colours * alpha + ground * (255 - alpha) + 127) // 255, tf.uint8)

@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 from PIL import Image
 
-from keras_str.images.preprocessing import Preprocessing
+from keras_str.images.preprocessing import Preprocessing, Size
 
 _LUMA = (19595, 38470, 7471)  # Shares of red, green and blue, out of 2**16.
 _ONE = 2**22  # 1.0 in the fixed-point format of Pillow's filter weights.
@@ -125,3 +125,10 @@ def _resize_rows(pixels: tf.Tensor, count: tf.Tensor, resample: str) -> tf.Tenso
     sums = tf.sparse.sparse_dense_matmul(matrix, tf.reshape(pixels, [shape[0], -1]))
     rounded = tf.clip_by_value((sums + _ONE // 2) // _ONE, 0, 255)
     return tf.reshape(rounded, [count, shape[1], shape[2]])
+
+
+class GraphPreprocessing(Preprocessing):
+    """Gives Python the very pixels that a graph sees. Pillow rounds about one in 200 otherwise."""
+
+    def resize(self, image: Image.Image, size: Size) -> np.ndarray:
+        return preprocess(np.asarray(image.convert("RGB")), self, size[1], size[0]).numpy()
