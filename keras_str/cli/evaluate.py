@@ -3,6 +3,7 @@
 keras-str evaluate --model=runs/plates --data=test/ --json=scores.json --report=report.html
 keras-str evaluate --model=base_en,runs/plates --data=test/
 keras-str evaluate --scanner --data=photos/Label.txt --report=report.html
+keras-str evaluate --scanner --data=pages/
 """
 
 import json
@@ -51,7 +52,7 @@ flags.DEFINE_string(
     "report", None, "Write an HTML report, which shows where the models fail, to this file.", FLAGS
 )
 decoding_flags.define(FLAGS)
-scanner_flags.define(FLAGS, "Score finding and reading the words of labelled whole photos.")
+scanner_flags.define(FLAGS, "Score a scanner on labelled photos, or pages with .txt files.")
 flags.DEFINE_integer("batch_size", 64, "How many images are read at a time.", 1, flag_values=FLAGS)
 
 
@@ -67,7 +68,7 @@ def main(_: list[str]) -> None:
 def _evaluate_recognizers() -> None:
     from keras_str.evaluation import tables
     from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
-    from keras_str.sources.skipped import Skipped
+    from keras_str.sources.skipped import Skipped, nothing_usable
 
     outputs = [(FLAGS.json, SCORES)]
     if FLAGS.report:
@@ -83,10 +84,15 @@ def _evaluate_recognizers() -> None:
     sections = []
     for name, path in models.items():
         charset = FLAGS.checkpoint_charset if is_checkpoint(path) else None
-        reader, skipped = decoding_flags.open_reader(name, options, charset), Skipped(FLAGS.strict)
+        # Only a Keras model shows its decoders and its insides, so it is the default here.
+        reader = decoding_flags.open_reader(name, options, charset, keras=FLAGS.keras is not False)
+        skipped = Skipped(FLAGS.strict)
         crops = sum(map(len, sets.values())) * count_passes(reader)
         with console.progress(name, crops) as advance:
             result = evaluate(name, reader, sets, advance, skipped, FLAGS.batch_size)
+        for key, scores in result.by_set.items():
+            if scores.unreadable == scores.samples:
+                raise nothing_usable(sets[key], skipped)
         if skipped:
             console.say(f"Unreadable samples count as wrong: {skipped}")
         if results:

@@ -1,12 +1,10 @@
-"""Finds and reads the text in whole photos, scans and screenshots, and prints it in reading order.
+"""Finds and reads the text in photos, scans, screenshots and PDFs, and prints it in reading order.
 
-keras-str scan photo.jpg photos/
+keras-str scan photo.jpg report.pdf photos/
 keras-str scan --format=jsonl --draw=marked/ photos/
 keras-str scan --model=runs/plates --pattern='[A-Z]{2}[0-9]{4}' street.jpg
 """
 
-import functools
-import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +15,6 @@ from absl import flags
 
 from keras_str import console, files
 from keras_str.cli import app, checkpoint_flags, decoding_flags, scanner_flags
-from keras_str.cli.read import image_files
 from keras_str.errors import InputError
 from keras_str.models.locating import DEFAULT_MODEL
 
@@ -37,14 +34,14 @@ flags.DEFINE_string("server", None, "The URL of a scanner in TF Serving, to scan
 flags.DEFINE_enum(
     "format",
     "text",
-    ["text", "jsonl"],
-    "text prints each photo's lines. jsonl adds every word's box and confidence.",
+    ["text", "jsonl", "hocr"],
+    "text prints each page's lines. jsonl and hocr add every word's box and confidence.",
     FLAGS,
 )
 flags.DEFINE_string(
     "draw",
     None,
-    "Write a copy of each photo to this folder, with its boxes and words drawn on it.",
+    "Write a copy of each page to this folder, with its words drawn on it and unread text in red.",
     FLAGS,
 )
 decoding_flags.define(FLAGS)
@@ -58,10 +55,12 @@ flags.DEFINE_integer("batch_size", 64, "How many words are read at a time.", 1, 
 
 
 def main(paths: list[str]) -> int:
+    from keras_str.images.folders import image_files
     from keras_str.images.saving import picture_kind, save_picture
+    from keras_str.scanning import hocr
 
     if not paths:
-        raise InputError("Name the photos, or folders of them, to scan.")
+        raise InputError("Name the photos or documents, or folders of them, to scan.")
     failures = 0
 
     def fail(name: str, reason: str) -> None:
@@ -83,29 +82,45 @@ def main(paths: list[str]) -> int:
         return 1
     scan, names = _open_scan(), [name for name, _ in photos]
     titled = len(paths) > 1 or os.path.isdir(paths[0])
-    with console.progress("scanning", len(photos)) as advance:
-        for name, page in zip(names, scan(names), strict=True):
+    has_documents = any(name.lower().endswith((".pdf", ".tif", ".tiff")) for name in names)
+    if FLAGS.format == "hocr":
+        print(hocr.START)
+    with console.progress("scanning", None if has_documents else len(names)) as advance:
+        for page in scan(names):
+            name = str(page.image)
+            where = name if page.number == 1 else f"{name}, page {page.number}"
             if page.error:
-                fail(name, page.error)
+                fail(where, page.error)
             else:
-                _print(name, page, titled)
-                if copies:
-                    save_picture(page.draw(), copies[name], marked)
+                _print(page, name, where, titled)
+                if copy := copies.get(name):
+                    later = copy.with_suffix(f".{page.number}{copy.suffix}")
+                    save_picture(page.draw(), copy if page.number == 1 else later, marked)
             advance()
+    if FLAGS.format == "hocr":
+        print(hocr.END)
     return 1 if failures else 0
 
 
-def _print(name: str, page: "Page", titled: bool) -> None:
+def _print(page: "Page", name: str, where: str, titled: bool) -> None:
+    from keras_str.reading.output import json_line
+    from keras_str.scanning.hocr import page_element
+    from keras_str.scanning.page import shortcomings
+
+    lines = [line.text for line in page.lines]
     if FLAGS.format == "jsonl":
-        print(json.dumps({"path": name, **page.to_dict()}, ensure_ascii=False), flush=True)
+        print(json_line({"path": name, **page.to_dict()}), flush=True)
+    elif FLAGS.format == "hocr":
+        print(page_element(page, name), flush=True)
     elif titled:
-        print(f"==> {name} <==", *(line.text for line in page.lines), "", sep="\n", flush=True)
-    elif page.lines:
-        print(page.text)
+        print(f"==> {console.printable(where)} <==", *lines, "", sep="\n", flush=True)
     else:
-        console.say(f"keras-str: {name}: no text was found.")
-    if page.warning:
-        console.say(f"keras-str: {name}: warning: {page.warning}")
+        form_feed = "\f" if page.number > 1 else ""
+        print(form_feed + page.text, end="\n" if lines else "", flush=True)
+        if not (lines or page.unread):
+            console.say(f"keras-str: {where}: no text was found.")
+    for note in shortcomings(page):
+        console.say(f"keras-str: {where}: warning: {note}")
 
 
 def _is_copy(name: str, given: str, marked: files.Kind) -> bool:
@@ -131,7 +146,7 @@ def _open_scan() -> "Callable[[list[str]], Iterator[Page]]":
 
     given = [
         name
-        for name in ("model", "checkpoint_charset", "detector", "min_confidence")
+        for name in ("model", "checkpoint_charset", "detector", "min_confidence", "keras")
         if FLAGS[name].present
     ]
     if refused := [*given, *decoding_flags.options(FLAGS)]:
@@ -140,7 +155,7 @@ def _open_scan() -> "Callable[[list[str]], Iterator[Page]]":
         )
     if FLAGS.server.startswith("grpc"):  # TF Serving's protos import TensorFlow.
         startup.import_tensorflow()
-    return functools.partial(map, ServedScanner(FLAGS.server).scan)
+    return ServedScanner(FLAGS.server).stream
 
 
 def run(arguments: list[str] | None = None) -> int:

@@ -12,11 +12,11 @@ from keras_str.evaluation.photos import PhotoOutcome, ScannerResult
 from keras_str.evaluation.report import write_page
 from keras_str.images.loading import load_image
 from keras_str.images.warping import order_corners
-from keras_str.scanning.drawing import GREEN, Color, draw_words
+from keras_str.scanning.drawing import GREEN, RED, Color, draw_words
 
 _PICTURED = 16
 _LONGEST_SIDE = 1280
-_RED, _BLUE = (200, 30, 30), (25, 85, 210)
+_BLUE = (25, 85, 210)
 
 
 def write_photo_report(path: files.StrPath, result: ScannerResult) -> None:
@@ -50,7 +50,7 @@ def _picture(outcome: PhotoOutcome) -> dict[str, Any] | None:
     rectangles = [order_corners(cv2.boxPoints(cv2.minAreaRect(r.polygon))) for r in words.missed]
     marks: list[tuple[str, Any, Color]] = [("", word.box, GREEN) for word in words.right]
     marks += [("", rectangle, _BLUE) for rectangle in rectangles]
-    marks += [(word.text, word.box, _RED) for word in words.false]
+    marks += [(word.text, word.box, RED) for word in words.false]
     scaled = [(text, np.multiply(box, photo.width / width)) for text, box, _ in marks]
     jpeg = io.BytesIO()
     draw_words(photo, scaled, [color for *_, color in marks]).save(jpeg, "JPEG", quality=85)

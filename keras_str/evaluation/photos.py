@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import re
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,14 +62,16 @@ class ScannerResult:
         name: The two models.
         conditions: The decoding options, in words.
         sets: Each set's outcomes, by its name.
+        scores: Sums outcomes up: two counts, then the scores, and last the time.
     """
 
     name: str
     conditions: str
-    sets: Mapping[str, Sequence[PhotoOutcome]]
+    sets: Mapping[str, Sequence[Any]]
+    scores: Callable[[Sequence[Any]], dict[str, float]]
 
     @property
-    def outcomes(self) -> list[PhotoOutcome]:
+    def outcomes(self) -> list[Any]:
         return [outcome for outcomes in self.sets.values() for outcome in outcomes]
 
     def record(self) -> dict[str, Any]:
@@ -79,33 +81,26 @@ class ScannerResult:
             "keras_str_version": __version__,
             "scanner": self.name,
             "conditions": self.conditions,
-            "sets": {name: _scores(outcomes) for name, outcomes in self.sets.items()},
-            "total": _scores(self.outcomes),
+            "sets": {name: self.scores(outcomes) for name, outcomes in self.sets.items()},
+            "total": self.scores(self.outcomes),
         }
 
     def table(self) -> Table:
-        measures = [
-            f"{what}_{how}" for what in ("word", "box") for how in ("f1", "precision", "recall")
-        ]
         groups = [*self.sets.items(), *([("total", self.outcomes)] if len(self.sets) > 1 else [])]
         rows = []
         for name, outcomes in groups:
-            scores = _scores(outcomes)
-            counts = [f"{scores[count]:,}" for count in ("photos", "words")]
-            rows.append([name, *counts, *(f"{scores[measure]:.3f}" for measure in measures)])
-        titles = [measure.replace("_", " ").replace("f1", "F1") for measure in measures]
-        header = ["set", "photos", "words", *titles]
+            count, words, *shares, _ = self.scores(outcomes).values()
+            rows.append([name, f"{count:,}", f"{words:,}", *(f"{share:.3f}" for share in shares)])
+        *measures, _ = self.scores(self.outcomes)
+        header = ["set", *(measure.replace("_", " ").replace("f1", "F1") for measure in measures)]
         return Table(f"{self.name}: {self.conditions}", header, rows, len(rows) - len(self.sets))
 
 
 def score_photos(
-    reader: PageReader,
-    photos: Sequence[LabelledPhoto],
-    skipped: Skipped,
-    advance: Callable[[], None] = lambda: None,
-) -> list[PhotoOutcome]:
+    reader: PageReader, photos: Sequence[LabelledPhoto], skipped: Skipped
+) -> Iterator[PhotoOutcome]:
     """Scans and scores photos. One that cannot be opened is counted, and its words are missed."""
-    pattern, outcomes = word_pattern(photos), []
+    pattern = word_pattern(photos)
     for photo in photos:
         start = time.perf_counter()
         try:
@@ -118,11 +113,7 @@ def score_photos(
             corners, words = boxes.corners(), reader.read(image, boxes).words
         seconds = time.perf_counter() - start
         matched = match_words(words, photo.regions, pattern)
-        outcomes.append(
-            PhotoOutcome(photo.path, matched, match_boxes(corners, photo.regions), seconds)
-        )
-        advance()
-    return outcomes
+        yield PhotoOutcome(photo.path, matched, match_boxes(corners, photo.regions), seconds)
 
 
 def word_pattern(photos: Sequence[LabelledPhoto]) -> re.Pattern[str]:
@@ -176,7 +167,7 @@ def match_words(
     return WordMatch(Tally(matched, labelled, claimed), right, false, missed)
 
 
-def _scores(outcomes: Sequence[PhotoOutcome]) -> dict[str, float]:
+def photo_scores(outcomes: Sequence[PhotoOutcome]) -> dict[str, float]:
     words = Tally.total([outcome.words.tally for outcome in outcomes])
     boxes = Tally.total([outcome.boxes for outcome in outcomes])
     scores: dict[str, float] = {"photos": len(outcomes), "words": words.labelled}

@@ -61,8 +61,6 @@ def insights(reader: Reader, source: Source, outcomes: Sequence[ScoredCrop]) -> 
     """An `Insight` for crops from across the data, each read whole, upright and greedily."""
     readable = [n for n, outcome in enumerate(outcomes) if not outcome.reading.error]
     shown = readable[:: max(1, len(readable) // _INSPECTED)][:_INSPECTED]
-    if not shown:
-        return []
     pixels = np.stack([reader.preprocessing(load_image(source.image(n))) for n in shown])
     points, rectified, attention = (
         reader.internals.inspect(pixels) if reader.internals else (None, None, None)

@@ -8,6 +8,7 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
+from keras_str.console import printable
 from keras_str.evaluation.results import Evaluation, differences
 from keras_str.evaluation.scoring import Scores
 from keras_str.reading.options import Options
@@ -29,10 +30,11 @@ class Table(NamedTuple):
         for place in range(len(self.header)):
             grid.add_column(justify="right" if place else "left", no_wrap=True)
         for cells in (self.header, *self.rows):
-            grid.add_row(*map(Text, cells))  # A name in brackets must not be taken for markup.
+            # A name in brackets must not be taken for markup.
+            grid.add_row(*(Text(printable(cell)) for cell in cells))
         text = io.StringIO()
         Console(file=text, width=_ANY_WIDTH, force_terminal=False, force_jupyter=False).print(grid)
-        return f"{self.title}\n{text.getvalue().rstrip()}"
+        return f"{printable(self.title)}\n{text.getvalue().rstrip()}"
 
 
 def conditions(options: Options, subset: str | None = None) -> str:

@@ -3,12 +3,9 @@
 import functools
 import random
 from collections.abc import Iterable
-from pathlib import Path
 
-import numpy as np
 from PIL import Image, ImageDraw, ImageFont, features
 
-from keras_str import files
 from keras_str.fonts.library import FontLibrary
 from keras_str.images.saving import picture_kind
 from keras_str.text.bidi import visual_order
@@ -18,7 +15,8 @@ _CROP_HEIGHT = 48
 _CAPTION_HEIGHT = 24
 _CAPTION_LENGTH = 80
 _GAP = 10
-_MARKED = picture_kind("a contact sheet")
+
+CONTACT_SHEET = picture_kind("a contact sheet")
 
 
 def contact_sheet(samples: Iterable[tuple[Image.Image, str]], width: int = _WIDTH) -> Image.Image:
@@ -57,25 +55,3 @@ def caption_font(caption: str, size: int) -> ImageFont.FreeTypeFont | ImageFont.
 @functools.cache
 def _system_fonts() -> FontLibrary:
     return FontLibrary()
-
-
-def _is_contact_sheet(path: Path) -> bool:
-    """Goes by the layout if there is no mark, as in the first release's sheets."""
-    if _MARKED.matches(path):
-        return True
-    row = _CROP_HEIGHT + _CAPTION_HEIGHT
-    try:
-        with Image.open(path, formats=["PNG", "JPEG"]) as image:
-            if image.mode != "RGB" or image.width != _WIDTH or image.height % row != _GAP:
-                return False
-            image.draft("L", image.size)  # A JPEG's colours bleed into the margins.
-            grey = np.asarray(image.convert("L"))
-    except (Image.DecompressionBombError, SyntaxError):
-        return False
-    # The margins are blank, and every row's first crop or caption starts where they end.
-    margins = np.concatenate([grey[: _GAP - 2].ravel(), grey[:, : _GAP - 2].ravel()])
-    starts = grey[_GAP:, _GAP : 4 * _GAP].reshape(-1, row * 3 * _GAP)
-    return bool(len(starts) and margins.min() > 245 and (starts.min(axis=1) < 245).mean() > 0.8)
-
-
-CONTACT_SHEET = files.Kind(_MARKED.name, _is_contact_sheet)

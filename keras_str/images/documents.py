@@ -74,9 +74,8 @@ def page_images(document: ImageLike, first: int = 1) -> Iterator[PageImage]:
 
 def _openers(document: Any, stack: contextlib.ExitStack) -> list[_Opener]:
     file: IO[bytes]
-    is_path = isinstance(document, str | os.PathLike)
-    if is_path and os.path.isfile(document) and os.access(document, os.R_OK):
-        file = stack.enter_context(open(document, "rb"))  # noqa: SIM115
+    if isinstance(document, str | os.PathLike):
+        file = stack.enter_context(loading.opened(document))
     elif isinstance(document := loading.content(document), bytes):
         file = io.BytesIO(document)
     else:

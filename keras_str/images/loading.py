@@ -34,10 +34,10 @@ UNSUPPORTED_SUFFIXES = frozenset({".jxl", ".pdf"})
 FIRST_PAGE_ONLY = "this TIFF has several pages, and only one was read; split it into files"
 _MORE_PAGES = "keras_str_more_pages"
 
-# Behind a transparent image goes the one of these greys that shows its outlines best. Contrast
-# beyond `ENOUGH_CONTRAST` counts for nothing, so the first wins where several would do.
+# Behind a transparent image goes the one of these greys that shows its outlines best.
 GROUNDS = (255, 0, 128, 192, 64)
-ENOUGH_CONTRAST = 100
+# How badly each grey level shows on each ground. It is 0 from a difference of 100.
+FAINTNESS = np.log(100 / np.abs(np.subtract.outer(GROUNDS, range(256))).clip(1, 100), dtype="f4")
 
 # The first two may start Ghostscript. Pillow only recognises the others, or takes text for them.
 _NEVER_OPENED = {"EPS", "IPTC", "BUFR", "GRIB", "HDF5", "MPEG", "WMF", "IM", "IMT"}
@@ -102,28 +102,25 @@ def has_more_pages(loaded: Image.Image) -> bool:
 
 def image_size(path: str | os.PathLike[str]) -> tuple[int, int]:
     """The width and height that `load_image` would give. It raises the same errors."""
-    with decoding():
-        image = open_header(read_file(path))
+    with opened(path) as file, decoding():
+        image = open_header(file)
         # Pillow reports a TIFF's size upright. To look for a PNG's EXIF, it would decode it.
         rotated = image.format != "TIFF" and "exif" in image.info and orientation(image) > 4
     return (image.height, image.width) if rotated else image.size
 
 
-def read_file(path: str | os.PathLike[str]) -> bytes:
-    """Reads an image file. Raises `SampleError` if it is missing, unreadable or too large."""
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Opens a file. Raises `SampleError` if it is missing or unreadable."""
     try:
         with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            _check_bytes(size)
-            return file.read(size or MAX_FILE_BYTES + 1)  # A pipe has no size.
+            yield file if file.seekable() else io.BytesIO(_read_stream(file))
     except (FileNotFoundError, NotADirectoryError) as error:
         raise SampleError("missing file") from error
-    except OSError as error:
-        raise SampleError("unreadable file", error.strerror or "") from error
     except SampleError:
         raise
-    except ValueError as error:
-        raise SampleError("unreadable file", str(error)) from error
+    except (OSError, ValueError) as error:
+        raise SampleError("unreadable file", getattr(error, "strerror", str(error))) from error
 
 
 def portable_bytes(image: ImageLike, keep_exif: bool = False) -> bytes:
@@ -150,7 +147,8 @@ def content(image: Any) -> Any:
     if isinstance(image, bytes | Image.Image):
         return image
     if isinstance(image, str | os.PathLike):
-        return read_file(image)
+        with opened(image) as file:
+            return _read_stream(file)
     if isinstance(image, bytearray | memoryview):
         return bytes(image)
     if hasattr(image, "read"):
@@ -176,10 +174,11 @@ def _read_stream(stream: Any) -> bytes:
         if hasattr(stream, "seekable") and stream.seekable():
             stream.seek(0)
         data = bytearray()
-        while len(data) <= MAX_FILE_BYTES and (part := stream.read(1 << 20)):
+        while len(data) <= MAX_FILE_BYTES and (part := stream.read(1 << 16)):
             data += part
     except (OSError, ValueError, TypeError) as error:
         raise SampleError("unreadable file", str(error)) from error
+    _check_bytes(len(data))
     return bytes(data)
 
 
@@ -303,7 +302,6 @@ def _flatten(image: Image.Image) -> Image.Image:
     outline = alpha[:, 2:] > alpha[:, :-2]
     steps = alpha[:, 2:][outline] - alpha[:, :-2][outline]
     inks = np.bincount(grey[:, 2:][outline], steps, minlength=256)
-    contrasts = np.abs(np.arange(256) - np.array(GROUNDS)[:, None]).clip(1, ENOUGH_CONTRAST)
-    ground = GROUNDS[(inks * np.log(ENOUGH_CONTRAST / contrasts)).sum(axis=1).argmin()]
+    ground = GROUNDS[(FAINTNESS @ inks).argmin()]
     backdrop = Image.new("RGBA", image.size, (ground, ground, ground))
     return Image.alpha_composite(backdrop, image).convert("RGB")

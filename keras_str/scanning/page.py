@@ -10,7 +10,6 @@ from PIL import Image
 from keras_str.errors import InputError
 from keras_str.images.documents import PageImage, page_images
 from keras_str.images.loading import ImageLike
-from keras_str.scanning.drawing import GREEN, RED, draw_words
 
 Corners = tuple[tuple[float, float], ...]
 
@@ -109,6 +108,8 @@ class Page:
         Raises:
             InputError: The photo can no longer be opened.
         """
+        from keras_str.scanning.drawing import GREEN, RED, draw_words  # It is slow to import.
+
         if self.image is None:
             raise InputError("This page has no photo to draw on.")
         sheet = next(page_images(self.image, self.number), None)
@@ -147,6 +148,13 @@ class Page:
             "words": words,
             "unread": [_rounded(box) for box in self.unread],
         } | {name: note for name, note in notes.items() if note}
+
+
+def shortcomings(page: Page) -> list[str]:
+    """What a user should be told of a page whose text is incomplete."""
+    count = len(page.unread)
+    unread = f"text was seen but not read in {count:,} place{'s' * (count > 1)}"
+    return [note for note in (page.warning, count and unread) if note]
 
 
 def placed(page: Page, sheet: PageImage) -> Page:

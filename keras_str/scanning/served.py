@@ -1,19 +1,12 @@
 """What an exported scanner answers, and the client that asks a TF Serving for it."""
 
-import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from keras_str.errors import SampleError
-from keras_str.images.loading import (
-    FIRST_PAGE_ONLY,
-    has_more_pages,
-    load_image,
-    portable_bytes,
-    read_file,
-)
-from keras_str.scanning.page import Line, Page, Word
+from keras_str.images.documents import PageImage, page_images
+from keras_str.images.loading import portable_bytes
+from keras_str.scanning.page import Line, Page, Word, placed
 from keras_str.serving.resending import answer_all
 from keras_str.serving.transports import Address, Answers, connect
 
@@ -34,17 +27,20 @@ class ServedScanner:
         answers = Answers(OUTPUTS, pages, "pages", "made by `keras-str export --scanner`")
         self._predict = connect(self._address, timeout, answers)
 
-    def scan(self, path: str) -> Page:
-        """Scans one photo. If it cannot be opened, the page is empty and has an `error`."""
-        try:
-            content = read_file(path)
-            file = portable_bytes(content, keep_exif=True)
-        except SampleError as error:
-            return Page(error=str(error), image=path)
-        (page,) = answer_all(self._predict, [file], self._address)
-        if file != content and has_more_pages(load_image(content)):
-            page = dataclasses.replace(page, warning=FIRST_PAGE_ONLY)
-        return dataclasses.replace(page, image=path)
+    def stream(self, paths: Iterable[str]) -> Iterator[Page]:
+        """Scans every page of each file. One that cannot be opened is empty and has an `error`."""
+        for path in paths:
+            for sheet in page_images(path):
+                files = [_file(path, sheet)] if sheet.pixels else []
+                answers = answer_all(self._predict, files, self._address)
+                yield placed(answers[0] if answers else Page(), sheet)
+
+
+def _file(path: str, sheet: PageImage) -> bytes:
+    """A JPEG is sent as it is, since a PNG of a photo is many times as large."""
+    assert sheet.pixels
+    is_jpeg = path.lower().endswith((".jpg", ".jpeg")) and sheet.pixels.size == sheet.size
+    return portable_bytes(path if is_jpeg and sheet.count == 1 else sheet.pixels, keep_exif=True)
 
 
 def pages(outputs: Mapping[str, Iterable[Any]]) -> list[Page]:

@@ -8,11 +8,9 @@ from pathlib import Path
 
 import lmdb
 import pytest
-from PIL import Image
 
 from keras_str.errors import InputError
 from keras_str.export import versions
-from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
 from keras_str.images.saving import picture_kind, save_picture
 from keras_str.search.flagfile import write_flagfile
 from keras_str.sources.opening import open_source
@@ -111,13 +109,6 @@ def test_the_first_releases_exports_and_pictures_are_recognised(draw):
         Path(name).write_bytes(Path(name).read_bytes().replace(b"keras_str", b"other_kit"))
         with pytest.raises(InputError, match="will not replace"):
             versions.destination(Path(name), format)
-    for name in ("sheet.png", "sheet.jpg"):
-        sheet = contact_sheet([(draw("word"), "word"), (Image.new("RGB", (9, 9)), "-")] * 30)
-        sheet.save(name)
-        assert CONTACT_SHEET.matches(Path(name))
-        for colour in ("white", "grey"):
-            Image.new("RGB", sheet.size, colour).save(name)
-            assert not CONTACT_SHEET.matches(Path(name))
 
 
 @pytest.mark.parametrize("name", ["drawn.png", "drawn.JPG"])

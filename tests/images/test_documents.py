@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from keras_str.images.documents import page_images
+from keras_str.images.folders import image_files
 from keras_str.scanning.page import Line, Page, Word, placed
 
 GREYS = (40, 120, 200)
@@ -96,3 +97,21 @@ def test_a_page_draws_itself_with_its_unread_text_in_red():
 def test_only_chinese_and_japanese_words_are_joined_without_spaces(text):
     line = Line(tuple(Word(word.strip(), 1.0, ()) for word in text.split("|")))
     assert line.text == text.replace("|OK", " OK").replace("|", "")
+
+
+def test_a_folder_gives_whatever_may_hold_text_and_follows_links(tmp_path):
+    root, elsewhere = tmp_path / "root", tmp_path / "elsewhere"
+    for folder in (root, elsewhere):
+        folder.mkdir()
+    for name, format in [("a.JPG", "JPEG"), ("b", "PNG"), ("c.qoi", "QOI"), ("d.scan", "PDF")]:
+        Image.new("RGB", (9, 9)).save(root / name, format)
+    for name in ("e.mov", "notes.txt", ".hidden.png", "../elsewhere/f.png"):
+        (root / name).write_text("BMW: P1 of the notes on these pictures")
+    for name, target in [("link", elsewhere), ("loop", root), ("gone", tmp_path / "gone")]:
+        (root / name).symlink_to(target)
+    os.mkfifo(root / "pipe")
+    failed = []
+    found = image_files(str(root), lambda name, _: failed.append(name))
+    names = [os.path.relpath(name, root) for name in found]
+    assert names == ["a.JPG", "b", "c.qoi", "d.scan", "e.mov", "link/f.png"]
+    assert failed == [str(root / "gone")]

@@ -4,7 +4,9 @@ import subprocess
 import sys
 import zlib
 
+import cv2
 import numpy as np
+import pillow_heif
 import pytest
 from PIL import Image, ImageOps
 
@@ -27,6 +29,7 @@ def difference(image, expected):
     "mode, format",
     [
         *[("RGB", format) for format in ("JPEG", "PNG", "WEBP", "TIFF", "BMP", "GIF", "PPM")],
+        *[("RGB", format) for format in ("AVIF", "JPEG2000", "TGA", "PCX", "QOI")],
         *[("CMYK", "JPEG"), ("CMYK", "TIFF"), ("P", "PNG"), ("1", "PNG"), ("1", "TIFF")],
         *[("I;16", "PNG"), ("I;16", "TIFF"), ("F", "TIFF"), ("RGBA", "PNG")],
     ],
@@ -58,6 +61,37 @@ def test_text_on_a_transparent_ground_stays_visible(word, encode, ink):
     assert difference(load_image(encode(image.convert("RGBA"))), expected) < 1
 
 
+@pytest.mark.parametrize("panel", [0, 128, 255])
+@pytest.mark.parametrize("inks", [[0], [255], [0, 255], [128]])
+def test_captions_on_a_transparent_ground_stay_visible_beside_a_panel(word, inks, panel):
+    image = Image.new("LA", (600, 500))
+    image.paste((panel, 255), (20, 100, 580, 480))
+    for number, ink in enumerate(inks):
+        caption = Image.merge("LA", [Image.new("L", word.size, ink), ImageOps.invert(word)])
+        image.paste(caption, (200 * number, 0))
+    ground = load_image(image).getpixel((599, 0))[0]
+    assert min(abs(ground - ink) for ink in inks) >= 60
+
+
+@pytest.mark.parametrize("bits", [10, 12, 14])
+def test_fewer_bits_in_a_16_bit_file_fill_the_range(word, bits):
+    values = np.rint(np.asarray(word) / 255 * (2**bits - 1)).astype(np.uint16)
+    assert difference(load_image(cv2.imencode(".png", values)[1].tobytes()), word) < 1
+    assert (
+        difference(load_image(cv2.imencode(".png", np.dstack([values] * 3))[1].tobytes()), word) < 5
+    )
+
+
+def test_a_phones_heic_is_turned_upright_once(tmp_path, word):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    sideways = word.transpose(Image.Transpose.ROTATE_90).convert("RGB")
+    heif = pillow_heif.from_bytes("RGB", sideways.size, sideways.tobytes())
+    heif.save(tmp_path / "word.heic", quality=95, exif=exif.tobytes())
+    assert difference(load_image(tmp_path / "word.heic"), word) < 3
+    assert images.image_size(tmp_path / "word.heic") == word.size
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -75,14 +109,6 @@ def test_an_array_reads_as_it_looks(word, change):
     assert difference(load_image(change(np.asarray(word))), word) < 1
 
 
-@pytest.mark.parametrize("mode", ["L", "RGB"])
-@pytest.mark.parametrize("options", [{}, {"progressive": True}, {"subsampling": 0, "quality": 30}])
-def test_a_plain_jpeg_has_pillows_pixels(encode, mode, options):
-    noise = np.random.default_rng(0).integers(0, 256, (19, 37, 3), np.uint8)
-    data = encode(Image.fromarray(noise).convert(mode), "JPEG", **options)
-    assert load_image(data).tobytes() == Image.open(io.BytesIO(data)).tobytes()
-
-
 def test_plain_files_are_kept_byte_for_byte(word, encode):
     for data in (encode(word), encode(word.convert("RGB"), "JPEG")):
         assert portable_bytes(data) == data
@@ -92,6 +118,8 @@ def test_what_cannot_be_read_says_why(tmp_path, word, encode):
     for image, reason in [
         (b"", "empty file"),
         (b"<html>", "not an image"),
+        (b"BMW and Audi", "not an image"),
+        (encode(word, "PDF"), "not an image"),
         (encode(word, "EPS"), "not an image"),
         (encode(word, "JPEG")[:-300], "broken image"),
         (encode(word)[:20], "broken image"),

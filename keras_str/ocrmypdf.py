@@ -1,0 +1,114 @@
+"""A plug-in that makes OCRmyPDF read with keras-str in place of Tesseract.
+
+ocrmypdf --plugin keras_str.ocrmypdf in.pdf searchable.pdf
+"""
+
+import functools
+import logging
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from ocrmypdf import BadArgsError, OcrEngine, OrientationConfidence, hookimpl
+from ocrmypdf.builtin_plugins import tesseract_ocr
+from ocrmypdf.imageops import calculate_downsample, downsample_image
+from PIL import Image
+
+from keras_str.images.loading import MAX_PIXELS
+from keras_str.scanning import hocr
+from keras_str.scanning.page import Page, shortcomings
+from keras_str.scanning.scanner import Scanner
+from keras_str.version import __version__
+
+_NAME = f"keras-str {__version__}"
+_ONE_AT_A_TIME = threading.Lock()  # OCRmyPDF has a thread for each core, and a scan uses them all.
+_log = logging.getLogger("ocrmypdf.keras_str")
+
+
+class Engine(OcrEngine):
+    """What OCRmyPDF calls for each page's image."""
+
+    def __str__(self) -> str:
+        return _NAME
+
+    @staticmethod
+    def version() -> str:
+        return __version__
+
+    @staticmethod
+    def creator_tag(options: Any) -> str:
+        return _NAME
+
+    @staticmethod
+    def languages(options: Any) -> set[str]:
+        return set()  # OCRmyPDF then leaves the check to us.
+
+    @staticmethod
+    def get_orientation(input_file: Path, options: Any) -> OrientationConfidence:
+        """The confidence is the majority in characters. OCRmyPDF turns a page from 14."""
+        quarters = np.rint(_angles(_scan(input_file, options)) / 90).astype(int) % 4
+        votes = np.bincount(quarters, minlength=4)
+        return OrientationConfidence(90 * int(votes.argmax()), float(2 * votes.max() - votes.sum()))
+
+    @staticmethod
+    def get_deskew(input_file: Path, options: Any) -> float:
+        skews = (_angles(_scan(input_file, options)) + 45) % 90 - 45
+        return float(np.median(skews)) if len(skews) else 0.0
+
+    @staticmethod
+    def generate_hocr(input_file: Path, output_hocr: Path, output_text: Path, options: Any) -> None:
+        page = _scan(input_file, options)
+        for message in shortcomings(page):
+            _log.warning(message)
+        with Image.open(input_file) as image:
+            dpi = round(image.info["dpi"][0])
+        parts = hocr.START, hocr.page_element(page, input_file.name, dpi), hocr.END
+        output_hocr.write_text("\n".join(parts), encoding="utf-8")
+        output_text.write_text(f"{page.text}\n", encoding="utf-8")
+
+    @staticmethod
+    def generate_pdf(input_file: Path, output_pdf: Path, output_text: Path, options: Any) -> None:
+        raise BadArgsError("--pdf-renderer=sandwich is Tesseract's own. Leave it out.")
+
+
+@hookimpl
+def initialize(plugin_manager: Any) -> None:
+    """Takes out the check that Tesseract is installed. OCRmyPDF needs its plug-in's other hooks."""
+    if plugin_manager.is_registered(tesseract_ocr):
+        plugin_manager.unregister(tesseract_ocr)
+        hooks = {name: getattr(tesseract_ocr, name) for name in ("register_options", "add_options")}
+        plugin_manager.register(SimpleNamespace(**hooks), "tesseract_options")
+
+
+@hookimpl
+def get_ocr_engine(options: Any) -> Engine | None:
+    return None if getattr(options, "ocr_engine", "auto") == "none" else Engine()
+
+
+@hookimpl
+def filter_ocr_image(image: Image.Image) -> Image.Image:
+    return downsample_image(image, calculate_downsample(image, max_pixels=MAX_PIXELS))
+
+
+@functools.cache
+def _scanner() -> Scanner:
+    return Scanner()
+
+
+def _scan(image: Path, options: Any) -> Page:
+    with _ONE_AT_A_TIME:
+        return _scanner().scan(image)
+
+
+def _angles(page: Page) -> np.ndarray:
+    """For each character, the direction of its line, in degrees clockwise."""
+    directions = []
+    for line in page.lines:
+        corners = np.array([word.box for word in line.words]) @ [1, 1j]
+        along = (corners[:, 1] - corners[:, 0]).sum()
+        # The ends of a line show a slight skew better than a word's box does.
+        span = corners[-1].mean() - corners[0].mean() or along
+        directions += [span * np.sign((span / along).real)] * len(line.text)
+    return np.angle(directions, deg=True)
