@@ -56,7 +56,7 @@ class Answers(NamedTuple):
     """What a kind of model answers with.
 
     Attributes:
-        outputs: The names of its outputs.
+        outputs: The names of the outputs that it must have.
         parse: Makes an answer for each image from a column for each output.
         name: What messages call the answers, such as "readings".
         source: What messages call the model that gives them.
@@ -108,9 +108,9 @@ class Rest:
                 self._address, f"HTTP {response.status_code}", message or response.reason
             )
         try:
-            return self._answers.parse(
-                {name: [row[name] for row in body["predictions"]] for name in self._answers.outputs}
-            )
+            rows = body["predictions"]
+            names = {*self._answers.outputs, *(rows[0] if rows else ())}
+            return self._answers.parse({name: [row[name] for row in rows] for name in names})
         except (KeyError, TypeError, ValueError) as error:
             raise _foreign(self._address, self._answers) from error
 
