@@ -70,7 +70,7 @@ def _open_sets(
         if not values.data_format and (found := find_pages(path, values.encoding)):
             pages.update(found)
             continue
-        photos[path] = open_photos(path, *data_flags.options(values))
+        photos[path] = open_photos(path, *data_flags.options(values), split="val")
         if not photos[path]:
             raise InputError(f"{path} holds no photos.")
     if pages and photos:

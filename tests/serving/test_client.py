@@ -125,6 +125,7 @@ def test_the_read_command(cli, servers, protocol, model, draw, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+@pytest.mark.usefixtures("graph_resizing")
 def test_the_manuals_curl_command(servers, model, crops, tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     (tmp_path / "sign.jpg").write_bytes(crops[3])
