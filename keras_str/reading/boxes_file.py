@@ -56,9 +56,7 @@ def read_boxes(
             boxes = _named_boxes(file, list(json_records(file, "entry")), "entry", photo)
         else:
             with located(path):
-                boxes = [
-                    corners(box.ravel().tolist(), box_format, True) for box in as_regions(values)
-                ]
+                boxes = [corners(b.ravel().tolist(), box_format, True) for b in as_regions(values)]
     elif (table := Table(file, _ROW)).has_header:
         boxes = _named_boxes(file, list(table.records()), "line", photo)
     else:
@@ -77,6 +75,7 @@ def _named_boxes(
     with located(file.path):
         image = image_column(sample, None)
         columns = find_box(sample, meaning)
+        # A photo's list of regions may be empty.
         if not columns and not all(STATED_SIZE in record for _, record in records):
             raise InputError(f"there is no box in {listing(sample)}. {_FORMS}")
     if image and any(map(names_image, sample[image])):
@@ -116,9 +115,8 @@ def _bare_rows(file: DataFile) -> list[list[float]]:
     # An extra number is taken for a score or a label, unless the first could be an id or a class.
     firsts = [box[0] for box in boxes]
     is_numbered = all(x in range(10) for x in firsts) or set(np.diff(firsts)) == {1}
-    are_scores = (
-        all(re.fullmatch(r"[01][.,]\d+", row[-1]) for _, row in rows) and np.max(boxes or 0) > 10
-    )
+    in_pixels = not are_fractions([np.array(box[1:]) for box in boxes])
+    are_scores = in_pixels and all(re.fullmatch(r"[01][.,]\d+", row[-1]) for _, row in rows)
     if rows and all(len(row) in (5, 9) for _, row in rows) and is_numbered and not are_scores:
         raise InputError(
             f"{file.path}: the first number may be an id or a class. Add a header, such as "

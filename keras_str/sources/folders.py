@@ -1,5 +1,6 @@
 """Finds every data set in and below a folder, and says what it leaves out."""
 
+import collections
 import functools
 import itertools
 import os
@@ -17,6 +18,7 @@ from keras_str.sources.source import Source, parts_of
 
 _MOST_PEEKS = 50
 _MOST_NAMED = 8
+_WHAT_TO_GIVE = "Give a label file, an LMDB, TFRecord shards, or images with a .txt file for each."
 _TO_CSV = "Write its images' paths, texts and any boxes to a CSV file."
 _UNSUPPORTED = {
     (".xlsx", ".xls", ".ods", ".numbers"): "a workbook. Save it as CSV.",
@@ -31,11 +33,12 @@ def open_folder(top: Path, options: OpenOptions) -> list[Source]:
     Raises:
         InputError: There is none, or it is unclear which file holds a folder's labels.
     """
-    sets: dict[Source, Path] = {}
+    sets: dict[str, Source] = {}
+    by_folder: dict[Path, list[Source]] = collections.defaultdict(list)
     unusable: list[str] = []
-    folders = list(_walk(top, options, set(), unusable))
-    for folder in folders:
-        outer = [source for source, path in sets.items() if path in folder.path.parents]
+    unlabelled = set()
+    for folder in _walk(top, options, set(), unusable):
+        outer = [source for parent in folder.path.parents for source in by_folder.get(parent, [])]
         try:
             found = [part for source in _open_sets_in(folder) for part in parts_of(source)]
         except InputError as error:
@@ -43,37 +46,35 @@ def open_folder(top: Path, options: OpenOptions) -> list[Source]:
                 raise
             unusable.append(str(error))
             continue
-        place = folder.path.relative_to(top).as_posix()
-        place = top.resolve().name if place == "." else place
+        if not found and any(map(names_image, folder.names)):
+            unlabelled.add(folder.path.resolve())
+        place = (
+            top.resolve().name if folder.path == top else folder.path.relative_to(top).as_posix()
+        )
         for source in found:
             if reason := _copy_of(source, outer):
                 unusable.append(f"the set in {folder.path}: {reason}. Give its own path to use it.")
                 continue
             source.name = place if len(found) == 1 else f"{place}/{source.name}"
-            while source.name in (other.name for other in sets):  # As test/ and test/test/ would.
+            while source.name in sets:  # Those in test/ and in test/test/ would share a name.
                 source.name = f"{top.resolve().name}/{source.name}"
-            sets[source] = folder.path
+            sets[source.name] = source
+            by_folder[folder.path].append(source)
     if not sets:
         wanted = f"data in the format {options.data_format}" if options.data_format else None
-        names = (name for name in folders[0].names if not names_image(name))
-        files = (DataFile(top / name, options) for name in itertools.islice(names, _MOST_PEEKS))
-        advice = next(
-            itertools.chain(unusable, filter(None, map(unsupported, files))),
-            "Give a label file, an LMDB, TFRecord shards, or images with a .txt file for each.",
-        )
+        paths = (path for path in sorted(top.iterdir()) if not names_image(path.name))
+        reasons = (unsupported(DataFile(p, options)) for p in itertools.islice(paths, _MOST_PEEKS))
+        advice = next(filter(None, itertools.chain(unusable, reasons)), _WHAT_TO_GIVE)
         raise InputError(f"{top} holds no {wanted or 'labelled data'}. {advice}")
-    unlabelled = {
-        folder.path.resolve() for folder in folders if any(map(names_image, folder.names))
-    }
     if unlabelled:
-        used = {os.path.dirname(file) for source in sets for file in source.image_files()}
+        used = {os.path.dirname(file) for source in sets.values() for file in source.image_files()}
         unlabelled -= {Path(folder).resolve() for folder in used}
     unusable += [f"no labels were found for the images in {path}." for path in sorted(unlabelled)]
     for message in unusable[:_MOST_NAMED]:
         console.say(f"Left out: {message}")
     if more := unusable[_MOST_NAMED:]:
         console.say(f"Left out: {len(more):,} more folders.")
-    return list(sets)
+    return list(sets.values())
 
 
 def unsupported(file: DataFile) -> str | None:

@@ -122,4 +122,5 @@ def _detect(file: DataFile) -> str:
         if hasattr(data_format.module, "recognises") and data_format.module.recognises(file):
             return name
     # These readers can say what is wrong with the file.
-    return "json" if file.head.lstrip().startswith(("{", "[")) else "csv"
+    is_json = file.head.lstrip().startswith(("{", "[")) or "json" in file.path.suffix.lower()
+    return "json" if is_json else "csv"

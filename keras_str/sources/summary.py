@@ -6,6 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable
 
+import numpy as np
+
 from keras_str.errors import SampleError
 from keras_str.images.loading import load_image
 from keras_str.sources.skipped import Skipped
@@ -102,15 +104,5 @@ def _visible(char: str) -> str:
 
 
 def _spread(counts: Counter[int]) -> str:
-    def quantile(share: float) -> int:
-        below = 0
-        for value in sorted(counts):
-            below += counts[value]
-            if below >= share * counts.total():
-                break
-        return value
-
-    return (
-        f"{min(counts):,} to {max(counts):,}; median {quantile(0.5):,}; "
-        f"99% up to {quantile(0.99):,}"
-    )
+    median, most = np.quantile(list(counts.elements()), [0.5, 0.99], method="inverted_cdf")
+    return f"{min(counts):,} to {max(counts):,}; median {median:,}; 99% up to {most:,}"

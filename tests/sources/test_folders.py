@@ -221,6 +221,11 @@ def test_a_label_like_coordinates_does_not_make_crops_scenes(tree):
     assert outcomes(open_source(root)) == ["word", "1,2,3,4,5,6,7,8,9"]
 
 
+def test_yolos_boxes_are_not_taken_for_the_texts_of_crops(tree):
+    with pytest.raises(InputError, match="hold coordinates"):
+        open_source(tree({"a.png": "", "a.txt": "0 0.5 0.5 0.25 0.125\n1 0.1 0.2 0.1 0.1"}))
+
+
 def test_a_table_does_not_hide_the_labels_beside_the_images(tree):
     root = tree({"a.png": "", "a.txt": "word", "widths.csv": "a.png,30"})
     with pytest.raises(InputError, match=r"both in widths\.csv and beside"):

@@ -488,6 +488,8 @@ def test_fractions_are_of_the_upright_photo(tree):
             "2 boxes",
         ),
         ("l.json", '{"images": [], "annotations": [{"image_id": 1}]}', "no image has the id 1"),
+        ("l.json", '{"image": "p.png", "instances": [{"text": "a"}, {"text": "b"}]}', "no boxes"),
+        ("l.json", '// Checked\n{"image": "p.png", "text": "a"}', "line 1: not valid JSON"),
         ("l.xml", cvat("<track/>"), "CVAT for images"),
         ("l.xml", cvat("<image"), "not valid XML"),
         ("l.xml", '<!DOCTYPE a [<!ENTITY b "c">]><annotations></annotations>', "entities"),

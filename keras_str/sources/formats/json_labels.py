@@ -62,42 +62,21 @@ def records_of(value: Any, place: str) -> list[Record]:
     if not (lists := {key: item for key, item in value.items() if isinstance(item, list)}):
         return [value]
     image = {k: v for k, v in value.items() if named([k], IMAGE_NAMES) or names_image(v)}
-    size = [value.get(f"image{side.title()}", value.get(side)) for side in ("width", "height")]
-    image[STATED_SIZE] = size
-    boxes = [lists[key] for key in named(lists, POLYGON_NAMES, BOX_NAMES)]
-    for key in [*(key for key in _REGION_LISTS if key in lists), *lists]:
-        objects = [item for item in lists[key] if isinstance(item, dict)]
-        # Beside a text, a list under another name describes a crop's characters or its source.
-        is_meant = key in _REGION_LISTS or (
-            objects and not label_candidates([*value.keys() - {key}])
-        )
-        if (
-            is_meant
-            and len(objects) == len(lists[key])
-            and not (boxes and boxes[0] is lists[key] and _is_point(objects))
-        ):
-            if (
-                key == "instances"
-                and objects[1:]
-                and not named(objects[0], POLYGON_NAMES, BOX_NAMES)
-            ):
-                raise InputError(f"{place}: there are several instances, but they have no boxes.")
-            return [region | image for region in objects] or [image]
-    if boxes and boxes[0] and isinstance(first := boxes[0][0], list) and len(first) > 2:
-        parallel = {key: item for key, item in lists.items() if len(item) == len(boxes[0])}
-        if label_candidates(list(value)) and not label_candidates(list(parallel)):
-            if len(boxes[0]) > 1:
-                raise InputError(
-                    f"{place}: there are {len(boxes[0])} boxes, but not as many texts."
-                )
-            image = value
-        rows = zip(*parallel.values(), strict=True)
-        return [image | dict(zip(parallel, row, strict=True)) for row in rows]
-    return [value]
-
-
-def _is_point(objects: list[Record]) -> bool:
-    return bool(objects) and objects[0].keys() == {"x", "y"}
+    sides = ("width", "height")
+    image[STATED_SIZE] = [value.get(f"image{side.title()}", value.get(side)) for side in sides]
+    # Beside a text, a list under another name describes a crop's characters or its source.
+    others = [key for key in lists if lists[key] and not label_candidates([*value.keys() - {key}])]
+    for key in (*_REGION_LISTS, *others):
+        if key in lists and all(isinstance(x, dict) and set(x) != {"x", "y"} for x in lists[key]):
+            return [region | image for region in lists[key]] or [image]
+    boxes = next((lists[key] for key in named(lists, POLYGON_NAMES, BOX_NAMES)), [])
+    if not (boxes and isinstance(boxes[0], list) and len(boxes[0]) > 2):
+        return [value]
+    parallel = {key: item for key, item in lists.items() if len(item) == len(boxes)}
+    if boxes[1:] and label_candidates(list(value)) and not label_candidates(list(parallel)):
+        raise InputError(f"{place}: there are {len(boxes)} boxes, but not as many texts.")
+    shared = image if boxes[1:] else value | image
+    return [shared | {key: item[i] for key, item in parallel.items()} for i in range(len(boxes))]
 
 
 def _entries(document: dict[str, Any]) -> list[Any]:
@@ -109,6 +88,5 @@ def _entries(document: dict[str, Any]) -> list[Any]:
     if isinstance(document.get("data_list"), list):
         return document["data_list"]
     lists = [value for value in document.values() if isinstance(value, list)]
-    return (
-        lists[0] if len(lists) == 1 and not any(map(names_image, document.values())) else [document]
-    )
+    is_one_photo = any(map(names_image, document.values()))  # As LabelMe's file is.
+    return lists[0] if len(lists) == 1 and not is_one_photo else [document]

@@ -109,9 +109,8 @@ def _open_shards(shards: Sequence[Path], name: str, options: OpenOptions) -> Sou
     listed = named(names, IMAGE_NAMES) or any(names_image(v) for r in first for v in r.values())
     if not (packed or listed):
         raise NotLabelsError(f"{shards[0]} has no images in its columns {listing(names)}.")
-    options = options._replace(
-        label_column=find_column(names, options.label_column) or options.label_column
-    )
+    if column := find_column(names, options.label_column):  # A number counts the images' column.
+        options = options._replace(label_column=column)
     # Beside the images' bytes, their former names are of no use.
     dropped = [*packed, *named(names, IMAGE_NAMES)] if packed else []
     columns = [key for key in names if key not in dropped]

@@ -60,13 +60,8 @@ def find_sets(folder: DataFolder) -> list[FoundSet]:
     crops = [file for file in first if file.path.name in paired and not recognises(file)]
     if sum(map(recognises, first)) <= (0 if folder.options.data_format else len(crops)):
         return []
-    files = [
-        path
-        for path in paths
-        if path.name.startswith("gt_")
-        or path.name in paired
-        or recognises(DataFile(path, folder.options))
-    ]
+    known = paired | {name for name in folder.names if name.startswith("gt_")}
+    files = [p for p in paths if p.name in known or recognises(DataFile(p, folder.options))]
     return [FoundSet(files[0].name, functools.partial(_open_scenes, files, folder.options))]
 
 
@@ -81,6 +76,7 @@ def _open_scenes(
     words = [
         w for pair in zip(files, texts, strict=True) for w in _words(*pair, has_quads, meaning)
     ]
+    # More numbers after the box are further corners.
     more = re.compile(rf"({_NUMBER} *[,;\t] *){{{4 if has_quads else 1}}}.*")
     if _most([word.text for word in words], more) and (has_quads or words[1:]):
         place = next(word.place for word in words if more.match(word.text))
@@ -108,6 +104,7 @@ def _words(file: Path, text: str, has_quads: bool, meaning: str | None) -> Itera
     for number, line in lines[len(above) :]:
         with located(place := f"{file}, line {number}"):
             if match := _ICDAR_2013.fullmatch(line):
+                # Its backslashes become a spreadsheet's doubled quotes, which `_labels` undoes.
                 label = '"{}"'.format(re.sub(r'\\(["\\])', r"\1", match[2]).replace('"', '""'))
             elif match := (_QUAD if has_quads else _BOX).fullmatch(line):
                 label = match[2].strip()

@@ -19,7 +19,8 @@ def recognises(file: DataFile) -> bool:
     """Whether the file starts mostly with lines that name an image and say something more."""
     lines = _first_lines(file)
     rows = [line for line in lines if IMAGE.search(line) and re.search(r"\S( +\S|[\t,;|])", line)]
-    return not is_json(file.head) and bool(rows) and 2 * len(rows) >= len(lines)
+    is_table = not is_json(file.head) and "json" not in file.path.suffix.lower()
+    return is_table and bool(rows) and 2 * len(rows) >= len(lines)
 
 
 def open_file(file: DataFile) -> Source:

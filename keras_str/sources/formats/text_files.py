@@ -2,7 +2,6 @@
 
 import functools
 import os
-import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -14,7 +13,6 @@ from keras_str.sources.source import StoredSet
 from keras_str.text.encodings import read_texts
 
 _NOT_LABELS = ("readme.txt", "license.txt", "classes.txt")
-_YOLO = re.compile(r"\d+( [01]\.\d+){4}\b")
 
 # An image's name and its text file's. A sample may lack either.
 Pair = tuple[str | None, str | None]
@@ -58,17 +56,12 @@ class TextFiles(StoredSet):
         names = [text for image, text in self._pairs if text and image]
         texts = read_texts([folder.path / name for name in names], folder.options.encoding)
         self._labels = {name: text.strip() for name, text in zip(names, texts, strict=True)}
-        if folder.options.data_format:
-            return
-        first = folder.path / next((name for name in names if self._labels[name]), names[0])
-        if all(_YOLO.match(text) for text in texts if text):
-            kind = "YOLO's boxes" if any(texts) else "nothing"
-        elif not (kind := not_text(self._labels.values()) or ""):
-            return
-        raise InputError(
-            f"{first} and the files like it hold {kind}, not the text of a crop. "
-            "If they are the labels, give --data_format=text_files."
-        )
+        kind = not_text(self._labels.values()) if any(self._labels.values()) else "nothing"
+        if kind and not folder.options.data_format:
+            raise InputError(
+                f"{folder.path / names[0]} and the files like it hold {kind}, not the text of a "
+                "crop. If they are the labels, give --data_format=text_files."
+            )
 
     def __len__(self) -> int:
         return len(self._pairs)

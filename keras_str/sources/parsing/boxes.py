@@ -73,10 +73,10 @@ def find_box(sample: Sample, meaning: str | None, repeats: bool = False) -> BoxC
     Raises:
         InputError: There are coordinates, but they make no box or several, or need a meaning.
     """
-    if meaning == "none":
-        return None
     if CORNERS in sample:
         return BoxColumns([CORNERS])
+    if meaning == "none":
+        return None
     cells = [name for name, values in sample.items() if any(map(_holds_box, values[:20]))]
     if polygons := named(cells, POLYGON_NAMES):
         return BoxColumns(polygons[:1], meaning)
@@ -96,7 +96,7 @@ def find_box(sample: Sample, meaning: str | None, repeats: bool = False) -> BoxC
     if len(numeric) < 4:
         return None
     if len(numeric) > 4 or not meaning:
-        advice = _MEANINGS if len(numeric) == 4 else f"Name them, as in {next(iter(_LAYOUTS))}"
+        advice = _MEANINGS if len(numeric) == 4 else "Rename them, or give --box_format=none"
         raise InputError(f"the columns {listing(numeric)} seem to be boxes. {advice}")
     return BoxColumns(numeric, meaning)
 

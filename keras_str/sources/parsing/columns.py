@@ -9,10 +9,7 @@ from typing import Any
 from keras_str.errors import InputError
 from keras_str.images.loading import IMAGE_SUFFIXES
 
-# Formats that we cannot decode are included, so that their rows are counted as bad samples
-# and are not mistaken for title lines.
-_SUFFIXES = sorted(suffix[1:] for suffix in IMAGE_SUFFIXES | {".avif", ".heic", ".jp2"})
-SUFFIX = rf"\.(?i:{'|'.join(_SUFFIXES)})"
+SUFFIX = rf"\.(?i:{'|'.join(sorted(suffix[1:] for suffix in IMAGE_SUFFIXES))})"
 SAMPLED_ROWS = 200
 
 IMAGE_NAMES = re.compile(r"(image|img|file|crop)(file)?(name|path)?|path|name")

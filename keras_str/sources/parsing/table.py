@@ -68,9 +68,8 @@ class Table:
         self._takes_rest = file.options.data_format == "list" or self._header == "filename,words"
         self.quoted = self._uses_quotes()
         widths = [len(cells) for _, cells in itertools.islice(self._rows(), SAMPLED_ROWS)]
-        self._width = max(
-            len(self.names), statistics.median_low([w for w in widths if w > 1] or [1])
-        )
+        usual = statistics.median_low([width for width in widths if width > 1] or [1])
+        self._width = max(len(self.names), usual)
         names = self.names or [""] * self._width
         self.has_header = bool(self._header)
         self.names = [name or str(number) for number, name in enumerate(names, 1)]
@@ -97,6 +96,7 @@ class Table:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         lines, separator = self._lines(), self._separator
         most = max(len(self.names), 2) - 1 if self._takes_rest else -1
+        is_list = separator in " \t" and len(self.names) < 3
         for number, line in lines:
             if self._is_icdar and (match := _ICDAR.fullmatch(line.strip())):
                 yield number, [match[1], re.sub(r'\\(["\\])', r"\1", match[2])]
@@ -105,14 +105,10 @@ class Table:
                 if any(map(_swallows_rows, cells)):
                     raise self._unclear_quotes(number, "a quote is never closed")
                 yield number, cells
-            elif separator in " \t" and len(self.names) < 3 and "\t" not in line.rstrip():
-                match = _SPACED.fullmatch(line)
-                yield (
-                    number,
-                    [match[1], match[2]] if match else line.split(separator.strip(" ") or None),
-                )
+            elif is_list and "\t" not in line.rstrip() and (match := _SPACED.fullmatch(line)):
+                yield number, [match[1], match[2]]  # The path and the label may hold spaces.
             else:
-                yield number, line.split(separator.strip(" ") or None, most)
+                yield number, line.split(None if separator == " " else separator, most)
 
     def _split(self, lines: Iterator[str]) -> list[str]:
         ended = (f"{line}\n" for line in lines)
