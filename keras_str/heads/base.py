@@ -3,20 +3,13 @@
 Labels are int32 [batch, length], padded with 0. `text.looseness` describes loose labels.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import tensorflow as tf
 
 from keras_str.heads import losses
 from keras_str.layers.base import Block
 from keras_str.text.charset import Charset
-
-
-class Decoded(NamedTuple):
-    """Greedy readings: class numbers padded with 0, and each reading's log-probability."""
-
-    ids: tf.Tensor
-    log_probability: tf.Tensor
 
 
 class Head(Block):
@@ -110,23 +103,13 @@ class Head(Block):
         """One decoding step for several candidate texts of one image. Gives logits and states."""
         raise NotImplementedError
 
-    def decode(self, logits: tf.Tensor) -> Decoded:
-        log_probabilities = tf.nn.log_softmax(tf.cast(logits, tf.float32))
+    def decode(self, logits: tf.Tensor) -> tf.Tensor:
+        """The greedy readings, as rows of class numbers that are padded with 0."""
         best = tf.argmax(logits, -1, output_type=tf.int32)
-        chosen = tf.reduce_max(log_probabilities, -1)
         if self.alignment == "sequence":
-            ends = tf.cumsum(tf.cast(best == 0, tf.int32), 1, exclusive=True)
-            return Decoded(
-                tf.where(ends == 0, best, 0), tf.reduce_sum(tf.where(ends == 0, chosen, 0), 1)
-            )
-        starts = best != tf.pad(best, [[0, 0], [1, 0]], constant_values=-1)[:, :-1]
-        ids = tf.ragged.boolean_mask(best, starts & (best != 0)).to_tensor(shape=tf.shape(best))
-        # Consecutive frames of one class count once, with the highest of their probabilities.
-        runs = tf.cumsum(tf.cast(starts, tf.int32), 1)
-        peaks = tf.reduce_max(
-            tf.where(runs[:, :, None] == runs[:, None], chosen[:, None], -1e30), 2
-        )
-        return Decoded(ids, tf.reduce_sum(tf.where(starts, peaks, 0), 1))
+            return tf.where(tf.cumsum(tf.cast(best == 0, tf.int32), 1) == 0, best, 0)
+        starts = best != tf.pad(best, [[0, 0], [1, 0]])[:, :-1]
+        return tf.ragged.boolean_mask(best, starts & (best != 0)).to_tensor(shape=tf.shape(best))
 
     def ctc_loss(self, logits: tf.Tensor, labels: tf.Tensor) -> tf.Tensor:
         """Negative log-likelihood. A label with too few frames to fit in has a loss of 0."""

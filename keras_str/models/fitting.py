@@ -180,7 +180,7 @@ class Fitting(Predicting):
         share += penalty / replica.num_replicas_in_sync
         if not training and self.head.alignment == "sequence":
             logits = self.head(features)  # The loss's logits may have been fed the answer.
-        distances = edit_distances(self.head.decode(logits).ids, labels, self.head.charset)
+        distances = edit_distances(self.head.decode(logits), labels, self.head.charset)
         weights = loss_weights if training else weights
         return ScoredBatch(share, losses + penalty, distances, weights, loss_weights)
 

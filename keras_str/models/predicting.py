@@ -76,7 +76,7 @@ class Predicting(PrebuiltModel):
             )
         texts = []
         for start in range(0, shape[0], 256):  # In parts, which bounds the memory.
-            rows = self.head.decode(tf.convert_to_tensor(logits[start : start + 256])).ids
+            rows = self.head.decode(tf.convert_to_tensor(logits[start : start + 256]))
             texts += [charset.decode(row).strip() for row in rows.numpy()]
         return [natural_order(text)[0] for text in texts] if charset.reordered else texts
 

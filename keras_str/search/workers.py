@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+import loky
+
 from keras_str import console
 from keras_str.errors import InputError
 from keras_str.search.evolution import Proposal
@@ -43,8 +45,7 @@ def environments(workers: int | None) -> list[Environment]:
             {"CUDA_VISIBLE_DEVICES": gpus[worker % len(gpus)], "TF_FORCE_GPU_ALLOW_GROWTH": "true"}
             for worker in range(workers)
         ]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = str(max(1, (cores or 1) // workers))
+    threads = str(max(1, loky.cpu_count() // workers))
     names = ("TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
     return [{name: os.environ.get(name, threads) for name in names}] * workers
 

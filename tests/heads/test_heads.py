@@ -14,7 +14,7 @@ def test_decoding_agrees_with_teacher_forcing_on_its_own_output(cell):
     keras.utils.set_random_seed(0)  # With these weights, the words end at different steps.
     head = stages.AttentionHead("abc", max_length=7, units=8, cell=cell)
     free = head(FRAMES)
-    ids = head.decode(free).ids
+    ids = head.decode(free)
     assert len({np.count_nonzero(row) for row in ids}) > 1
     np.testing.assert_allclose(head.score(FRAMES, ids)[1], free, atol=1e-5)
 
@@ -25,7 +25,7 @@ def test_decoding_stops_when_every_word_has_ended(monkeypatch):
     head.decoder.classifier.bias.assign([99.0, 0, 0, 0])
     steps, step = [], head.decoder.step
     monkeypatch.setattr(head.decoder, "step", lambda *args: steps.append(1) or step(*args))
-    assert not head.decode(head(FRAMES)).ids.numpy().any()
+    assert not head.decode(head(FRAMES)).numpy().any()
     assert len(steps) == 1
 
 

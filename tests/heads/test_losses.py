@@ -88,7 +88,7 @@ def test_cross_entropy_smooths_and_stops_at_the_end_token(logits):
 
 def test_greedy_ctc_keeps_doubled_letters():
     path = tf.one_hot([[1, 1, 0, 1, 4, 4, 0]], 5) * 20
-    assert CTCHead(CHARSET).decode(path).ids.numpy().tolist() == [[1, 1, 4, 0, 0, 0, 0]]
+    assert CTCHead(CHARSET).decode(path).numpy().tolist() == [[1, 1, 4, 0, 0, 0, 0]]
 
 
 @pytest.mark.parametrize(

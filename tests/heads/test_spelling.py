@@ -81,7 +81,7 @@ def test_spelling_settles_a_doubt_but_not_a_clear_letter(margin, text):
     a, b, c, capital = head.charset.encode("abcA")
     visual = 12 * np.eye(7, dtype=np.float32)[None, [capital, 0, c, 0, b, a]]
     visual[0, 2, b] = visual[0, 2, c] - margin  # The c may be a b, which would make a word.
-    assert head.charset.decode(head.decode(head(visual)).ids.numpy()[0]) == text
+    assert head.charset.decode(head.decode(head(visual)).numpy()[0]) == text
 
 
 def test_a_gpu_host_spells_the_same(monkeypatch):

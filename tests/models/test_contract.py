@@ -63,7 +63,7 @@ def slim(case):
 
 
 def texts(model, logits):
-    return [model.charset.decode(ids) for ids in model.head.decode(logits).ids.numpy()]
+    return [model.charset.decode(ids) for ids in model.head.decode(logits).numpy()]
 
 
 def has_tied_guess(model, pixels):
