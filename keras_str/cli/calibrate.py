@@ -71,7 +71,8 @@ def main(_: list[str]) -> None:
 
     path = locate(FLAGS.model)
     paths = [FLAGS.data] if Path(FLAGS.data).exists() else FLAGS.data.split(",")
-    sets = [source for data in paths for source in open_sets(data, *data_flags.options(FLAGS))]
+    options = data_flags.options(FLAGS)
+    sets = [source for data in paths for source in open_sets(data, *options, split="val")]
     loose = parse_loose(FLAGS.loose_labels, [source.name for source in sets])
     with files.atomic(FLAGS.output, _RECOGNIZER, overwrite=FLAGS.overwrite) as staged:
         startup.import_tensorflow()

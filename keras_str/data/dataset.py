@@ -33,6 +33,8 @@ def dataset(
     data_format: str | None = None,
     encoding: str | None = None,
     label_column: str | None = None,
+    box_format: str | None = None,
+    image_root: str | None = None,
     empty_labels: bool = False,
     loading_processes: int | None = None,
 ) -> tf.data.Dataset:
@@ -54,7 +56,8 @@ def dataset(
         model: The model that the batches are for. It decides the image size and the charset.
         batch_size: The number of samples in a batch.
         training: Shuffle the whole set again each epoch, and augment. Otherwise stored samples keep
-            their order, and a batch ends early where the crops' input size changes.
+            their order, and a batch ends early where the crops' input size changes. Of a file that
+            holds both splits, as COCO-Text's does, this chooses the training or the validation one.
         weights: One weight for each item of `data`, which sets its share of every batch. An epoch
             is then as many samples as the stored sets hold together, or 500 batches if there are
             none. Without weights or a generator, an epoch is every sample once.
@@ -69,6 +72,9 @@ def dataset(
         encoding: The encoding of label files that are not Unicode, such as "cp1252".
         label_column: The column or key of the label files that holds the text. By default it is
             detected.
+        box_format: What a box's four unnamed numbers mean: "xyxy", "xywh", "cxcywh" or "yxyx". With
+            "none", boxes are ignored.
+        image_root: The folder that the label files' paths start from.
         empty_labels: Treat an empty label as a crop that holds no text. By default such a sample is
             unusable.
         loading_processes: How many extra processes decode and generate images. With a GPU, the
@@ -82,9 +88,9 @@ def dataset(
     check_choice("augmentation", augmentation, AUGMENTATIONS)
     items = listed(data)
     series = seed if training else seed + VALIDATION_SEED
-    sources = [
-        open_data(item, model, series, data_format, encoding, label_column) for item in items
-    ]
+    options = data_format, encoding, label_column, box_format, image_root
+    split = "train" if training else "val"
+    sources = [open_data(item, model, series, *options, split) for item in items]
     if not sources or batch_size < 1:
         raise InputError("A dataset needs some data, and a batch_size of 1 or more.")
     if weights is not None:

@@ -43,14 +43,8 @@ def listed(data: Data | Iterable[Data]) -> list[Any]:
     return [items] if items and is_pair(items[0]) else items
 
 
-def open_data(
-    item: Data,
-    model: RecognizerLike,
-    seed: int,
-    data_format: str | None,
-    encoding: str | None,
-    label_column: str | None = None,
-) -> Source:
+def open_data(item: Data, model: RecognizerLike, seed: int, *options: str | None) -> Source:
+    """`options` are the arguments that `open_source` takes after the path."""
     if isinstance(item, Source):
         return item
     if not isinstance(item, str | os.PathLike):
@@ -59,4 +53,4 @@ def open_data(
         return Generator(
             charset=model.charset.characters, max_length=model.head.max_length, seed=seed
         )
-    return open_source(item, data_format, encoding, label_column)
+    return open_source(item, *options)

@@ -16,7 +16,8 @@ from keras_str.text import flagfiles
 from keras_str.text.charset import NAMED_CHARSETS
 from keras_str.training.job import Job
 
-_PATHS = ("train_data", "real_data", "val_data", "init_from", "synth_fonts", "synth_backgrounds")
+_DATA_PATHS = ("train_data", "real_data", "val_data", "image_root")
+_PATHS = (*_DATA_PATHS, "init_from", "synth_fonts", "synth_backgrounds")
 _HEADING = re.compile(rb"# Trial \d+, whose proxy scored")
 
 BEST_FLAGS = files.Kind(

@@ -42,7 +42,7 @@ class DetectorTask(Task):
         _refuse_recognizer_settings(job)
         self._job = job
         self._skipped = Skipped(job.strict)
-        self._stored = {path: self._open(path) for path in job.train_data if path != SYNTH}
+        self._stored = {path: self._open(path, "train") for path in job.train_data if path != SYNTH}
 
     def count_samples(self) -> int:
         return sum(len(photo.regions) for photos in self._stored.values() for photo in photos)
@@ -59,8 +59,8 @@ class DetectorTask(Task):
         job = self._job
         start = saved or job.init_from
         self.model = load_detector(start) if start else Detector()
-        self._validation = [p for path in job.val_data if path != SYNTH for p in self._open(path)]
-        self._validation = self._validation if job.val_data else _held_out(self._stored.values())
+        given = [p for path in job.val_data if path != SYNTH for p in self._open(path, "val")]
+        self._validation = given if job.val_data else _held_out(self._stored.values())
         held_out = set(self._validation)
         kept = {
             path: [photo for photo in photos if photo not in held_out]
@@ -144,10 +144,8 @@ class DetectorTask(Task):
         if news := self._skipped.news():
             console.say(f"Skipped so far: {news}")
 
-    def _open(self, path: str) -> list[LabelledPhoto]:
-        photos = open_photos(
-            path, self._job.data_format, self._job.encoding, self._job.label_column
-        )
+    def _open(self, path: str, split: str) -> list[LabelledPhoto]:
+        photos = open_photos(path, *self._job.data_options, split)
         if not photos:
             raise InputError(f"{path} holds no photos.")
         return photos

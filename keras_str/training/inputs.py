@@ -33,9 +33,7 @@ class RunData:
 def open_stored(job: Job) -> dict[str, Source]:
     """The training sources that are on disk, by path."""
     paths = (path for path in (*job.train_data, *job.real_data) if path != SYNTH)
-    stored = {
-        path: open_source(path, job.data_format, job.encoding, job.label_column) for path in paths
-    }
+    stored = {path: open_source(path, *job.data_options) for path in paths}
     for path, source in stored.items():
         if not len(source):
             raise InputError(f"{path} holds no samples.")
@@ -120,5 +118,5 @@ def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
 
 def _validation_source(job: Job, path: str, model: "Recognizer") -> Source:
     if path != SYNTH:
-        return open_source(path, job.data_format, job.encoding, job.label_column)
+        return open_source(path, *job.data_options, split="val")
     return Subset(_generator(job, model, job.seed + VALIDATION_SEED), 0, _GENERATED_VALIDATION)

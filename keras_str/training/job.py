@@ -24,6 +24,7 @@ _SYNTH_OPTIONS = (*SYNTH_FLAGS, "charset", "height", "max_length")
 _FREE_TO_CHANGE = (
     "model_dir",
     "data_format",
+    "image_root",
     "distribution_strategy",
     "validate_every",
     "checkpoint_every",
@@ -64,6 +65,9 @@ class Job:
         encoding: The encoding of text files that are not Unicode, such as "cp1252".
         label_column: The column or key of the label files that holds the text. By default it is
             detected.
+        box_format: What a box's four unnamed numbers mean: "xyxy", "xywh", "cxcywh" or "yxyx". With
+            "none", boxes are ignored.
+        image_root: The folder that the label files' paths start from.
         architecture: The network to train, such as "base_lines", "crnn" or "trba". By default it is
             that of `init_from`, or else "tiny".
         architecture_options: Further arguments of `keras_str.build`, such as `{"scale": 0.5}`. As a
@@ -106,6 +110,8 @@ class Job:
     data_format: str | None = None
     encoding: str | None = None
     label_column: str | None = None
+    box_format: str | None = None
+    image_root: str | None = None
     architecture: str | None = None
     architecture_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     init_from: str | None = None
@@ -172,6 +178,11 @@ class Job:
                 f"The protocol takes {self.protocol.real_share:.1%} of a batch from real data: "
                 "give --real_data, or --real_share=0."
             )
+
+    @property
+    def data_options(self) -> tuple[str | None, str | None, str | None, str | None, str | None]:
+        """The arguments that `open_source` and `open_photos` take after the path."""
+        return self.data_format, self.encoding, self.label_column, self.box_format, self.image_root
 
     def with_protocol(self, **changes: Any) -> "Job":
         """A copy whose protocol has these fields changed."""

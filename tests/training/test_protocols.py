@@ -119,6 +119,25 @@ def test_sources_share_a_batch_as_the_protocol_says(digits):
     assert (len(used), len(held_out), used & held_out) == (60, 60, set())
 
 
+def test_each_split_of_a_file_is_used_for_its_purpose_with_images_elsewhere(tmp_path, draw):
+    from keras_str.training import inputs
+
+    splits = ["train", "val", "train"]
+    imgs = {n: {"id": n, "file_name": "a.png", "set": split} for n, split in enumerate(splits)}
+    anns = {n: {"image_id": n, "bbox": [1, 2, 30, 20], "utf8_string": splits[n]} for n in imgs}
+    labels, root = tmp_path / "labels/coco_text.json", tmp_path / "far/away"
+    for folder in (labels.parent, root):
+        folder.mkdir(parents=True)
+    labels.write_text(json.dumps({"imgs": imgs, "anns": anns}))
+    draw("word").save(root / "a.png")
+    made = job(f"--train_data={labels}", f"--val_data={labels}", f"--image_root={root}")
+    model = keras_str.build("None-VGG-None-CTC", scale=0.06)
+    data = inputs.arrange(made, inputs.open_stored(made), model)
+    assert list(inputs.labels([*data.sources, data.validation])) == ["train", "train", "val"]
+    ((_, rows),) = keras_str.dataset(labels, model, image_root=str(root))
+    assert [model.charset.decode(row) for row in rows.numpy()] == ["val"]
+
+
 @pytest.mark.parametrize("name", ["four_stage", "cstr"])
 def test_two_sets_are_drawn_equally_whatever_their_sizes(name):
     assert Protocol.named(name).shares([0.9, 0.1]) == [0.5, 0.5]
