@@ -19,7 +19,7 @@ import numpy as np
 import wordfreq
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from keras_str.cli.readers import open_reader
+from keras_str.models.opening import open_reader
 
 Crop = tuple[Image.Image, str]
 Colour = tuple[int, int, int]

@@ -15,11 +15,12 @@ from typing import Any, ClassVar
 import numpy as np
 import wordfreq
 
-from keras_str.cli import app, readers
+from keras_str.cli import app
 from keras_str.errors import InputError
 from keras_str.evaluation.results import Difference, Evaluation
 from keras_str.evaluation.scoring import read_set
 from keras_str.images.loading import ImageLike
+from keras_str.models.opening import open_reader
 from keras_str.reading.reader import Reader
 from keras_str.reading.views import Viewing
 from keras_str.sources.opening import open_sets
@@ -88,7 +89,7 @@ def main(arguments: list[str]) -> None:
     if len(arguments) != 2:
         raise InputError("Give MODEL DATA.")
     sets = {source.name: source for source in open_sets(arguments[1])}
-    reader = readers.open_reader(arguments[0])
+    reader = open_reader(arguments[0])
     reader.warm_up()
     network = Remembering(reader.network)
     reader = LoadingOnce(network, *(getattr(reader, field.name) for field in fields(reader)[1:]))

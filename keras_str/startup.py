@@ -8,12 +8,14 @@ import platform
 import sys
 from collections.abc import Iterator
 
+in_command = False  # Only our own commands may change settings that hold for a whole process.
+
 
 def import_tensorflow(runs_exports: bool = False) -> None:
     """Imports TensorFlow without its start-up messages, unless TF_CPP_MIN_LOG_LEVEL is set.
 
     Args:
-        runs_exports: Leave oneDNN as a server would have it. Exported graphs hold plain
+        runs_exports: Turn oneDNN off. Exported graphs hold plain
             convolutions, which it runs very slowly on a single image without AVX-512.
     """
     if "tensorflow" in sys.modules:
@@ -21,9 +23,9 @@ def import_tensorflow(runs_exports: bool = False) -> None:
     quiet = "TF_CPP_MIN_LOG_LEVEL" not in os.environ
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
-    if sys.platform == "linux" and platform.machine() == "x86_64" and not runs_exports:
-        # TensorFlow leaves oneDNN off without AVX-512, though it is the faster there too.
-        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+    if sys.platform == "linux" and platform.machine() == "x86_64":
+        # TensorFlow leaves oneDNN off on older processors, though it is the faster there too.
+        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0" if runs_exports else "1")
     keep_freed_memory()
     with stderr_closed() if quiet else contextlib.nullcontext(), _never_collected():
         import tensorflow as tf

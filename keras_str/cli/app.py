@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from absl import flags
 
-from keras_str import console, files
+from keras_str import console, files, startup
 from keras_str.errors import InputError
 from keras_str.text import flagfiles
 
@@ -46,6 +46,7 @@ def run(
         outputs: The flags that name a file to write. If one of them is /dev/stdout, what the
             command prints goes to stderr, so that the file arrives alone.
     """
+    startup.in_command = True
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a pipe has a legacy code page.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

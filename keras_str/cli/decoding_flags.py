@@ -90,9 +90,9 @@ def open_reader(
     model: str, changed: dict[str, Any], checkpoint_charset: str | None = None, keras: bool = True
 ) -> "Reader":
     """The model under these options. Words of the lexicon that it can never read are reported."""
-    from keras_str.cli import readers
+    from keras_str.models import opening
 
-    reader = readers.open_reader(model, keras=keras, charset=checkpoint_charset).using(**changed)
+    reader = opening.open_reader(model, keras=keras, charset=checkpoint_charset).using(**changed)
     lexicon = reader.decoder.lexicon
     if lexicon and lexicon.left_out:
         console.say(

@@ -6,7 +6,6 @@ keras-str read --boxes=boxes.txt photo.jpg
 keras-str read --min_confidence=0.95 crops/ > sure.tsv
 """
 
-import collections
 import functools
 import itertools
 import os
@@ -16,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from keras_str import console
-from keras_str.cli import app, checkpoint_flags, decoding_flags
+from keras_str import console, startup
+from keras_str.cli import app, checkpoint_flags, data_flags, decoding_flags
 from keras_str.errors import InputError, SampleError
 from keras_str.models.locating import DEFAULT_MODEL
 
@@ -50,6 +49,7 @@ flags.DEFINE_string(
     "A file of boxes or quadrilaterals. Each is cut out of the one photo that you name, and read.",
     FLAGS,
 )
+data_flags.define_box_format(FLAGS)
 flags.DEFINE_enum("format", "tsv", ["tsv", "csv", "jsonl"], "How to print the readings.", FLAGS)
 decoding_flags.define(FLAGS)
 flags.DEFINE_string(
@@ -138,34 +138,9 @@ def _is_whole_scene(path: str, reading: "Reading") -> bool:
     return min(width, height) >= _SCENE_SIDE and width < _SCENE_ASPECT * height
 
 
-def image_files(path: str, fail: Callable[[str, str], None]) -> Iterator[str]:
-    """A file as it is; a folder's images and its subfolders', in order, but for hidden ones."""
-    from keras_str.images.loading import IMAGE_SUFFIXES, UNSUPPORTED_SUFFIXES
-
-    if not os.path.isdir(path):
-        yield path
-        return
-    found, unsupported = False, collections.Counter[str]()
-    for folder, subfolders, names in os.walk(
-        path, onerror=lambda e: fail(e.filename, e.strerror or "")
-    ):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        names.sort()
-        for name in names:
-            suffix = "" if name.startswith(".") else os.path.splitext(name)[1].lower()
-            if suffix in IMAGE_SUFFIXES:
-                found = True
-                yield os.path.join(folder, name)
-            elif suffix in UNSUPPORTED_SUFFIXES:
-                unsupported[suffix] += 1
-    if unsupported:
-        counts = ", ".join(f"{count:,} {suffix}" for suffix, count in unsupported.items())
-        console.say(f"keras-str: {path}: warning: skipped {counts}; convert them to JPEG or PNG.")
-    if not found:
-        fail(path, "no images in this folder")
-
-
 def _read_files(paths: list[str], fail: Callable[[str, str], None]) -> "Iterable[Record]":
+    from keras_str.images.folders import image_files
+
     stream = _open_stream()
     names, images = itertools.tee(name for path in paths for name in image_files(path, fail))
     return ((name, None, reading) for name, reading in zip(names, stream(images), strict=True))
@@ -180,7 +155,7 @@ def _read_boxes(paths: list[str]) -> "Iterable[Record]":
     path = paths[0]
     if len(paths) > 1 or os.path.isdir(path):
         raise InputError("--boxes describes one photo, so name exactly one image.")
-    regions = read_boxes(FLAGS.boxes, FLAGS.encoding, path)
+    regions = read_boxes(FLAGS.boxes, FLAGS.encoding, path, FLAGS.box_format)
     if not regions:  # No mistake: a detector may find nothing.
         console.say(f"keras-str: warning: {FLAGS.boxes} holds no boxes.")
     try:
@@ -201,14 +176,16 @@ def _open_stream() -> "Callable[[Iterable[Any]], Iterator[Reading]]":
             FLAGS.model, options, FLAGS.checkpoint_charset, FLAGS.keras
         )
         return functools.partial(reader.stream_ahead, batch_size=FLAGS.batch_size)
-    from keras_str.cli.readers import open_server
+    from keras_str.serving import client
 
     own_model = [name for name in ("model", "checkpoint_charset", "keras") if FLAGS[name].present]
     if refused := [*options, *own_model]:
         raise InputError(
             f"--{refused[0]} cannot be used with --server, which has its own model and decoding."
         )
-    return functools.partial(open_server(FLAGS.server).stream, batch_size=FLAGS.batch_size)
+    if FLAGS.server.startswith("grpc"):  # TF Serving's protos import TensorFlow.
+        startup.import_tensorflow()
+    return functools.partial(client.Client(FLAGS.server).stream, batch_size=FLAGS.batch_size)
 
 
 def run(arguments: list[str] | None = None) -> int:

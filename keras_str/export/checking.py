@@ -1,18 +1,32 @@
 """Compares an export with the Python model, on images drawn for the purpose."""
 
+import contextlib
 import dataclasses
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import tensorflow as tf
 from PIL import Image, ImageDraw, ImageFont
 
 from keras_str.errors import InputError
+from keras_str.export.graph.resizing import GraphPreprocessing
 from keras_str.export.portable import Exportable, network, portable
 from keras_str.images.loading import ImageLike
 from keras_str.reading.result import Reading
 
 _TOLERANCE = 0.01
 _SURE = 0.9
+
+
+@contextlib.contextmanager
+def without_tf32() -> Iterator[None]:
+    """A recent GPU rounds float32 products to 10 bits, which would fail a good export's check."""
+    was_enabled = tf.config.experimental.tensor_float_32_execution_enabled()
+    tf.config.experimental.enable_tensor_float_32_execution(False)
+    try:
+        yield
+    finally:
+        tf.config.experimental.enable_tensor_float_32_execution(was_enabled)
 
 
 def samples(characters: str) -> list[bytes]:
@@ -48,11 +62,18 @@ def check(
     files: Sequence[ImageLike],
     exported: Sequence[Reading],
     quantized: bool = False,
+    in_graph: bool = False,
 ) -> None:
-    """Raises an error unless `exported` matches the float32 model's readings of `files`."""
+    """Raises an error unless `exported` matches the float32 model's readings of `files`.
+
+    With `in_graph`, the export resized them with TensorFlow's op, which rounds unlike Pillow.
+    """
     with portable(model) as traced:
         scores = network(traced)
         reader = dataclasses.replace(model.reader, network=lambda pixels: scores(pixels).numpy())
+        if in_graph:
+            resizing = GraphPreprocessing(**dataclasses.asdict(reader.preprocessing))
+            reader = dataclasses.replace(reader, preprocessing=resizing)
         pairs = list(zip(reader.stream(files), exported, strict=True))
     wrong = [(a, b) for a, b in pairs if a.error != b.error or not 0 <= b.confidence <= 1]
     differing = [(a, b) for a, b in pairs if a.text != b.text]

@@ -10,7 +10,7 @@ from keras_str import files
 from keras_str.detection import maps
 from keras_str.detection.exported import describe_detector, open_exported_detector
 from keras_str.errors import InputError
-from keras_str.export import versions
+from keras_str.export import checking, versions
 from keras_str.export.portable import portable
 from keras_str.serving import formats, metadata
 from keras_str.synth.scenes.composer import SceneComposer
@@ -23,6 +23,7 @@ _CALIBRATION_SCENES, _CHECKED_SCENES = 24, 3
 _MOST_CORE_CHANGE = 0.1
 
 
+@checking.without_tf32()
 def export_detector(detector: keras.Model, path: Path, quantize: bool = False) -> Path:
     """Converts the network for images of any size, checks it, and only then puts it in place."""
     formats.check("onnx", path, quantize)

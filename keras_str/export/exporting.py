@@ -11,6 +11,7 @@ from keras_str.serving import formats
 from keras_str.serving.runtimes import open_exported
 
 
+@checking.without_tf32()
 def export(
     model: Exportable, filepath: StrPath, format: str = "saved_model", *, quantize: bool = False
 ) -> Path:
@@ -22,7 +23,7 @@ def export(
     if format == "saved_model":
         with files.atomic(path, kind) as staged:
             write_saved_model(model, staged, samples)
-            checking.check(model, samples, open_saved_model(staged)(samples))
+            checking.check(model, samples, open_saved_model(staged)(samples), in_graph=True)
         return path
     convert = converting.to_onnx if format == "onnx" else converting.to_litert
     with files.atomic(path, kind) as staged:

@@ -54,7 +54,8 @@ def open_reader(
     is_export = formats.of(path) in formats.SUFFIXES
     if charset is None and (is_export or (model in shipped_names() and not keras)):
         return open_exported(model)
-    startup.import_tensorflow()
+    if startup.in_command:
+        startup.import_tensorflow()
     from keras_str.models.loading import load
 
     return load(model, charset=charset).reader
@@ -69,7 +70,8 @@ def open_detector(
         path = path.with_suffix(".onnx")
     if formats.of(path) in formats.SUFFIXES:
         return open_exported_detector(path)
-    startup.import_tensorflow()
+    if startup.in_command:
+        startup.import_tensorflow()
     from keras_str.models.detector import load_detector
 
     return load_detector(path).predict_maps

@@ -122,7 +122,9 @@ class Reader:
         # Reordering two joined lines would put the lower one first.
         joins_lines = self.alignment == "ctc" and not self.charset.reordered
         rotate = self.options.rotate
-        return Viewing(self.preprocessing, self.sliding, rotate, self.second_looks, joins_lines)
+        return Viewing(
+            self.preprocessing, self.sliding, rotate, self.second_looks, joins_lines, frames=True
+        )
 
     def read(
         self, images: Any, *, boxes: Iterable[Any] | None = None, **options: Any
@@ -272,7 +274,8 @@ class Reader:
         if "  " in text and self.second_looks and is_free:
             # CTC can put a space at each end of a wide gap, where the training labels have one.
             spelled = spelled.picked([n for n in range(len(text)) if text[n : n + 2] != "  "])
-        has_columns = look.is_upright and not self.preprocessing.keep_aspect_ratio
+        is_whole = look in (Look.UPRIGHT, Look.COLOUR)
+        has_columns = is_whole and not self.preprocessing.keep_aspect_ratio
         return Reading(
             spelled.text,
             spelled.confidence,

@@ -30,7 +30,7 @@ class Reading:
         decoders: Each decoder's own reading, if you passed `every_decoder` or `vote`.
         character_spans: For each character of `text`, the left and right of the frames in which
             it was seen, as fractions of the crop's width. They are often narrower than the letter.
-            It is empty unless a CTC head read the crop upright, as one line, without a lexicon.
+            It is empty unless a CTC head read the crop as it is given, without a lexicon.
     """
 
     text: str

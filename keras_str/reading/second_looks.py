@@ -1,10 +1,10 @@
 """The rules for reading a crop again in another way, and for choosing among its readings.
 
-Every model reads a tall crop rotated both ways, as SCATTER does. A model with `second_looks` has
-learned to read upside-down text, stacked lines and featureless crops as empty. When its reading is
-empty or has a low confidence, or the crop is faint, it also tries the crop upside down, split into
-two lines, and as the difference of two colour channels. `export.graph` applies the same rules in
-TensorFlow ops.
+One score, a reading's `merit`, says both whether it is doubtful and which reading wins. Every model
+reads a doubtful crop rotated both ways if it is tall, as SCATTER does, and without its margins if
+they are wide. A model with `second_looks` has learned to read upside-down text, stacked lines and
+featureless crops as empty, so it also tries a doubtful crop upside down, split into two lines, and
+as the difference of two colour channels. `export.graph` applies the same rules in TensorFlow ops.
 """
 
 import enum
@@ -14,27 +14,23 @@ from collections.abc import Sequence
 import numpy as np
 
 # The constants were chosen on validation crops and generated ones.
-TALL_RATIO = 1.0
-# A crop this tall may be a whole line on its side, so it is rotated at any confidence.
-VERY_TALL_RATIO = 2.5
-SURE_OF_TALL = 0.5
 # A reading is doubtful if the geometric mean of its characters' probabilities is below this.
 SURE_CHARACTER = 0.7
-# So is any reading of an input that spans fewer grey levels than this. Text that differs from its
+# The merit of an upright reading is multiplied by this, so that a "1" does not become a "-".
+UPRIGHT_MARGIN = 2.0
+# Grey levels that differ by less than this are not ink and ground. Text that differs from its
 # ground in hue leaves such a trace in grey, and the trace can be misread with confidence.
 FAINT_LEVELS = 32
+# A crop this tall may be a whole line on its side, so it is rotated at any confidence.
+VERY_TALL_RATIO = 2.5
 
-# A reading's score, its "merit", is its confidence multiplied by this for each character. The
-# confidence alone would favour one letter over a whole line.
-CHARACTER_REWARD = 1.4
-# The merit of an upright reading, in grey or in colour, is multiplied by this, so that a "1" does
-# not become a "-".
-UPRIGHT_MARGIN = 2.0
-EMPTY_MERIT = 0.4
+# A crop that is narrower than this may be one character that touches its edges.
+NARROW_RATIO = 1.5
+# The margin that a framed crop gets, as a fraction of its height.
+FRAME_SHARE = 0.15
 
-# A crop is split if the edge strength in its gap is below this fraction of the fainter line's. The
-# looser limit applies when the first reading was empty.
-CLEAR_GAP, FAINT_GAP = 0.35, 0.7
+# A crop is split if the edge strength in its gap is below this fraction of the fainter line's.
+GAP_SHARE = 0.7
 # To count as a line of text, neighbouring pixels must differ by this many grey levels on average.
 LEAST_EDGES = 2
 # The probability given to the space that joins two lines. It is below 1 so that a pattern without a
@@ -54,26 +50,21 @@ class Look(enum.IntEnum):
     CLOCKWISE = 2
     UPSIDE_DOWN = 3
     COLOUR = 4
-    TWO_LINES = 5
+    FRAMED = 5
+    TWO_LINES = 6
 
     @property
-    def is_upright(self) -> bool:
-        return self in (Look.UPRIGHT, Look.COLOUR)
+    def log_margin(self) -> float:
+        """What the look adds to the logarithm of its reading's merit."""
+        return math.log(UPRIGHT_MARGIN) if self in (Look.UPRIGHT, Look.COLOUR, Look.FRAMED) else 0.0
 
 
-def log_margin(look: Look) -> float:
-    """What a look adds to the logarithm of its reading's merit."""
-    return math.log(UPRIGHT_MARGIN) if look.is_upright else 0.0
+def log_merit(length: int, confidence: float) -> float:
+    """The log of a confidence over the least that is not doubtful for `length` characters.
 
-
-def wants_rotating(aspect: float, confidence: float) -> bool:
-    """Whether to also read a crop rotated by 90°. `aspect` is its width over its height."""
-    return aspect * TALL_RATIO < 1 and (confidence < SURE_OF_TALL or aspect * VERY_TALL_RATIO < 1)
-
-
-def is_doubtful(length: int, confidence: float) -> bool:
-    """Whether a reading of `length` characters is empty or has a low confidence."""
-    return not length or confidence < SURE_CHARACTER**length
+    The confidence alone would favour one letter over a whole line.
+    """
+    return math.log(confidence) - length * math.log(SURE_CHARACTER) if confidence else -math.inf
 
 
 def is_faint(pixels: np.ndarray) -> bool:
@@ -84,13 +75,32 @@ def is_faint(pixels: np.ndarray) -> bool:
 def best_reading(readings: Sequence[tuple[int, float]], looks: Sequence[Look]) -> int:
     """The index of the best (length, raw confidence) pair. The first look is the upright one."""
     merits = [
-        math.log(confidence) + length * math.log(CHARACTER_REWARD) if confidence else -math.inf
-        for length, confidence in readings
+        log_merit(*read) + look.log_margin for read, look in zip(readings, looks, strict=True)
     ]
-    if not readings[0][0]:
-        merits[0] = math.log(EMPTY_MERIT)
-    merits = [merit + log_margin(look) for merit, look in zip(merits, looks, strict=True)]
+    if not readings[0][0]:  # An empty reading gives way to any that is not doubtful.
+        merits[0] = 0.0
     return merits.index(max(merits))
+
+
+def framed(pixels: np.ndarray, pads_narrow: bool) -> np.ndarray | None:
+    """The inked columns of `pixels` [rows, columns, channels], inside a usual margin.
+
+    The result is None unless half of the columns are margins, or `pads_narrow` and the crop is
+    narrow. The ground's colour is the median of the corners'.
+    """
+    rows, columns, _ = pixels.shape
+    ground = np.median(pixels[[0, 0, -1, -1], [0, -1, 0, -1]], 0).astype(np.int16)
+    (inked,) = np.nonzero(abs(pixels - ground).max((0, 2)) >= FAINT_LEVELS)
+    if not len(inked):
+        return None
+    ink = pixels[:, inked[0] : inked[-1] + 1]
+    width = ink.shape[1]
+    if 2 * width > columns and not (pads_narrow and columns < NARROW_RATIO * rows):
+        return None
+    margin = math.ceil(FRAME_SHARE * min(rows, VERY_TALL_RATIO * width))
+    return (np.pad(ink - ground, [(margin, margin), (margin, margin), (0, 0)]) + ground).astype(
+        np.uint8
+    )
 
 
 def find_gap(pixels: np.ndarray) -> tuple[float, float]:

@@ -1,12 +1,12 @@
 """Turns a crop into the network's inputs, for each way of looking at it."""
 
 import dataclasses
-import functools
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
+from keras_str.images.loading import load_image
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
 from keras_str.reading.second_looks import Look
@@ -17,8 +17,9 @@ _ROTATIONS = {
     Look.UPSIDE_DOWN: Image.Transpose.ROTATE_180,
 }
 # To save memory, a crop with more pixels than this has all its views made at once, and is then
-# freed. A smaller one is kept, and its other views are made only if they are needed.
-_KEPT_PIXELS = 250_000
+# freed. A smaller one is kept, and its other views are made only if they are needed. Only a
+# smaller one is framed, which takes several copies of it.
+KEPT_PIXELS = 250_000
 
 
 class View(NamedTuple):
@@ -44,6 +45,7 @@ class Viewing:
         rotate: A tall crop may be read rotated by 90°.
         second_looks: A doubtful crop is read in the other ways that `Look` lists.
         joins_lines: The head's output for two lines can be joined, as CTC's can.
+        frames: A doubtful crop may be read with other margins.
     """
 
     preprocessing: Preprocessing
@@ -51,6 +53,7 @@ class Viewing:
     rotate: bool = False
     second_looks: bool = False
     joins_lines: bool = False
+    frames: bool = False
 
 
 class CropViews:
@@ -67,35 +70,38 @@ class CropViews:
             width, height = sorted(image.size, reverse=True) if viewing.rotate else image.size
             wide.check_length(width, height, viewing.preprocessing)
         self.upright = self._view(Look.UPRIGHT, image)
-        if image.width * image.height > _KEPT_PIXELS:
+        if image.width * image.height > KEPT_PIXELS:
             self.others(length=0, confidence=0.0)
             del self._image
 
     def others(self, length: int, confidence: float) -> list[View]:
         """The views that are worth reading, given the upright reading."""
         viewing, looks = self._viewing, []
-        if viewing.rotate and second_looks.wants_rotating(self._aspect, confidence):
-            looks += [Look.ANTICLOCKWISE, Look.CLOCKWISE]
-        if viewing.second_looks and (
-            second_looks.is_doubtful(length, confidence)
+        doubtful = (
+            second_looks.log_merit(length, confidence) < 0
             or second_looks.is_faint(self.upright.inputs[0])
-        ):
-            looks += [Look.UPSIDE_DOWN, Look.COLOUR] if viewing.rotate else [Look.COLOUR]
-            limit = second_looks.CLEAR_GAP if length else second_looks.FAINT_GAP
-            if viewing.joins_lines and self._gap[1] < limit:
-                looks.append(Look.TWO_LINES)
+            or (self.upright.squeeze > wide.WIDE_SQUEEZE and not viewing.sliding)
+        )
+        if viewing.rotate and self._aspect * (1 if doubtful else second_looks.VERY_TALL_RATIO) < 1:
+            looks += [Look.ANTICLOCKWISE, Look.CLOCKWISE]
+        if doubtful:
+            wanted = {
+                Look.UPSIDE_DOWN: viewing.second_looks and viewing.rotate,
+                Look.COLOUR: viewing.second_looks,
+                Look.FRAMED: viewing.frames,
+                Look.TWO_LINES: viewing.second_looks and viewing.joins_lines,
+            }
+            looks += filter(wanted.get, wanted)
         for look in looks:
             if look not in self._views:
                 self._views[look] = self._make(look)
         return [view for look in looks if (view := self._views[look])]
 
-    @functools.cached_property
-    def _gap(self) -> tuple[float, float]:
-        return second_looks.find_gap(self.upright.inputs[0])
-
     def _make(self, look: Look) -> View | None:
         if look in _ROTATIONS:
             return self._view(look, self._image.transpose(_ROTATIONS[look]))
+        if look is Look.FRAMED:
+            return self._framed()
         return self._in_colour() if look is Look.COLOUR else self._in_two_lines()
 
     def _view(self, look: Look, image: Image.Image) -> View:
@@ -108,20 +114,22 @@ class CropViews:
         if settings.channels == 3 or self._image.mode == "L":
             return None
         grey = self.upright.inputs[0]
-        rgb = _in_rgb(settings).resize(self._image, settings.size_for(self._aspect))
+        rgb = dataclasses.replace(settings, channels=3).resize(self._image, grey.shape[:2])
         pixels = second_looks.colour_contrast(rgb, grey)
         return None if pixels is None else View(Look.COLOUR, [pixels], self.upright.squeeze)
 
+    def _framed(self) -> View | None:
+        if self._image.width * self._image.height > KEPT_PIXELS:
+            return None
+        pixels = second_looks.framed(np.atleast_3d(self._image), self._viewing.second_looks)
+        return None if pixels is None else self._view(Look.FRAMED, load_image(pixels))
+
     def _in_two_lines(self) -> View | None:
         width, height = self._image.size
-        cut = int(self._gap[0] * height + 0.5)
-        if not 0 < cut < height:
+        place, share = second_looks.find_gap(self.upright.inputs[0])
+        cut = int(place * height + 0.5)
+        if not (share < second_looks.GAP_SHARE and 0 < cut < height):
             return None
         lines = (self._image.crop((0, top, width, end)) for top, end in ((0, cut), (cut, height)))
         inputs = [self._viewing.preprocessing.fit(line) for line in lines]
         return View(Look.TWO_LINES, inputs, self.upright.squeeze)
-
-
-@functools.cache
-def _in_rgb(settings: Preprocessing) -> Preprocessing:
-    return dataclasses.replace(settings, channels=3)

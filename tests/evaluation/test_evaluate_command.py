@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from keras_str.cli import readers
 from keras_str.images.preprocessing import Preprocessing
+from keras_str.models import opening
 from keras_str.reading.reader import Reader
 from keras_str.text.charset import Charset
 
@@ -33,7 +33,7 @@ def reciting(texts):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(readers, "open_reader", lambda model, **_: reciting(TEXTS[model]))
+    monkeypatch.setattr(opening, "open_reader", lambda model, **_: reciting(TEXTS[model]))
     for name in TEXTS:
         Path(name).mkdir()
         Path(name, "best.keras").touch()

@@ -128,22 +128,20 @@ def test_the_detector_avoids_the_convolution_that_stalls_without_avx512(monkeypa
 
 
 @pytest.mark.parametrize(
-    ("system", "machine", "asked", "extensions", "expected"),
+    ("machine", "onednn", "extensions", "expected"),
     [
-        ("linux", "x86_64", "1", ["AVX2"], True),
-        ("linux", "x86_64", "1", ["AVX2", "AVX512F"], False),
-        ("linux", "x86_64", "1", ["X86_V3", "X86_V4"], False),
-        ("linux", "x86_64", None, ["AVX2"], False),
-        ("win32", "AMD64", None, ["X86_V3"], True),
-        ("win32", "AMD64", "0", ["X86_V3"], False),
-        ("linux", "aarch64", "1", ["ASIMDHP"], False),
+        ("x86_64", True, ["AVX2"], True),
+        ("x86_64", True, ["AVX2", "AVX512F"], False),
+        ("x86_64", True, ["X86_V3", "X86_V4"], False),
+        ("x86_64", False, ["AVX2"], False),
+        ("AMD64", True, ["X86_V3"], True),
+        ("aarch64", True, ["ASIMDHP"], False),
     ],
 )
-def test_which_machines_stall(system, machine, asked, extensions, expected, monkeypatch):
+def test_which_machines_stall(machine, onednn, extensions, expected, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sys.platform", system)
         patch.setattr("platform.machine", lambda: machine)
-        patch.setattr("os.environ", {} if asked is None else {"TF_ENABLE_ONEDNN_OPTS": asked})
+        patch.setattr("keras_str.layers.cpu.tuning.IsMklEnabled", lambda: onednn)
         patch.setattr("numpy.show_config", lambda _: {"SIMD Extensions": {"found": extensions}})
         stalls = onednn_without_avx512.__wrapped__()
     assert stalls == expected

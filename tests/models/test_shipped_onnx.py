@@ -11,6 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from PIL import ImageOps
 
 import keras_str
 from keras_str.models.locating import SHIPPED, shipped_names
@@ -60,6 +61,20 @@ def test_a_crop_reads_the_same_alone_and_among_others(name, draw):
     assert [reading.text for reading in together] == WORDS * 2
     for crop, reading in zip(crops, together, strict=False):
         assert reader.read(crop).confidence == pytest.approx(reading.confidence, abs=1e-4)
+
+
+def test_a_word_with_wide_margins_is_read_by_a_model_that_squeezes_it(draw):
+    words = ["station", "12.50", "Market"]
+    crops = [draw(word, margin) for word in words for margin in (120, 300)]
+    readings = keras_str.open_exported("scatter_en").read(crops)
+    assert [reading.text for reading in readings] == np.repeat(words, 2).tolist()
+
+
+def test_a_character_that_fills_its_crop_is_read(draw_dejavu):
+    characters = "EFHKMNRT2457"
+    crops = [ImageOps.invert(draw_dejavu(char)) for char in characters]
+    readings = keras_str.open_exported("base_en").read([c.crop(c.getbbox()) for c in crops])
+    assert "".join(reading.text for reading in readings) == characters
 
 
 def test_characters_are_seen_where_they_were_drawn(draw):

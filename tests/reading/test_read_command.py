@@ -2,18 +2,20 @@ import csv
 import dataclasses
 import io
 import json
+import os
+import sys
 from types import SimpleNamespace
 
 import pytest
 
-from keras_str.cli import readers
+from keras_str.models import opening
 from keras_str.reading import output
 from keras_str.reading.result import Reading
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, bars, bar_reader):
-    monkeypatch.setattr(readers, "open_reader", lambda *_, **__: bar_reader)
+    monkeypatch.setattr(opening, "open_reader", lambda *_, **__: bar_reader)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "crops/more").mkdir(parents=True)
     for name, text in {"b.png": "120", "a.PNG": "=1-2", "more/c.png": "X0"}.items():
@@ -70,6 +72,23 @@ def test_text_and_paths_stay_text_in_a_spreadsheet(form, dialect, text, cell):
     assert list(csv.reader(io.StringIO(line), dialect)) == [[cell, cell, "0.500"]]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+@pytest.mark.parametrize("form", ["tsv", "csv", "jsonl"])
+def test_a_files_name_cannot_steer_the_terminal(cli, folder, form):
+    name = "\x1b]0;title\x07\x9b2J\r"
+    (folder / "crops/b.png").rename(folder / f"crops/{name}.png")
+    (folder / f"crops/{name}.jpg").touch()
+    _, out, err = cli("read", f"--format={form}", "crops")
+    assert "title" in out and "title" in err
+    assert (out + err).replace("\t", "").replace("\n", "").isprintable()
+    assert form != "jsonl" or json.loads(out.split("\n")[0])["path"] == f"crops/{name}.png"
+
+
+def test_a_name_that_is_not_utf8_leaves_jsonl_valid():
+    line = output.line("jsonl", os.fsdecode("é\\".encode() + b"\xe9.png"), Reading("a", 1))
+    assert json.loads(line.encode())["path"] == "é\\\\xe9.png"
+
+
 def test_decoding_flags_reach_the_reader(cli, folder):
     (folder / "words.txt").write_text("222\n121\n")
     assert columns(cli("read", "--lexicon=words.txt", "crops/b.png").out)[0][1] == "121"
@@ -94,8 +113,8 @@ def test_boxes(cli, folder):
 
 
 def test_a_server_reads_in_place_of_a_model(cli, monkeypatch, bar_reader):
-    monkeypatch.setattr(readers, "open_reader", None)
-    monkeypatch.setattr(readers, "open_server", {"URL": bar_reader}.__getitem__)
+    monkeypatch.setattr(opening, "open_reader", None)
+    monkeypatch.setattr("keras_str.serving.client.Client", {"URL": bar_reader}.__getitem__)
     assert columns(cli("read", "--server=URL", "crops/b.png").out) == [["crops/b.png", "120"]]
 
 

@@ -19,8 +19,10 @@ from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.decoding.voting import vote
-from keras_str.reading.reader import CUT_SHORT, NOTHING_FITS, Reader
+from keras_str.reading.reader import Reader
+from keras_str.reading.result import CUT_SHORT, NOTHING_FITS
 from keras_str.reading.second_looks import Look
+from keras_str.text.charset import Charset
 
 SERIAL = "0000-XX-12-0001210"
 SIDEWAYS = (Look.UPRIGHT, Look.ANTICLOCKWISE, Look.CLOCKWISE)
@@ -192,10 +194,54 @@ def test_a_tall_crop_is_turned_only_if_a_turn_could_win(bar_reader, bars):
     assert ([reading.text for reading in readings], batches) == (["1", "120"], [2, 2])
 
 
-@given(st.floats(0, 1))
-def test_a_crop_is_not_rotated_if_no_reading_of_its_length_could_win(upright):
-    could_win = second_looks.best_reading([(2, upright), (2, 1.0)], SIDEWAYS[:2]) == 1
-    assert second_looks.wants_rotating(0.8, upright) == could_win
+@pytest.mark.parametrize("channels", [1, 3])
+def test_framing_trims_wide_margins_and_pads_a_character_that_fills_its_crop(channels):
+    wide_margins = np.full((20, 200, channels), 200, np.uint8)
+    wide_margins[5:15, 90:130] = 30
+    margins = [(3, 3), (3, 3), (0, 0)]
+    expected = np.pad(wide_margins[:, 90:130], margins, constant_values=200)
+    np.testing.assert_array_equal(second_looks.framed(wide_margins, False), expected)
+    narrow = wide_margins[:, 90:110]
+    assert second_looks.framed(narrow, True).shape == (26, 26, channels)
+    assert second_looks.framed(narrow, False) is None
+    assert second_looks.framed(wide_margins[:, 80:140], True) is None
+    assert second_looks.framed(wide_margins[:, :20], True) is None
+
+
+def test_each_character_has_the_span_of_its_bar(bar_reader, bars):
+    reading = bar_reader.read(bars("12X0", pitch=24))
+    centres = [(n + 7 / 16) / 4 for n in range(4)]  # A bar fills 1/8 to 6/8 of its pitch.
+    assert np.mean(reading.character_spans, 1) == pytest.approx(centres, abs=0.03)
+    assert not bar_reader.read(bars("12X0", pitch=24).rotate(90, expand=True)).character_spans
+
+
+def test_text_in_an_unknown_script_gets_a_warning(bar_reader, bars):
+    reader = dataclasses.replace(bar_reader, charset=Charset("012\ufffd-= "))
+    unknown, known = reader.read([bars("1X"), bars("12")])
+    assert (unknown.text, known.warning) == ("1\ufffd", None)
+    assert "--language" in unknown.warning
+
+
+def test_workers_read_as_one_thread_does_and_pass_on_its_errors(bar_reader, bars):
+    crops = [bars("12"), b"", bars(SERIAL * 3), bars("X0X1").rotate(90, expand=True)] * 9
+    reader = dataclasses.replace(bar_reader, workers=3)
+    assert list(reader.stream(crops, 20)) == bar_reader.read(crops)
+    with pytest.raises(ZeroDivisionError):
+        dataclasses.replace(reader, network=lambda _: 1 / 0).read(crops)
+
+
+def test_a_search_among_thousands_of_classes_finds_what_one_among_few_does(bar_reader):
+    few, many = Charset("abAc"), Charset("".join(map(chr, range(0x4E00, 0x6000))) + "abAc")
+    for seed in range(20):
+        frames = np.log(np.random.default_rng(seed).dirichlet([0.5] * 5, (1, 6)))
+        spread = np.insert(frames, [1] * (many.num_classes - 5), -30, axis=2)
+        readings = [
+            dataclasses.replace(bar_reader, network=lambda _, t=table: t, charset=charset).read(
+                Image.new("L", (96, 32)), beam_width=8, plain=True
+            )
+            for table, charset in ((frames, few), (spread, many))
+        ]
+        assert readings[0] == readings[1]
 
 
 def test_the_calibration_is_applied_and_travels_in_the_config(bar_reader, bars):

@@ -3,19 +3,23 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from PIL import Image
+from PIL import Image, ImageOps
 
 from keras_str import Preprocessing
 from keras_str.export.graph import budget
 from keras_str.export.graph.reading import read_files
 from keras_str.reading.calibration import Calibration
-from keras_str.reading.reader import SEVERAL_LINES, Reader
+from keras_str.reading.reader import Reader
+from keras_str.reading.result import CUT_SHORT, SEVERAL_LINES, UNKNOWN_SCRIPT
 from keras_str.serving.signature import TOO_MUCH_WORK, readings
 from keras_str.text.charset import Charset
 
 pytestmark = pytest.mark.usefixtures("graph_resizing")
 
-CHARSET, STEPS = Charset("a é中"), 12
+CHARSET, STEPS = Charset("a é中\ufffd"), 12
+# The brightness at which each class is likeliest. The decimals keep two classes from tying.
+LEVELS = {"": 125.3, "a": 60.1, " ": 95.7, "é": 150.2, "中": 190.9, "\ufffd": 235.4}
+BLANK, SPACE = round(LEVELS[""]), round(LEVELS[" "])
 
 
 def network(pixels):
@@ -23,7 +27,7 @@ def network(pixels):
     steps = tf.shape(pixels)[2] // 2
     upper = tf.cast(pixels[:, :6], tf.float32)  # So that a crop upside down reads otherwise.
     brightness = tf.reduce_mean(tf.reshape(upper, [-1, 6, steps, 2]), [1, 3])
-    levels = tf.constant([125.3, 60.1, 95.7, 150.2, 190.9])
+    levels = tf.constant(list(LEVELS.values()))
     softness = tf.linspace(35.0, 45.0, steps)[:, None]  # Or a crop's two turns would tie.
     return tf.nn.log_softmax(-(tf.abs(brightness[..., None] - levels) ** 1.5) / softness)
 
@@ -31,13 +35,15 @@ def network(pixels):
 @pytest.fixture(scope="module")
 def files(encode):
     random = np.random.default_rng(0)
+    # Each side of the limits for a tall crop (1) and a wide one (5), and one with several windows.
     sizes = [(9, 9), (9, 10), (40, 8), (41, 8), (73, 8), *random.integers(4, 16, (20, 2))]
     sizes += [(length, 8) for length in random.integers(20, 160, 60)]
     sizes += [(8, length) for length in random.integers(9, 90, 40)]
     coarse = (random.integers(0, 256, (h // 3 + 1, w // 3 + 1), np.uint8) for w, h in sizes)
     images = [Image.fromarray(c).resize(tuple(s)) for c, s in zip(coarse, sizes, strict=True)]
-    blanks = [Image.new("L", (30, 10), level) for level in (125, 96)]
-    return [encode(image) for image in (*images, *blanks)]
+    blanks = [Image.new("L", (30, 10), level) for level in (BLANK, SPACE)]
+    with_margins = [ImageOps.expand(image, (90, 0), BLANK) for image in images[:20]]
+    return [encode(image) for image in (*images, *blanks, *with_margins)]
 
 
 def in_a_graph(reader):
@@ -69,10 +75,11 @@ def test_the_graph_takes_the_same_second_looks(files, encode, assert_same, line_
     coloured, stacked = [], []
     for width in random.integers(20, 90, 30):
         red = np.repeat(random.integers(0, 256, (1, width // 3)), 3, 1).repeat(10, 0)
+        # Green makes up for red, by their weights in grey, so that the stripes differ in hue alone.
         coloured.append(np.dstack([red, 205 - red * 299 // 587, 40 + 0 * red]).astype(np.uint8))
         # Stripes that average to the blank's level, with a gap. Either line may hold a letter.
-        lines = np.tile(np.uint8([120, 120, 130, 130]), (30, width // 4))
-        lines[12:18] = 125
+        lines = np.tile(np.uint8([BLANK - 5, BLANK - 5, BLANK + 5, BLANK + 5]), (30, width // 4))
+        lines[12:18] = BLANK
         lines[20:, 4:12] += np.uint8(60 * (width % 3 > 0))
         lines[2:8, 8:16] += np.uint8(30 * (width % 2))
         stacked.append(lines)
@@ -111,7 +118,8 @@ def test_the_graph_reads_as_the_reader_does(files, encode, assert_same, alignmen
     read = in_a_graph(reader)
     expected = reader.read(files)
     assert len({reading.text for reading in expected}) > 30
-    assert sliding or any(reading.warning for reading in expected)
+    warnings = {reading.warning for reading in expected}
+    assert warnings == {None, UNKNOWN_SCRIPT} | (set() if sliding else {CUT_SHORT})
     assert_same(read(files), expected)
     assert read([]) == []
     assert [reading.error for reading in read([files[0][:50]])] == ["broken image"]

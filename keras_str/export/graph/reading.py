@@ -8,7 +8,7 @@ from keras_str.export.graph import budget, frames, texts, views
 from keras_str.export.graph.frames import Network
 from keras_str.export.graph.image_files import load_image
 from keras_str.export.graph.texts import ViewTexts
-from keras_str.reading import second_looks
+from keras_str.reading import second_looks, wide
 from keras_str.reading.calibration import CONFIDENCE_CLIP, Calibration
 from keras_str.reading.reader import Reader
 from keras_str.reading.second_looks import Look
@@ -55,37 +55,30 @@ def read_pixels(pixels: tf.Tensor, network: Network, reader: Reader) -> Outputs:
     return {**_choose(read, reader), "error": tf.fill([count], "")}
 
 
-def _lengths(text: tf.Tensor) -> tf.Tensor:
-    return tf.cast(tf.strings.length(text, unit="UTF8_CHAR"), tf.float64)
+def _log_merits(read: ViewTexts) -> tf.Tensor:
+    lengths = tf.cast(tf.strings.length(read.text, unit="UTF8_CHAR"), tf.float64)
+    return tf.math.log(read.confidence) - lengths * math.log(second_looks.SURE_CHARACTER)
 
 
 def _doubts(
     read: ViewTexts, inputs: views.Inputs, usable: tf.Tensor, reader: Reader
 ) -> views.Doubts:
-    aspects, faint = (
+    aspects, faint, squeezes = (
         tf.math.unsorted_segment_max(tf.cast(column, tf.float64), inputs.image, tf.size(usable))
-        for column in (inputs.aspect, inputs.faint)
+        for column in (inputs.aspect, inputs.faint, inputs.squeeze)
     )
-    length, confidence = _lengths(read.text[:, 0]), read.confidence[:, 0]
-    rotate = (aspects * second_looks.TALL_RATIO < 1) & (
-        (confidence < second_looks.SURE_OF_TALL) | (aspects * second_looks.VERY_TALL_RATIO < 1)
-    )
-    doubtful = (length == 0) | (confidence < second_looks.SURE_CHARACTER**length) | (faint > 0)
-    return views.Doubts(
-        usable & rotate & reader.viewing.rotate,
-        usable & doubtful & reader.viewing.second_looks,
-        length == 0,
-    )
+    doubtful = (_log_merits(read)[:, 0] < 0) | (faint > 0)
+    if not reader.sliding:
+        doubtful |= squeezes > wide.WIDE_SQUEEZE
+    rotate = tf.where(doubtful, aspects, aspects * second_looks.VERY_TALL_RATIO) < 1
+    return views.Doubts(usable & rotate & reader.viewing.rotate, usable & doubtful)
 
 
 def _choose(read: ViewTexts, reader: Reader) -> Outputs:
     """Each image's best reading, by `second_looks.best_reading`."""
-    reward = _lengths(read.text) * math.log(second_looks.CHARACTER_REWARD)
-    merits = tf.math.log(read.confidence) + reward
-    empty = tf.constant(math.log(second_looks.EMPTY_MERIT), tf.float64)
-    upright = tf.where(read.text[:, :1] == "", empty, merits[:, :1])
-    margins = tf.constant([second_looks.log_margin(look) for look in Look], tf.float64)
-    winner = views.first_highest(tf.concat([upright, merits[:, 1:]], 1) + margins)
+    merits = _log_merits(read) + tf.constant([look.log_margin for look in Look], tf.float64)
+    upright = tf.where(read.text[:, :1] == "", tf.zeros([], tf.float64), merits[:, :1])
+    winner = views.first_highest(tf.concat([upright, merits[:, 1:]], 1))
     text, confidence, warning = (tf.gather(field, winner, batch_dims=1) for field in read)
     unread = (text == "") & (warning == "")
     return {

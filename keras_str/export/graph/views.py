@@ -11,7 +11,7 @@ from keras_str.export.graph.resizing import preprocess
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
 from keras_str.reading.second_looks import Look
-from keras_str.reading.views import Viewing
+from keras_str.reading.views import KEPT_PIXELS, Viewing
 
 # Maps an image's index to its uint8 RGB pixels and an error message, which is "" if it can be read.
 Load = Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
@@ -46,7 +46,6 @@ class Doubts(NamedTuple):
 
     rotate: tf.Tensor
     doubtful: tf.Tensor
-    empty: tf.Tensor
 
 
 _TYPES = Inputs(tf.int32, tf.int32, tf.int32, tf.float64, tf.float64, tf.int32, tf.bool, tf.string)
@@ -78,11 +77,8 @@ def other_inputs(doubts: Doubts, load: Load, viewing: Viewing) -> Inputs:
 
     def prepare(number: tf.Tensor) -> tuple[Inputs, tf.Tensor]:
         views = _ImageViews(number, load(number)[0], viewing)
-        rotate, doubtful, empty = (column[number] for column in doubts)
-        parts = [tf.cond(rotate, views.on_its_sides, _no_rows)]
-        if viewing.second_looks:
-            parts.append(tf.cond(doubtful, lambda: views.for_doubt(empty), _no_rows))
-        rows = _joined(parts)
+        rotated = tf.cond(doubts.rotate[number], views.on_its_sides, _no_rows)
+        rows = _joined([rotated, tf.cond(doubts.doubtful[number], views.for_doubt, _no_rows)])
         return rows, tf.fill(tf.shape(rows.image), "")
 
     numbers = tf.cast(tf.where(doubts.rotate | doubts.doubtful)[:, 0], tf.int32)
@@ -124,15 +120,19 @@ class _ImageViews:
             [self.whole(look, tf.reverse(mirrored, [n])) for n, look in enumerate(sides)]
         )
 
-    def for_doubt(self, empty: tf.Tensor) -> Inputs:
+    def for_doubt(self) -> Inputs:
+        viewing, parts = self._viewing, [_no_rows()]
         size, upright = _fit(self._image, self._settings)
-        parts = [_no_rows()]
-        if self._viewing.rotate:
+        if viewing.second_looks and viewing.rotate:
             parts.append(self.whole(Look.UPSIDE_DOWN, tf.reverse(self._image, [0, 1])))
-        if self._settings.channels == 1:
+        if viewing.second_looks and self._settings.channels == 1:
             parts.append(self._in_colour(size, upright))
-        if self._viewing.joins_lines:
-            parts.append(self._in_two_lines(upright, empty))
+        if viewing.frames:
+            parts.append(
+                tf.cond(tf.size(self._image[..., 0]) <= KEPT_PIXELS, self._framed, _no_rows)
+            )
+        if viewing.second_looks and viewing.joins_lines:
+            parts.append(self._in_two_lines(upright))
         return _joined(parts)
 
     def _in_colour(self, size: tf.Tensor, grey: tf.Tensor) -> Inputs:
@@ -151,18 +151,39 @@ class _ImageViews:
             _no_rows,
         )
 
-    def _in_two_lines(self, upright: tf.Tensor, empty: tf.Tensor) -> Inputs:
+    def _framed(self) -> Inputs:
+        """`second_looks.framed`."""
+        levels = tf.cast(self._image, tf.int32)
+        rows, columns = tf.shape(levels)[0], tf.shape(levels)[1]
+        corners = tf.sort(tf.stack([levels[y, x] for y in (0, -1) for x in (0, -1)]), 0)
+        ground = (corners[1] + corners[2]) // 2
+        is_inked = tf.reduce_max(tf.abs(levels - ground), [0, 2]) >= second_looks.FAINT_LEVELS
+        left = tf.reduce_min(tf.where(is_inked, tf.range(columns), columns))
+        width = tf.reduce_max(tf.where(is_inked, tf.range(columns) + 1, 0)) - left
+
+        def frame() -> Inputs:
+            sides = tf.cast([rows, width], tf.float64) * [1, second_looks.VERY_TALL_RATIO]
+            margin = tf.cast(
+                tf.math.ceil(second_looks.FRAME_SHARE * tf.reduce_min(sides)), tf.int32
+            )
+            ink = levels[:, left : left + width] - ground
+            padded = tf.pad(ink, [[margin, margin], [margin, margin], [0, 0]]) + ground
+            return self.whole(Look.FRAMED, tf.cast(padded, tf.uint8))
+
+        narrow = (columns / rows < second_looks.NARROW_RATIO) & self._viewing.second_looks
+        return tf.cond((width > 0) & ((2 * width <= columns) | narrow), frame, _no_rows)
+
+    def _in_two_lines(self, upright: tf.Tensor) -> Inputs:
         place, share = _find_gap(upright)
         height = tf.shape(self._image)[0]
         cut = tf.cast(place * tf.cast(height, tf.float64) + 0.5, tf.int32)
-        limits = tf.constant([second_looks.CLEAR_GAP, second_looks.FAINT_GAP], tf.float64)
 
         def lines() -> Inputs:
             fitted = [_fit(line, self._settings) for line in (self._image[:cut], self._image[cut:])]
             stored = tf.stack([tf.io.serialize_tensor(pixels) for _, pixels in fitted])
             return self._rows(Look.TWO_LINES, stored, tf.stack([n for n, _ in fitted]), self._image)
 
-        has_gap = (share < limits[tf.cast(empty, tf.int32)]) & (cut > 0) & (cut < height)
+        has_gap = (share < second_looks.GAP_SHARE) & (cut > 0) & (cut < height)
         return tf.cond(has_gap, lines, _no_rows)
 
     def _rows(self, look: Look, stored: tf.Tensor, size: tf.Tensor, shown: tf.Tensor) -> Inputs:

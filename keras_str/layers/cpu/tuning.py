@@ -3,13 +3,12 @@
 import contextlib
 import contextvars
 import functools
-import os
 import platform
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 import tensorflow as tf
+from tensorflow.python.util._pywrap_util_port import IsMklEnabled
 
 _PLAIN = contextvars.ContextVar("plain", default=False)
 
@@ -41,13 +40,12 @@ def conv2d_would_stall(inputs: tf.Tensor) -> bool:
 
 @functools.cache
 def onednn_without_avx512() -> bool:
-    """Without AVX-512, TensorFlow uses oneDNN only on Windows or when it is asked to."""
+    """TensorFlow is asked, since its default depends on its version, the system and the CPU."""
     if platform.machine().lower() not in ("x86_64", "amd64"):
         return False
-    asked = os.environ.get("TF_ENABLE_ONEDNN_OPTS", "1" if sys.platform == "win32" else "0")
     extensions = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
     has_avx512 = any(name.startswith(("AVX512", "X86_V4")) for name in extensions)
-    return asked.lower() in ("1", "true") and not has_avx512
+    return IsMklEnabled() and not has_avx512
 
 
 def _runs_on_this_cpu() -> bool:
