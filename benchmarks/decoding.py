@@ -9,7 +9,7 @@ that this took. So the options differ by their own work, not by the noise of doi
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -89,7 +89,7 @@ def main(arguments: list[str]) -> None:
     if len(arguments) != 2:
         raise InputError("Give MODEL DATA.")
     sets = {source.name: source for source in open_sets(arguments[1])}
-    reader = open_reader(arguments[0])
+    reader = replace(open_reader(arguments[0]), workers=0)  # One thread, so that times add up.
     reader.warm_up()
     network = Remembering(reader.network)
     reader = LoadingOnce(network, *(getattr(reader, field.name) for field in fields(reader)[1:]))
