@@ -30,7 +30,6 @@ IMAGE_SUFFIXES = frozenset(
     {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".gif", ".webp", ".tif", ".tiff", ".pgm", ".ppm"}
     | {".pbm", ".pnm", ".heic", ".heif", ".avif", ".jp2"}
 )
-UNSUPPORTED_SUFFIXES = frozenset({".jxl", ".pdf"})
 FIRST_PAGE_ONLY = "this TIFF has several pages, and only one was read; split it into files"
 _MORE_PAGES = "keras_str_more_pages"
 

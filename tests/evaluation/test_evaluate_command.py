@@ -142,14 +142,14 @@ def test_the_report_is_self_contained_and_keeps_users_text_as_text(scores):
     assert ODD_RUN in ElementTree.fromstring(charts[0]).itertext()
 
 
-def test_unreadable_samples_and_a_damaged_log(cli, scores, draw):
+def test_unreadable_samples_and_a_damaged_log(cli, scores):
     Path("run/log.csv").write_text("step,loss\n1,x\n")
     Path("bad.tsv").write_text("0.png\tcat\n")
     Path("0.png").write_text("no image")
     result = cli("evaluate", "--model=run", "--data=bad.tsv")
     assert (result.status, result.out) == (1, "") and "not an image" in result.err
     Path("bad.tsv").write_text("0.png\tcat\n1.png\tdog\n")
-    draw("dog").save("1.png")
+    Image.new("L", (8, 8)).save("1.png")
     _, result = scores("--model=run", "--data=bad.tsv", "--report=report.html")
     assert "1 unreadable samples" in Page("report.html").text
     assert "log.csv is damaged" in result.err
