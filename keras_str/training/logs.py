@@ -26,20 +26,19 @@ class Logs:
 
     def __init__(self, folder: Path, step: int, columns: Sequence[str]) -> None:
         self._path, self._events = folder / "log.csv", folder / "tensorboard"
-        header, *rows = (_read(self._path) if step and self._path.exists() else []) or [[]]
-        self._header = [*header, *(name for name in columns if name not in header)]
-        steps = (dict(zip(header, row, strict=False)).get("step", "") for row in rows)
-        self._rows = [
-            row
-            for row, own in zip(rows, steps, strict=True)
-            if not (own.isdecimal() and int(own) > step)
-        ]
+        rows = _read(self._path) if step and self._path.exists() else []
+        header = next((row for row in rows if "step" in map(str.lower, row)), [])
+        header += [name for name in columns if name not in map(str.lower, header)]
+        self._names = [name.lower() for name in header]
+        self._rows = [row for row in rows if self._step(row) <= step]
+        if header not in self._rows:
+            self._rows.append(header)
         with files.disk_errors(self._events):
             self._writer = tf.summary.create_file_writer(str(self._events))
 
     def add_row(self, step: int, values: Mapping[str, float]) -> None:
         cells = {"step": str(step)} | {name: f"{value:.6g}" for name, value in values.items()}
-        self._rows.append([cells.get(name, "") for name in self._header])
+        self._rows.append([cells.get(name, "") for name in self._names])
         with self._summaries(step):
             for name, value in values.items():
                 tf.summary.scalar(name, value)
@@ -51,7 +50,7 @@ class Logs:
 
     def flush(self) -> None:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([self._header, *self._rows])
+        csv.writer(text, lineterminator="\n").writerows(self._rows)
         try:
             files.write_text(self._path, text.getvalue(), LOG)
         # Having log.csv open in a spreadsheet must not stop a long run.
@@ -59,6 +58,13 @@ class Logs:
             console.say(f"{error} Close it, and the next checkpoint brings it up to date.")
         with files.disk_errors(self._events):
             self._writer.flush()
+
+    def _step(self, row: Sequence[str]) -> float:
+        """A row's step, or 0 for the header and for the user's own rows."""
+        try:
+            return float(row[self._names.index("step")])
+        except (IndexError, ValueError):
+            return 0
 
     @contextlib.contextmanager
     def _summaries(self, step: int) -> Iterator[None]:
@@ -69,8 +75,10 @@ class Logs:
 def _read(path: Path) -> list[list[str]]:
     """The rows that are not empty, with decimal points in place of decimal commas."""
     text = read_text(path)
-    rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count))
+    in_header = re.search(r'([,;\t])[ "]*learning_rate', text, re.IGNORECASE)
+    rows = csv.reader(io.StringIO(text), delimiter=in_header[1] if in_header else ",")
     try:
-        return [[_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in rows if any(row)]
+        cells = [[_DECIMAL_COMMA.sub(r"\1.\2", cell.strip()) for cell in row] for row in rows]
+        return [row for row in cells if any(row)]
     except csv.Error as error:
         raise InputError(f"{path} is damaged ({error}). Move it away, and try again.") from error

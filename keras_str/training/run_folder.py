@@ -58,7 +58,7 @@ def _checksum(text: str) -> str:
 
 def _is_log(path: Path) -> bool:
     start = files.first_bytes(path).replace(b"\0", b"")  # UTF-16 has a zero beside each letter.
-    return all(name in start for name in (b"step", b"learning_rate", b"images_per_second"))
+    return all(name in start.lower() for name in (b"step", b"learning_rate", b"images_per_second"))
 
 
 def _has_same_data(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> bool:
