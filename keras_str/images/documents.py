@@ -95,7 +95,8 @@ def _openers(document: Any, stack: contextlib.ExitStack) -> list[_Opener]:
 
 
 def _decoded(image: Any) -> tuple[Image.Image, float]:
-    if not isinstance(image, Image.Image):
+    # An image that Pillow has resized keeps its old resolution, but loses its format.
+    if not (isinstance(image, Image.Image) and image.format):
         return loading.load_image(image), 1
     across, down = (float(dots) for dots in image.info.get("dpi", (1, 1)))
     if loading.orientation(image) > 4:

@@ -79,7 +79,7 @@ def test_a_preview_in_a_tiff_is_no_page():
 
 def test_a_fax_is_scanned_with_square_pixels_and_its_boxes_are_in_the_files():
     (sheet,) = page_images(document("TIFF", [Image.new("1", (200, 50), 1)], dpi=(200, 100)))
-    assert sheet.pixels.size == (200, 100)
+    assert sheet.pixels.size == next(page_images(sheet.pixels)).pixels.size == (200, 100)
     box = ((10, 20), (90, 20), (90, 60), (10, 60))
     page = placed(Page((Line((Word("fax", 1.0, box),)),), unread=(box,)), sheet)
     assert page.words[0].box == page.unread[0] == ((10, 10), (90, 10), (90, 30), (10, 30))
