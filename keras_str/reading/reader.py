@@ -27,7 +27,7 @@ from keras_str.text.charset import UNKNOWN, Charset
 
 _BATCHES_AHEAD = 4
 # A worker's batch, in words. It stays in the cache, and one photo's words still fill every core.
-_WORKERS_BATCH = 6
+_WORKERS_BATCH = 8
 
 # What the network gives for one input: for each decoder, log-probabilities or a way to get them.
 _Output = Sequence[np.ndarray | Stepper]

@@ -9,7 +9,6 @@ from PIL import Image
 
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import ImageLike
-from keras_str.images.warping import crop_region
 from keras_str.reading.result import Reading
 
 
@@ -36,6 +35,7 @@ def read_regions(
     batch_size: int = 64,
 ) -> Iterator[Reading]:
     """A reading for each region of a photo. One that cannot be cut out gets an `error`."""
+    from keras_str.images.warping import crop_region  # It imports OpenCV, which crops do without.
 
     def crop(region: np.ndarray) -> Image.Image | Reading:
         try:
