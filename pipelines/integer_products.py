@@ -1,9 +1,10 @@
-"""Makes the LSTMs and a large classifier of a quantised ONNX export compute in integers.
+"""Makes the LSTMs and a large classifier of a recogniser in ONNX compute in integers.
 
 Only ONNX Runtime has an 8-bit LSTM, so users' exports, which any runtime may open, do without it.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import onnx
@@ -24,7 +25,7 @@ def use_integer_products(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -
         node
         for node in model.graph.node
         if node.op_type in ("LSTM", "MatMul")
-        and (weights := graph.weights(node.input[1])) is not None
+        and (weights := graph.constants.get(node.input[1])) is not None
         and (node.op_type == "LSTM" or weights.shape[-1] >= _MANY_CLASSES)
     ]
     limits = _largest_values(model, {node.input[0] for node in chosen}, inputs)
@@ -42,17 +43,11 @@ class _Graph:
 
     def __init__(self, model: onnx.ModelProto) -> None:
         self._model = model
-        self._constants = {t.name: numpy_helper.to_array(t) for t in model.graph.initializer}
+        self.constants = {t.name: numpy_helper.to_array(t) for t in model.graph.initializer}
         self.nodes: list[onnx.NodeProto] = []
 
-    def weights(self, name: str) -> np.ndarray | None:
-        """A constant, which `quantize_weights` may have stored as steps and scales."""
-        if f"{name}/steps" in self._constants:
-            return self._constants[f"{name}/steps"] * self._constants[f"{name}/scales"]
-        return self._constants.get(name)
-
     def add(
-        self, op: str, *inputs: str | np.ndarray | np.generic, output: str = "", **settings
+        self, op: str, *inputs: str | np.ndarray | np.generic, output: str = "", **settings: Any
     ) -> str:
         """Appends a node, and returns the name of its output. Arrays become constants."""
         names = [value if isinstance(value, str) else self._name(value) for value in inputs]
@@ -61,8 +56,8 @@ class _Graph:
         return output
 
     def _name(self, value: np.ndarray | np.generic) -> str:
-        name = f"integer/constant_{len(self._constants)}"
-        self._constants[name] = np.asarray(value)
+        name = f"integer/constant_{len(self.constants)}"
+        self.constants[name] = np.asarray(value)
         return name
 
     def finished(self) -> onnx.ModelProto:
@@ -76,7 +71,7 @@ class _Graph:
                 for body in (a.g for a in node.attribute if a.HasField("g")):
                     needed.update(name for inner in body.node for name in inner.input)
         constants = [
-            numpy_helper.from_array(v, n) for n, v in self._constants.items() if n in needed
+            numpy_helper.from_array(v, n) for n, v in self.constants.items() if n in needed
         ]
         model = onnx.ModelProto()
         model.CopyFrom(self._model)
@@ -109,7 +104,7 @@ def _in_steps(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _product(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
-    steps, scales = _in_steps(graph.weights(node.input[1]))
+    steps, scales = _in_steps(graph.constants[node.input[1]])
     scale, zero = np.float32(limit / 127), np.uint8(128)
     rounded = graph.add("QuantizeLinear", node.input[0], scale, zero)
     graph.add(
@@ -127,7 +122,7 @@ def _lstm(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
     would depend on its neighbours. Two more inputs and two more units, which nothing reads, hold
     each range fixed: the inputs are always ±`limit`, and the units grow faster than any other can.
     """
-    kernel, recurrent, bias = (graph.weights(name) for name in node.input[1:4])
+    kernel, recurrent, bias = (graph.constants[name] for name in node.input[1:4])
     directions, _, units = recurrent.shape
 
     def widened(weights: np.ndarray) -> np.ndarray:

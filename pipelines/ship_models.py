@@ -68,7 +68,7 @@ def convert_recognizer(source: Path, target: Path, crops: Sequence[ImageLike]) -
 
     model = load(source)
     typical = [*converting.generated_crops(), *crops]
-    converted = onnx.load_from_string(converting.to_onnx(model, True, typical))
+    converted = converting.to_onnx(model, True, typical)
     inputs = (model.preprocessing.fit(load_image(crop)) for crop in typical)
     onnx.save(use_integer_products(converted, inputs), target)
     optimise(target)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import tensorflow as tf
@@ -12,12 +13,20 @@ from keras_str.images.loading import ImageLike, load_image
 from keras_str.serving import metadata
 from keras_str.synth.generator import Generator
 
+if TYPE_CHECKING:
+    import onnx
+
 OPSET = 17
 _CALIBRATION_CROPS = 200
 
 
-def to_onnx(model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()) -> bytes:
-    """Converts to ONNX. The 8-bit ranges suit `crops`, which by default are generated."""
+def to_onnx(
+    model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()
+) -> "onnx.ModelProto":
+    """Converts to ONNX. With `quantize`, the large convolutions compute in 8 bits.
+
+    Their ranges are measured on `crops`, which by default are generated.
+    """
     import onnx
     import tf2onnx
 
@@ -27,7 +36,6 @@ def to_onnx(model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()) 
         without_advice,
     )
     from keras_str.export.onnx_lookups import HANDLERS, speed_up_lookups
-    from keras_str.export.onnx_weights import quantize_weights
 
     pixels = network(model).input_signature
     with portable(model, "onnx", quantize) as traced, without_advice():
@@ -44,7 +52,6 @@ def to_onnx(model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()) 
     if quantize:
         inputs = (model.preprocessing.fit(load_image(crop)) for crop in crops or generated_crops())
         converted = quantize_convolutions(converted, inputs, large_convolutions_and_their_sums)
-        quantize_weights(converted)
     (source,), (result,) = converted.graph.input, converted.graph.output
     for port in (source, result):
         port.type.tensor_type.shape.dim[0].dim_param = "batch"
@@ -53,6 +60,16 @@ def to_onnx(model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()) 
             if side.dim_value <= 0:
                 side.dim_param = name
     converted.metadata_props.add(key=metadata.KEY, value=metadata.describe(model.reader))
+    return converted
+
+
+def to_onnx_file(model: Exportable, quantize: bool) -> bytes:
+    """With `quantize`, the other weights are rounded too, to make the file small."""
+    from keras_str.export.onnx_weights import quantize_weights
+
+    converted = to_onnx(model, quantize)
+    if quantize:
+        quantize_weights(converted)
     return converted.SerializeToString()
 
 

@@ -25,7 +25,7 @@ def export(
             write_saved_model(model, staged, samples)
             checking.check(model, samples, open_saved_model(staged)(samples), in_graph=True)
         return path
-    convert = converting.to_onnx if format == "onnx" else converting.to_litert
+    convert = converting.to_onnx_file if format == "onnx" else converting.to_litert
     with files.atomic(path, kind) as staged:
         staged.write_bytes(convert(model, quantize))
         checking.check(model, samples, list(open_exported(staged).stream(samples)), quantize)

@@ -10,6 +10,7 @@ import sys, keras
 from keras_str import Recognizer, stages
 model = keras.saving.load_model(sys.argv[1])
 assert isinstance(model, Recognizer) and isinstance(model.head, stages.SpellingHead)
+assert not any(name.startswith("keras_str.export") for name in sys.modules)
 """
 
 

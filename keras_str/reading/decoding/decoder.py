@@ -29,6 +29,7 @@ from keras_str.text.prior import WordPrior
 
 # A log-probability that is too low for the word prior to make up, and too low to alter a sum.
 _HOPELESS = -14.0
+_CLASSES_A_FRAME = 8
 _word_prior = functools.cache(WordPrior)
 
 
@@ -114,8 +115,11 @@ class Decoder:
         """
         if self.lexicon or self._pattern:
             return None
-        (kept,) = np.nonzero((frames.max(0) > _HOPELESS) | (np.arange(frames.shape[1]) < 2))
-        if 2 * len(kept) > frames.shape[1]:
+        peaks = frames.max(0)
+        likeliest = np.argsort(-peaks)[: _CLASSES_A_FRAME * len(frames)]
+        # The blank always stays, and so does one character, since a charset cannot be empty.
+        kept = np.union1d(likeliest[peaks[likeliest] > _HOPELESS], [0, 1])
+        if 2 * len(kept) > len(peaks):
             return None
         charset = Charset(self._charset.decode(kept), self._charset.reordered)
         options = dataclasses.replace(self._options, allowlist=None)
