@@ -20,7 +20,7 @@ from keras_str.models.opening import open_detector, open_reader
 KERAS_FILES = pytest.mark.parametrize(
     "path", sorted(SHIPPED.rglob("*.keras")), ids=lambda p: p.stem
 )
-WORDS = ["Market", "PHARMACY", "47.15", "Platform 9"]
+WORDS = ["Market", "PHARMACY", "47.15", "restaurant"]
 UNUSED = {"tensorflow", "keras", "matplotlib", "rich", "wordfreq", "onnx", "scipy", "requests"}
 
 
