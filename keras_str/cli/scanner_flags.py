@@ -1,12 +1,10 @@
 """The flags that make a scanner, which `scan`, `evaluate` and `export` share."""
 
-import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from absl import flags
 
-from keras_str import startup
 from keras_str.cli import decoding_flags
 from keras_str.errors import InputError
 from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locate_detector
@@ -31,8 +29,8 @@ def define(values: flags.FlagValues, switch: str = "") -> None:
     flags.DEFINE_float(
         "min_confidence",
         None,
-        "Leave out words that are read with less confidence, from 0 to 1. By default the "
-        "threshold is one that was chosen on validation photos.",
+        "Leave out words that are read with less confidence, from 0 to 1. By default a word "
+        "is judged by its own reading and by those around it.",
         flag_values=values,
     )
 
@@ -54,17 +52,17 @@ def _check_recognizer(model: str, advice: str) -> None:
 
 def open_page_reader(values: flags.FlagValues, model: str) -> "PageReader":
     """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
+    from keras_str.models.opening import open_detector
     from keras_str.scanning.page_reader import PageReader
-    from keras_str.scanning.scanner import open_detector
 
     settings = ScanSettings.with_min_confidence(values.min_confidence)
-    detector = locate_detector(values.detector)
+    locate_detector(values.detector)
     _check_recognizer(model, "Give it as --detector.")
     # The scanner turns words itself, because it must know which way up each one was read.
     options = decoding_flags.options(values) | {"rotate": False}
-    reader = decoding_flags.open_reader(model, options, values.checkpoint_charset)
-    if in_tensorflow := detector.suffix == ".keras":
-        startup.import_tensorflow()
-    read_crops = functools.partial(reader.stream, batch_size=values.batch_size)
-    rotate = values.rotate and not values.plain
-    return PageReader(open_detector(detector), read_crops, settings, rotate, in_tensorflow)
+    reader = decoding_flags.open_reader(model, options, values.checkpoint_charset, values.keras)
+    network, rotate = (
+        open_detector(values.detector, keras=values.keras),
+        values.rotate and not values.plain,
+    )
+    return PageReader(network, reader, settings, rotate, values.batch_size)

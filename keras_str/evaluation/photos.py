@@ -110,7 +110,8 @@ def score_photos(
             corners, words = np.empty(0), tuple[Word, ...]()
         else:
             boxes = reader.find(image)
-            corners, words = boxes.corners(), reader.read(image, boxes).words
+            corners = boxes.corners()[boxes.score >= reader.settings.min_core]
+            words = reader.read(image, boxes).words
         seconds = time.perf_counter() - start
         matched = match_words(words, photo.regions, pattern)
         yield PhotoOutcome(photo.path, matched, match_boxes(corners, photo.regions), seconds)

@@ -1,132 +1,196 @@
-"""Turns the detector's maps into rotated rectangles."""
+"""Boxes around text, which may be turned and bent, and how to fit them and cut them out."""
 
-import dataclasses
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
-import cv2
-import numpy as np
+from keras_str.scanning.ops import (
+    FAR,
+    Array,
+    chosen,
+    clip,
+    indices,
+    mapped,
+    means,
+    ops,
+    rows,
+    tally,
+)
 
-from keras_str.detection import maps
-from keras_str.scanning.arcs import fit_arcs
+# How much a given direction counts against the shape of the points. They tie when the points
+# span about three heights; the shape of a longer run is the more exact.
+_ANGLE_TRUST = 0.75
+# Text counts as curved if it is this much thinner along an arc. Both are in heights of the text.
+_LEAST_BEND, _LEAST_RADIUS = 0.3, 1.5
+_LARGEST_CROP = (16_384, 192)  # A longer or thicker box is sampled more coarsely.
+_PROBES = 256.0
+_STRAIGHT = 1e-9  # A curvature that stands in for 0, and can be divided by.
 
-# How much the predicted angle counts against the shape of a core. They tie when the core is
-# about three heights long; the shape of a longer one is the more exact.
-ANGLE_TRUST = 0.75
 
-
-@dataclasses.dataclass(frozen=True)
-class Boxes:
-    """Rotated rectangles around words. Each attribute has a row for each word.
+class Boxes(NamedTuple):
+    """A table of rectangles, each bent along a circular arc.
 
     Attributes:
-        centers: (x, y) in pixels.
-        sizes: The length along the baseline, and the thickness across it.
-        angles: Of the baseline, in radians clockwise, which points the way that the word is read.
-        heights: Of the text. A curved word's box is thicker than this.
-        scores: The detector's mean probability over the word's core.
-        arcs: For a curved word, the centre of its circle, the middle of its arc, and its length
-            and thickness along that arc. A straight word has a length and thickness of 0.
+        x, y: The middle, in pixels.
+        length, thickness: Along the text and across it.
+        angle: The way that the text is read at the middle, in radians clockwise.
+        bend: The curvature, which is positive for an arch and 0 for straight text.
+        height: Of the text, as the detector judges it.
+        score: The detector's mean probability over the text's core.
     """
 
-    centers: np.ndarray
-    sizes: np.ndarray
-    angles: np.ndarray
-    heights: np.ndarray
-    scores: np.ndarray
-    arcs: np.ndarray
+    x: Array
+    y: Array
+    length: Array
+    thickness: Array
+    angle: Array
+    bend: Array
+    height: Array
+    score: Array
 
-    def __len__(self) -> int:
-        return len(self.scores)
+    def at(self, along: Array) -> "Boxes":
+        """The boxes with their middles slid along their arcs."""
+        bend = ops.where(self.bend == 0, _STRAIGHT, self.bend)
+        turn = bend * along
+        x, y = rotated(2 * ops.sin(turn / 2) / bend, 0.0, self.angle + turn / 2)
+        return self._replace(x=self.x + x, y=self.y + y, angle=self.angle + turn)
 
-    def __getitem__(self, rows: Any) -> "Boxes":
-        return Boxes(*(values[rows] for values in vars(self).values()))
+    def corners(self) -> Array:
+        """[boxes, 4, 2]: the straight rectangle around each, clockwise from the top left."""
+        box = mapped(lambda values: values[:, None], self)
+        radius, half = 1 / ops.maximum(abs(box.bend), _STRAIGHT), box.thickness / 2
+        turn = ops.minimum(box.length / 2 / radius, math.pi)
+        reach = (radius + half) * ops.sin(ops.minimum(turn, math.pi / 2))
+        depth = radius * (1 - ops.cos(turn)) + half * abs(ops.cos(turn))
+        top, bottom = ops.where(box.bend < 0, -depth, -half), ops.where(box.bend < 0, half, depth)
+        across = ops.concatenate([top, top, bottom, bottom], 1)
+        x, y = rotated(reach * [-1.0, 1.0, 1.0, -1.0], across, box.angle)
+        return ops.stack([box.x + x, box.y + y], -1)
 
-    def __add__(self, other: "Boxes") -> "Boxes":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Boxes(*map(np.concatenate, pairs))
+    def holds(self, others: "Boxes") -> Array:
+        """Whether the boxes hold the middles of the others, with which they broadcast."""
+        along, across = rotated(others.x - self.x, others.y - self.y, -self.angle)
+        across = across - self.bend * along**2 / 2
+        return (abs(along) <= self.length / 2) & (abs(across) <= self.thickness / 2)
 
-    @property
-    def axes(self) -> np.ndarray:
-        """[words, 2, 2]: the unit vectors along the baseline and down across it."""
-        cos, sin = np.cos(self.angles), np.sin(self.angles)
-        return np.stack([cos, sin, -sin, cos], -1).reshape(-1, 2, 2)
+    def turned(self) -> "Boxes":
+        """The same places, read upside down."""
+        return self._replace(angle=self.angle + math.pi, bend=-self.bend)
 
-    def corners(self) -> np.ndarray:
-        """[words, 4, 2], clockwise from the top left."""
-        signs = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        return self.centers[:, None] + (signs * self.sizes[:, None] / 2) @ self.axes
+    def pointing(self, angle: Array) -> "Boxes":
+        """Each box turned, if need be, so that it runs with `angle` rather than against it."""
+        return chosen(ops.cos(self.angle - angle) < 0, self.turned(), self)
 
-    def contain(self, points: np.ndarray) -> np.ndarray:
-        """[words, points]: whether each box holds each point."""
-        offsets = (points - self.centers[:, None]) @ self.axes.transpose(0, 2, 1)
-        return (abs(offsets) <= self.sizes[:, None] / 2).all(-1)
-
-    def lengthened(self, margin: float) -> "Boxes":
-        """The boxes with more room at both ends. `margin` is in heights of the word."""
-        gains = self.heights[:, None] * (2 * margin, 0)
-        arcs = self.arcs.copy()
-        arcs[:, 2] += gains * (arcs[:, 2] > 0)
-        return dataclasses.replace(self, sizes=self.sizes + gains, arcs=arcs)
-
-    def moved(self, shift: float, scale: float) -> "Boxes":
+    def moved(self, shift: float, scale: Array) -> "Boxes":
         """The boxes after shifting both coordinates, and then scaling them."""
-        return dataclasses.replace(
-            self,
-            centers=(self.centers + shift) * scale,
-            sizes=self.sizes * scale,
-            heights=self.heights * scale,
-            arcs=(self.arcs + np.array([[shift], [shift], [0]])) * scale,
+        return self._replace(
+            x=(self.x + shift) * scale,
+            y=(self.y + shift) * scale,
+            length=self.length * scale,
+            thickness=self.thickness * scale,
+            bend=self.bend / scale,
+            height=self.height * scale,
         )
 
 
-def find_boxes(outputs: np.ndarray, threshold: float) -> Boxes:
-    """Makes a box of each connected piece of the core map.
+def rotated(x: Array, y: Array, angle: Array) -> tuple[Array, Array]:
+    cos, sin = ops.cos(angle), ops.sin(angle)
+    return x * cos - y * sin, x * sin + y * cos
+
+
+def first_met(
+    boxes: Boxes, others: Boxes, may_meet: Callable[[Array], Array] = lambda own: own >= 0
+) -> Array:
+    """For each box, the first of the others where either holds the other's middle, or -1.
+
+    `may_meet` takes a column of the boxes' indices, and says which of the others count.
+    """
+
+    def first(own: Array) -> Array:
+        box = rows(boxes, own)
+        meets = (box.holds(others) | others.holds(box)) & may_meet(own)
+        return ops.min(ops.where(meets, ops.number(indices(others.x)), FAR), 1)
+
+    found = ops.by_rows(first, indices(boxes.x))
+    return ops.whole(ops.where(found < FAR, found, -1.0))
+
+
+def enclose(
+    x: Array, y: Array, group: Array, axis: tuple[Array, Array], height: Array, score: Array
+) -> Boxes:
+    """The box that just holds each group of points, bent if that makes it much thinner.
 
     Args:
-        outputs: The detector's maps of one image, [rows, columns, 8].
-        threshold: The probability above which a cell belongs to a core.
-
-    Returns:
-        The boxes, in the pixels of the network's input.
+        x, y: The points.
+        group: The number of each point's group.
+        axis: For each group, the cosine and sine of twice the angle that its text seems to have.
+        height: The height of each group's text.
+        score: Each group's score.
     """
-    rows, columns = outputs.shape[:2]
-    quarters = outputs[..., maps.CORE].reshape(rows, columns, 2, 2).transpose(0, 2, 1, 3)
-    logits = quarters.reshape(2 * rows, 2 * columns)
-    mask = logits > np.log(threshold / (1 - threshold))
-    _, labels = cv2.connectedComponents(mask.view(np.uint8), connectivity=4)
-    y, x = np.nonzero(mask)
-    word = labels[y, x] - 1
-    cells, by_word = np.bincount(word), np.argsort(word, kind="stable")
+    count = ops.size(height)
 
-    def means(values: np.ndarray) -> np.ndarray:
-        return np.stack([np.bincount(word, column) / cells for column in values.T], -1)
+    def mean(values: Array) -> Array:
+        return means(values, group, count)
 
-    def extents(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        grouped, starts = values[by_word], np.cumsum(cells) - cells
-        return np.minimum.reduceat(grouped, starts), np.maximum.reduceat(grouped, starts)
+    def each(values: Array) -> Array:
+        return ops.take(values, group)
 
-    points = (np.stack([x, y], -1) + 0.5) * maps.CORE_STRIDE
-    predicted = means(outputs[y // 2, x // 2])
-    heights = maps.USUAL_HEIGHT * np.exp(np.clip(predicted[:, maps.HEIGHT], -3, 3))
-    middles = means(points)
-    dx, dy = (points - middles[word]).T
-    # Second moments give the doubled angle of a core's long axis, the form that is predicted.
-    doubled = means(np.stack([dx * dx - dy * dy, 2 * dx * dy], -1))
-    doubled += ANGLE_TRUST * heights[:, None] ** 2 * predicted[:, maps.AXIS]
-    angles = np.arctan2(doubled[:, 1], doubled[:, 0]) / 2
+    def extent(values: Array) -> tuple[Array, Array]:
+        low, high = ops.lowest(values, group, count), ops.highest(values, group, count)
+        return (low + high) / 2, high - low
 
-    turned = _turned(dx, dy, -angles[word])
-    low, high = extents(turned)
-    along, across = ((low + high) / 2).T
-    centers = middles + _turned(along, across, angles)
-    insets = heights[:, None] * (maps.INSET_ALONG, maps.INSET_ACROSS)
-    sizes = high - low + maps.CORE_STRIDE + 2 * insets
-    scores = means(1 / (1 + np.exp(-logits[y, x, None])))[:, 0]
-    arcs = fit_arcs(turned, word, heights, means, extents)
-    arcs[:, :2] = middles[:, None] + _turned(arcs[:, :2, 0], arcs[:, :2, 1], angles[:, None])
-    return Boxes(centers, sizes, angles, heights, scores, arcs)
+    middle_x, middle_y = mean(x), mean(y)
+    x, y, trust = x - each(middle_x), y - each(middle_y), _ANGLE_TRUST * height**2
+    # Second moments give the doubled angle of the points' long axis.
+    angle = ops.arctan2(mean(2 * x * y) + trust * axis[1], mean(x * x - y * y) + trust * axis[0])
+    angle = angle / 2
+    u, v = rotated(x, y, -each(angle))
+    (along, length), (across, thickness) = extent(u), extent(v)
+    straight = Boxes(along, across, length, thickness, 0 * angle, 0 * angle, height, score)
+
+    # Least squares for v = a (u² + v²) + b u + c, which stays well-behaved for straight text.
+    q = u * u + v * v
+    q = q - each(mean(q))
+    qq, qu, uu, qv, uv = map(mean, (q * q, q * u, u * u, q * v, u * v))
+    determinant = qq * uu - qu * qu + 1e-6
+    a, b = (qv * uu - uv * qu) / determinant, (uv * qq - qv * qu) / determinant
+    side = ops.where(a < 0, -1.0, 1.0)  # 1 if the centre is below the text, as under an arch.
+    centre_v = side / (2 * ops.maximum(abs(a), 1e-6))
+    centre_u = -b * centre_v
+    u, v = u - each(centre_u), v - each(centre_v)
+    turn, sweep = extent(ops.arctan2(u, -each(side) * v))
+    radius, width = extent((u * u + v * v) ** 0.5)
+    along, across = centre_u + radius * ops.sin(turn), centre_v - side * radius * ops.cos(turn)
+    bent = Boxes(along, across, sweep * radius, width, side * turn, side / radius, height, score)
+
+    is_bent = (thickness - width > _LEAST_BEND * height) & (radius > _LEAST_RADIUS * height)
+    boxes = chosen(is_bent, bent, straight)
+    x, y = rotated(boxes.x, boxes.y, angle)
+    return boxes._replace(x=middle_x + x, y=middle_y + y, angle=angle + boxes.angle)
 
 
-def _turned(x: np.ndarray, y: np.ndarray, angle: np.ndarray) -> np.ndarray:
-    cos, sin = np.cos(angle), np.sin(angle)
-    return np.stack([x * cos - y * sin, x * sin + y * cos], -1)
+def plainness(pixels: Array, boxes: Boxes) -> Array:
+    """The share of each box that has its lightest or darkest tone, as the ground of print has."""
+    steps = (ops.arange(_PROBES) + 0.5) / _PROBES
+    box = mapped(lambda values: values[:, None], boxes)
+    line = box.at((steps - 0.5) * box.length)
+    across = (steps * _PROBES * 0.618 % 1 - 0.5) * box.thickness  # The golden ratio spreads them.
+    x, y = rotated(0.0, across, line.angle)
+    tones = ops.number(ops.sample(pixels, line.x + x - 0.5, line.y + y - 0.5))
+    tones = ops.sum(ops.reshape(tones, [ops.size(boxes.x), int(_PROBES), -1]), 2)
+    low, high = ops.min(tones, 1)[:, None], ops.max(tones, 1)[:, None]
+    near = 0.1 * (high - low)
+    return ops.maximum(tally(tones < low + near, 1), tally(tones > high - near, 1)) / _PROBES
+
+
+def cut_out(pixels: Array, box: Boxes) -> Array:
+    """The text in one box, whose fields are scalars, made straight and upright."""
+    scale = ops.minimum(_LARGEST_CROP[0] / box.length, _LARGEST_CROP[1] / box.thickness)
+
+    def steps(extent: Array) -> Array:
+        count = ops.maximum(ops.round(extent * clip(scale, 0.0, 1.0)), 1.0)
+        return ((ops.arange(count) + 0.5) / count - 0.5) * extent
+
+    line, across = box.at(steps(box.length)), steps(box.thickness)[:, None]
+    x, y = line.x - 0.5 - across * ops.sin(line.angle), line.y - 0.5 + across * ops.cos(line.angle)
+    return ops.sample(pixels, x, y)

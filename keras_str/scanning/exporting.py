@@ -12,14 +12,12 @@ from PIL import Image, ImageDraw, ImageFont
 
 from keras_str import files
 from keras_str.errors import InputError
-from keras_str.export import versions
-from keras_str.export.graph.reading import read_images
+from keras_str.export import checking, versions
 from keras_str.export.portable import Exportable, portable
 from keras_str.export.saved_model import traced_network
 from keras_str.export.warmup import WARMUP_FILE, write_warmup
 from keras_str.images.loading import portable_bytes
 from keras_str.scanning import served
-from keras_str.scanning.graph.finder import GraphFinder
 from keras_str.scanning.graph.pages import GraphScanner
 from keras_str.scanning.page import Page
 from keras_str.scanning.page_reader import PageReader
@@ -32,6 +30,7 @@ _SAMPLE_LINES = ("OPEN DAILY", "Fresh bread and coffee", "Total 12.50", "Call 55
 _MOST_DIFFERENCES = 2  # Rounding can tip a doubtful word, which then differs on both sides.
 
 
+@checking.without_tf32()
 def export_scanner(
     recognizer: Exportable, detector: keras.Model, settings: ScanSettings, path: Path
 ) -> Path:
@@ -41,8 +40,8 @@ def export_scanner(
         The version's folder.
     """
     path, sample = versions.destination(path), _sample()
-    read_crops = recognizer.reader.using(rotate=False).stream
-    expected = PageReader(detector.predict_maps, read_crops, settings).scan(sample)
+    reader = recognizer.reader.using(rotate=False)
+    expected = PageReader(detector.predict_maps, reader, settings).scan(sample)
     with files.atomic(path, versions.KINDS["saved_model"]) as staged:
         _write(recognizer, detector, settings, staged, sample)
         (page,) = open_saved_scanner(staged)([sample])
@@ -78,10 +77,7 @@ def _write(
         maps = tf.function(lambda pixels: traced(pixels), autograph=False).get_concrete_function(
             tf.TensorSpec([1, None, None, 3], tf.uint8)
         )
-    scanner = GraphScanner(
-        GraphFinder(maps, settings, 2 * served.MOST_WORDS),
-        lambda count, load: read_images(count, load, scores, reader),
-    )
+    scanner = GraphScanner(maps, scores, reader, settings)
     scan = tf.function(scanner.scan_files, autograph=False).get_concrete_function(
         tf.TensorSpec([None], tf.string, signature.INPUT)
     )

@@ -1,15 +1,20 @@
-"""Runs the detector at the scales that suit a photo, and merges what it finds."""
+"""Runs the detector at the scales that suit a photo, and makes boxes of what it finds."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
-
-import cv2
-import numpy as np
+from collections.abc import Callable
 
 from keras_str.detection import maps
-from keras_str.images.warping import resized
-from keras_str.scanning.boxes import Boxes, find_boxes
+from keras_str.scanning.boxes import Boxes, enclose, first_met
+from keras_str.scanning.ops import (
+    Array,
+    clip,
+    joined,
+    means,
+    only,
+    ops,
+    rows,
+)
 from keras_str.scanning.settings import ScanSettings
 
 FIRST_PIXELS = 1_000_000  # A larger photo is scaled down to this for the first pass.
@@ -35,99 +40,147 @@ class WordFinder:
     """Finds words of any size in a photo of any size.
 
     The first pass sees the photo at about a megapixel. Coarser passes find words that are too
-    large for it, and a finer one follows if it saw print that is too small.
+    large for it, and a finer one follows if it saw print that is too small, or nothing at all.
 
     Attributes:
         network: Maps uint8 RGB pixels to the detector's maps.
         settings: The thresholds.
+        most_boxes: Only this many of the clearest boxes are kept, which bounds time and memory.
     """
 
-    network: Callable[[np.ndarray], np.ndarray]
+    network: Callable[[Array], Array]
     settings: ScanSettings = dataclasses.field(default_factory=ScanSettings)
+    most_boxes: int = 20_000
 
-    def find(self, pixels: np.ndarray) -> Boxes:
-        """Finds the words in uint8 RGB `pixels`, and gives their boxes in its coordinates."""
-        rows, columns = pixels.shape[:2]
-        limit = min(math.sqrt(MOST_PIXELS / (rows * columns)), LONGEST_SIDE / max(rows, columns))
-        scale = min(1.0, math.sqrt(FIRST_PIXELS / (rows * columns)), limit)
-        first = resized(pixels, scale)
-        outputs = self._maps(first)
-        boxes = self._boxes(outputs, scale)
+    def find(self, pixels: Array, faint_too: bool = False) -> Boxes:
+        """The words in uint8 `pixels`, the clearest first, and if asked the faint ones between."""
+        look = ops.once(self._look)
+        sides = ops.number(ops.shape(pixels)[:2])
+        area = sides[0] * sides[1]
+        limit = ops.minimum((MOST_PIXELS / area) ** 0.5, LONGEST_SIDE / ops.max(sides))
+        scale = clip((FIRST_PIXELS / area) ** 0.5, 0.0, ops.minimum(limit, 1.0))
+        first = ops.resized(pixels, scale)
+        boxes, zoom, amount = look(first, scale)
 
-        zoom, amount = small_print(outputs)
-        is_small = rows * columns < SMALL_PHOTO
-        largest = MOST_ENLARGEMENT if amount >= ENOUGH_TO_ENLARGE or is_small else 1.0
-        finer = min(scale * zoom, largest, limit)
-        if amount >= ENOUGH_TO_ZOOM and finer >= LEAST_ZOOM * scale:
-            zoomed = self._boxes(self._maps(resized(pixels, finer)), finer)
-            boxes = merge(zoomed, boxes, LARGE_WORD / finer)
+        is_empty = ops.size(self._strong(boxes).x) == 0
+        enlarges = (amount >= ENOUGH_TO_ENLARGE) | (area < SMALL_PHOTO)
+        finer = ops.minimum(scale * zoom, ops.where(enlarges, MOST_ENLARGEMENT, 1.0))
+        finer = ops.minimum(ops.where(amount >= ENOUGH_TO_ZOOM, finer, ops.number(is_empty)), limit)
 
-        step = 1.0
-        while min(first.shape[:2]) * step > LARGE_WORD:
-            large = LARGE_WORD / (scale * step)
-            step /= COARSE_STEP
-            boxes = merge(boxes, self._boxes(self._maps(resized(first, step)), scale * step), large)
-        return boxes
+        def coarser(step: Array, fine: Boxes) -> tuple[Array, Boxes]:
+            smaller = step / COARSE_STEP
+            coarse = look(ops.resized(first, smaller), scale * smaller)[0]
+            return smaller, self._merged(fine, coarse, scale * step)
 
-    def _boxes(self, outputs: np.ndarray, scale: float) -> Boxes:
-        boxes = find_boxes(outputs, self.settings.core_threshold)
-        return boxes[boxes.scores >= self.settings.min_score].moved(-MARGIN, 1 / scale)
-
-    def _maps(self, pixels: np.ndarray) -> np.ndarray:
-        """Runs the network tile by tile, which bounds its memory, and joins the tiles' maps."""
-        bottom, right = (MARGIN + -(n + 2 * MARGIN) % maps.SIZE_MULTIPLE for n in pixels.shape[:2])
-        color = np.rint(pixels[[0, -1]].mean((0, 1))).tolist()
-        padded = cv2.copyMakeBorder(
-            pixels, MARGIN, bottom, MARGIN, right, cv2.BORDER_CONSTANT, value=color
+        zoomed = ops.cond(
+            finer >= LEAST_ZOOM * scale,
+            lambda: self._merged(look(ops.resized(pixels, finer), finer)[0], boxes, finer),
+            lambda: boxes,
         )
-        rows, columns = padded.shape[:2]
-        outputs = np.empty((rows // maps.STRIDE, columns // maps.STRIDE, maps.CHANNELS), np.float32)
-        for seen_y, kept_y, placed_y in _tiles(rows):
-            for seen_x, kept_x, placed_x in _tiles(columns):
-                tile = np.ascontiguousarray(padded[seen_y, seen_x])
-                outputs[placed_y, placed_x] = self.network(tile)[kept_y, kept_x]
-        return outputs
+        shortest = ops.min(sides) * scale
+        _, found = ops.loop(
+            lambda step, _: shortest * step > LARGE_WORD, coarser, (ops.number(1), zoomed)
+        )
+        strong, faint = self._strong(found), only(found, found.score < self.settings.min_core)
+        return joined(strong, only(faint, first_met(faint, strong) < 0)) if faint_too else strong
+
+    def _look(self, pixels: Array, scale: Array) -> tuple[Boxes, Array, Array]:
+        """The boxes in a photo that has been scaled by `scale`, and its `small_print`."""
+        room = [MARGIN + -(ops.shape(pixels)[n] + 2 * MARGIN) % maps.SIZE_MULTIPLE for n in (0, 1)]
+        padded = ops.bordered(pixels, MARGIN, *room)
+        outputs = _tiled(lambda strip: _tiled(self.network, strip, axis=1), padded, axis=0)
+        boxes = find_boxes(outputs, self.settings.core_threshold)
+        boxes = only(boxes, boxes.score >= self.settings.faint_core)
+        return self._clearest(boxes).moved(-MARGIN, 1 / scale), *small_print(outputs)
+
+    def _merged(self, fine: Boxes, coarse: Boxes, fine_scale: Array) -> Boxes:
+        """Joins two passes' boxes. The finer pass's win, except for pieces of large words."""
+        coarse = self._strong(coarse)
+        wins = coarse.height > LARGE_WORD / fine_scale
+        winners, others = only(coarse, wins), only(coarse, ~wins)
+
+        def is_piece(own: Array) -> Array:
+            return ops.take(fine.height, own) > FRAGMENT * winners.height
+
+        rest = only(fine, first_met(fine, winners, is_piece) < 0)
+        others = only(others, first_met(others, self._strong(rest)) < 0)
+        return self._clearest(joined(rest, winners, others))
+
+    def _strong(self, boxes: Boxes) -> Boxes:
+        return only(boxes, boxes.score >= self.settings.min_core)
+
+    def _clearest(self, boxes: Boxes) -> Boxes:
+        return rows(boxes, ops.argsort(-boxes.score)[: self.most_boxes])
 
 
-def small_print(outputs: np.ndarray) -> tuple[float, float]:
-    """Returns the zoom that the small text in some maps needs, and how much of it there is."""
-    heights = maps.USUAL_HEIGHT * np.exp(outputs[..., maps.HEIGHT][outputs[..., maps.TEXT] > 0])
-    heights = np.maximum(heights[heights < SMALL_WORD], 2)
-    squares = (maps.STRIDE / heights) ** 2
-    amount = float(squares.sum())
-    if not amount:
-        return 1.0, 0.0
-    return min(ZOOMED_WORD * amount / float(squares @ heights), MOST_ZOOM), amount
-
-
-def merge(fine: Boxes, coarse: Boxes, large: float) -> Boxes:
-    """Joins the boxes of two passes, so that no word is there twice.
+def find_boxes(outputs: Array, threshold: float) -> Boxes:
+    """Makes a box of each connected piece of the core map.
 
     Args:
-        fine: The boxes of the finer pass. They win, except for pieces of large words.
-        coarse: The boxes of the coarser pass.
-        large: The height from which the coarser pass sees a word better.
+        outputs: The detector's maps of one image, [rows, columns, 8].
+        threshold: The probability above which a cell belongs to a core.
+
+    Returns:
+        The boxes, in the pixels of the network's input.
     """
-    winners, others = coarse[coarse.heights > large], coarse[coarse.heights <= large]
-    pieces = _overlap(winners, fine) & (fine.heights > FRAGMENT * winners.heights[:, None])
-    fine = fine[~pieces.any(0)]
-    return fine + winners + others[~_overlap(others, fine).any(1)]
+    down, across = ops.shape(outputs)[0], ops.shape(outputs)[1]
+    is_core = outputs[..., maps.CORE] > math.log(threshold / (1 - threshold))
+    cells = ops.nonzero(ops.reshape(ops.stack([is_core[..., :2], is_core[..., 2:]], 1), [-1]))
+    flat = ops.reshape(outputs, [-1])
+
+    def fit(cells: Array) -> tuple[Boxes, Array, Array]:
+        word, count = ops.components(cells, 2 * down, 2 * across)
+        y, x = cells // (2 * across), cells % (2 * across)
+
+        def channel(number: Array) -> Array:
+            return ops.number(ops.take(flat, (y // 2 * across + x // 2) * maps.CHANNELS + number))
+
+        chance = 1 / (1 + ops.exp(-channel(y % 2 * 2 + x % 2)))
+        log_height, cos, sin = (means(channel(maps.HEIGHT + n), word, count) for n in range(3))
+        height = maps.USUAL_HEIGHT * ops.exp(clip(log_height, -3.0, 3.0))
+        points = ((ops.number(place) + 0.5) * maps.CORE_STRIDE for place in (x, y))
+        return enclose(*points, word, (cos, sin), height, means(chance, word, count)), word, chance
+
+    # A core that is thicker than its text is high joins two lines, by a bridge of weaker cells.
+    whole, word, chance = fit(cells)
+    least = ops.take(ops.where(whole.thickness > whole.height, whole.score, 0.0), word)
+    cores = ops.cond(
+        ops.max(least) > 0, lambda: fit(only(cells, chance >= least))[0], lambda: whole
+    )
+    height = cores.height
+    return cores._replace(
+        length=cores.length + maps.CORE_STRIDE + 2 * maps.INSET_ALONG * height,
+        thickness=cores.thickness + maps.CORE_STRIDE + 2 * maps.INSET_ACROSS * height,
+    )
 
 
-def _overlap(first: Boxes, second: Boxes) -> np.ndarray:
-    """[first, second]: whether either box holds the other's centre."""
-    overlap = np.zeros((len(first), len(second)), bool)
-    for start in range(0, len(first), 256):  # A dense page has thousands of words.
-        part = first[start : start + 256]
-        overlap[start : start + 256] = part.contain(second.centers) | second.contain(part.centers).T
-    return overlap
+def small_print(outputs: Array) -> tuple[Array, Array]:
+    """Returns the zoom that the small text in some maps needs, and how much of it there is."""
+    cells = ops.nonzero(ops.reshape(outputs[..., maps.TEXT] > 0, [-1]))
+    logs = ops.number(ops.take(ops.reshape(outputs, [-1]), cells * maps.CHANNELS + maps.HEIGHT))
+    heights = ops.maximum(maps.USUAL_HEIGHT * ops.exp(logs), 2.0)
+    squares = (maps.STRIDE / heights) ** 2 * ops.number(heights < SMALL_WORD)
+    amount = ops.sum(squares)
+    return ops.minimum(
+        ZOOMED_WORD * amount / (ops.sum(squares * heights) + 1e-9), MOST_ZOOM
+    ), amount
 
 
-def _tiles(length: int) -> Iterator[tuple[slice, slice, slice]]:
-    """Along one side: each tile's pixels, the cells of it that are kept, and where they go."""
-    step = length if length <= TILE else TILE - 2 * TILE_OVERLAP
-    for start in range(0, length, step):
-        seen = max(0, start - TILE_OVERLAP)
-        first, last, offset = (n // maps.STRIDE for n in (start, min(start + step, length), seen))
-        pixels = slice(seen, start + step + TILE_OVERLAP)
-        yield pixels, slice(first - offset, last - offset), slice(first, last)
+def _tiled(to_maps: Callable[[Array], Array], pixels: Array, axis: int) -> Array:
+    """Applies `to_maps` to overlapping tiles along one axis, which bounds the network's memory."""
+    length = ops.shape(pixels)[axis]
+    step = ops.where(length <= TILE, length, TILE - 2 * TILE_OVERLAP)
+
+    def part(values: Array, start: Array, stop: Array) -> Array:
+        return values[:, start:stop] if axis else values[start:stop]
+
+    def add(start: Array, done: Array) -> tuple[Array, Array]:
+        seen = ops.maximum(start - TILE_OVERLAP, 0)
+        first = (start - seen) // maps.STRIDE
+        tile = to_maps(part(pixels, seen, start + step + TILE_OVERLAP))
+        kept = part(tile, first, first + step // maps.STRIDE)
+        return start + step, ops.concatenate([done, kept], axis)
+
+    across = ops.shape(pixels)[1 - axis] // maps.STRIDE
+    empty = ops.zeros([across, 0, maps.CHANNELS] if axis else [0, across, maps.CHANNELS], "float32")
+    return ops.loop(lambda start, _: start < length, add, (0 * step, empty))[1]

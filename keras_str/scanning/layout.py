@@ -1,226 +1,189 @@
-"""Groups words into lines, and puts the lines in reading order.
+"""Puts phrases in reading order: columns one after the other, and the rows of anything else."""
 
-Everything here is plain array arithmetic, through the functions of `ops`. A SavedModel runs the
-same code with TensorFlow's functions in place of NumPy's, so the two cannot drift apart.
-"""
+from typing import NamedTuple
 
-from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any, NamedTuple
-
-import numpy as np
-
-Array = Any  # A NumPy array or a tensor.
-
-# Distances are in heights of the text, and angles in radians.
-_WORD_GAP, _WORD_TURN = 0.65, 0.9  # Between neighbouring words of a phrase.
-_FIELD_GAP, _FIELD_TURN = 30.0, 0.2  # Between phrases in one row, such as an item and its price.
-_PROSE_LENGTH = 9.0  # A phrase this long may be a line of a column.
-_GUTTER_ROWS = 3  # This many pairs of such lines, side by side, make a gutter.
-_FAR = 1e9
-_DOUBLINGS = 14  # Enough for a line of 16,384 words.
-
-
-def _in_chunks(function: Callable[[Array], Array], indices: Array) -> Array:
-    """Bounds the memory that comparing every word with every other takes."""
-    starts = range(0, len(indices), 256)
-    return np.concatenate([function(indices[start : start + 256]) for start in starts])
-
-
-NUMPY = SimpleNamespace(
-    **{name: getattr(np, name) for name in ("cos", "sin", "arctan2", "where", "take")},
-    **{name: getattr(np, name) for name in ("sum", "min", "max", "argmin", "minimum", "maximum")},
-    indices=lambda values: np.arange(len(values)),
-    argsort=lambda values: np.argsort(values, kind="stable"),
-    number=lambda flags: flags.astype(float),
-    by_rows=_in_chunks,
+from keras_str.scanning.boxes import Boxes, rotated
+from keras_str.scanning.ops import (
+    FAR,
+    Array,
+    changes,
+    indices,
+    joined,
+    means,
+    numbered,
+    ops,
+    rows,
+    sorted_by,
+    tally,
 )
+from keras_str.scanning.phrases import PROSE, chains, link, renumbered, strips
+
+# Distances are in heights of the text.
+_LEADING = 1.9  # The lines of a block are no further apart.
+_GUTTER_ROWS = 3
+_MOST_GUTTERS = 24
+_SLOPES = [step / 400 for step in range(-12, 13)]
 
 
-class Placement(NamedTuple):
-    """Where words lie. Each field has a value for each word; angles follow the reading."""
+class _Places(NamedTuple):
+    """Where phrases lie on the levelled page."""
 
-    x: Array
+    left: Array
+    right: Array
     y: Array
-    length: Array
     height: Array
-    angle: Array
-
-    @classmethod
-    def of(cls, boxes: Any) -> "Placement":
-        """The placement of `Boxes`, or of their counterpart in a graph."""
-        x, y = boxes.centers[:, 0], boxes.centers[:, 1]
-        return cls(x, y, boxes.sizes[:, 0], boxes.heights, boxes.angles)
 
 
-def reading_order(words: Placement, ops: SimpleNamespace = NUMPY) -> tuple[Array, Array]:
+def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array, Array]:
     """Orders one or more words.
-
-    Close words form phrases. Long phrases that stand side by side show where the gutters between
-    columns are. Phrases in one row of one column form a line, so a price stays with its item.
 
     Args:
         words: Where the words lie.
-        ops: The array functions.
+        phrase: For each word, a number that those of one phrase share.
+        direction: 1 for a word of a left-to-right script, -1 for one of a right-to-left script,
+            and 0 for a number or a sign.
 
     Returns:
-        The words' indices in reading order, and for each word the index of its line's first word.
+        The words' indices in reading order, and the number of the line at each place in it.
     """
-    words = _levelled(words, ops)
-    index = ops.indices(words.x)
-    before, after = _link(words, _WORD_GAP, _WORD_TURN, None, ops)
-    first, last = _chain_end(before, ops), _chain_end(after, ops)
-    band, column = _columns(words, first, last, ops)
-
-    def may_join(tail: Array, head: Array) -> Array:
-        ends = (ops.take(after, tail) == tail) & (ops.take(before, head) == head)
-        apart = ops.take(first, tail) != ops.take(first, head)
-        return ends & apart & (ops.take(column, tail) == ops.take(column, head))
-
-    smoothed = words._replace(angle=_local_angles(words, ops))
-    joined_before, joined_after = _link(smoothed, _FIELD_GAP, _FIELD_TURN, may_join, ops)
-    before = ops.where(before == index, joined_before, before)
-    after = ops.where(after == index, joined_after, after)
-    first, last = _chain_end(before, ops), _chain_end(after, ops)
-
-    def middle(rows: Array) -> Array:
-        weights = words.length * ops.number(first == ops.take(first, rows)[:, None])
-        return ops.sum(weights * words.y, 1) / ops.sum(weights, 1)
-
-    y = ops.by_rows(middle, index)
-    along = sum(
-        (ops.take(values, last) - ops.take(values, first)) * values for values in (words.x, words.y)
-    )
-    band = ops.minimum(ops.take(band, first), y)
-    order = index
-    for key in (along, first, y, ops.take(column, first), band):  # The last key matters most.
-        order = ops.take(order, ops.argsort(ops.take(key, order)))
-    return order, first
+    phrase, count = renumbered(phrase)
+    phrases, page_direction = _levelled(strips(words, phrase, count)), ops.sum(direction)
+    block = _blocks(phrases, page_direction < 0)
+    row, count = _rows(phrases, block)
+    y = means(phrases.y, row, count, phrases.length)
+    line = ops.take(row, phrase)
+    cos, sin = (means(part(words.angle), line, count, words.length) for part in (ops.cos, ops.sin))
+    # The page's direction settles a line that has as many words of each, or none.
+    votes = ops.sums(direction, line, count) + ops.where(page_direction < 0, -0.5, 0.5)
+    sense = ops.take(ops.where(votes < 0, -1.0, 1.0), line)
+    along = sense * (words.x * ops.take(cos, line) + words.y * ops.take(sin, line))
+    order = sorted_by(ops.take(block, phrase), ops.take(y, line), line, along)
+    line = numbered(changes(ops.take(line, order)))[0]
+    within = _with_runs_reversed(line, *(ops.take(v, order) for v in (direction, sense)))
+    return ops.take(order, within), line
 
 
-def _levelled(words: Placement, ops: SimpleNamespace) -> Placement:
-    """Rotates the page, so that most of its text runs from left to right."""
-    weights = words.length**2 / words.height
-    angle = ops.arctan2(*(ops.sum(weights * part(words.angle)) for part in (ops.sin, ops.cos)))
-    # Again without the words that run another way, such as a number stamped along the margin.
-    weights = weights * (1e-3 + ops.maximum(ops.cos(words.angle - angle), 0.0) ** 8)
-    angle = ops.arctan2(*(ops.sum(weights * part(words.angle)) for part in (ops.sin, ops.cos)))
-    cos, sin = ops.cos(angle), ops.sin(angle)
-    x, y = words.x * cos + words.y * sin, words.y * cos - words.x * sin
-    return words._replace(x=x, y=y, angle=words.angle - angle)
+def _levelled(phrases: Boxes) -> Boxes:
+    """Rotates the page so that most of its text is level, and shears it until rows line up."""
+    weights = phrases.length**3 / phrases.height**2
+    angle = ops.arctan2(*(ops.sum(weights * part(phrases.angle)) for part in (ops.sin, ops.cos)))
+    # Again without the text that runs another way, such as a number stamped along the margin.
+    weights = weights * (1e-3 + ops.maximum(ops.cos(phrases.angle - angle), 0.0) ** 8)
+    angle = ops.arctan2(*(ops.sum(weights * part(phrases.angle)) for part in (ops.sin, ops.cos)))
+    x, y = rotated(phrases.x, phrases.y, -angle)
+    phrases = phrases._replace(x=x, y=y, angle=phrases.angle - angle)
+
+    # Short words give too rough an angle to follow a row across a wide gap.
+    some = rows(phrases, ops.argsort(y)[:60])
+    ends = joined(some.at(-some.length / 2), some.at(some.length / 2))
+    dx, dy = ((v - v[:, None]) / ends.height for v in (ends.x, ends.y))
+    slopes = ops.number(_SLOPES)
+    misses = ops.minimum(abs(dy - slopes[:, None, None] * dx), 0.4)
+    slope = slopes[ops.argmin(ops.sum(ops.sum(misses, 2), 1) + abs(slopes), 0)]
+    return phrases._replace(y=y - slope * x, angle=phrases.angle - slope)
 
 
-def _local_angles(words: Placement, ops: SimpleNamespace) -> Array:
-    """Each word's angle, averaged with those in nearby rows. One word's is too rough to extend."""
-    cos, sin = ops.cos(words.angle), ops.sin(words.angle)
+def _rows(phrases: Boxes, block: Array) -> tuple[Array, Array]:
+    """Joins the phrases of a block that share a baseline, however far apart they are."""
+    is_level = ops.cos(abs(phrases.bend) * phrases.length / 2) * ops.cos(phrases.angle) > 0.97
+    # A level phrase's own slant counts only as far as it is long enough to be exact.
+    trust = ops.where(is_level, 1 / (1 + (2 * PROSE * phrases.height / phrases.length) ** 4), 1.0)
+    angle = trust * ops.arctan2(ops.sin(phrases.angle), ops.cos(phrases.angle))
 
-    def averaged(rows: Array) -> Array:
-        y, height, own_cos, own_sin = (
-            ops.take(values, rows)[:, None] for values in (words.y, words.height, cos, sin)
+    def may_follow(_: Boxes, own: Array, __: Array) -> Array:
+        return (ops.take(block, own) == block) & ops.take(is_level, own) & is_level
+
+    return chains(link(phrases._replace(angle=angle, bend=0 * angle), may_follow)[0])
+
+
+def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
+    """Cuts the page at its gutters, the clearest first. Numbers the pieces in reading order."""
+    reach = abs(ops.cos(phrases.angle)) * phrases.length / 2
+    places = _Places(phrases.x - reach, phrases.x + reach, phrases.y, phrases.height)
+    left, right, y, height = places
+    beside, vote, is_text = _neighbours(phrases, places)
+    starts = ops.nonzero(vote > 0)  # Where a column may start.
+
+    def gutters(block: Array, own: Array) -> Array:
+        """Follows gutters up and down until a phrase crosses them, and counts their rows."""
+        start, same = rows(places, own), ops.take(block, own) == block
+        x = start.left - 0.3 * start.height
+        crossing = same & (left < x) & (right > x)
+        top = ops.max(ops.where(crossing & (y < start.y), y + height / 2, -FAR), 1)
+        bottom = ops.min(ops.where(crossing & (y > start.y), y - height / 2, FAR), 1)
+        inside = same & (y > top[:, None]) & (y < bottom[:, None])
+        votes = vote * ops.number(inside & (left >= x) & (ops.take(right, beside) <= x))
+        votes = votes * ops.number(ops.take(block, beside) == block)
+        support = ops.where(tally(votes > 0, 1) >= _GUTTER_ROWS, ops.sum(votes, 1), 0.0)
+        # A header or a footer is no part of the columns, even if it leaves the gutter free.
+        text = inside & (is_text | (votes > 0))
+        top = ops.maximum(top, ops.min(ops.where(text, y - _LEADING * height, FAR), 1))
+        bottom = ops.minimum(bottom, ops.max(ops.where(text, y + _LEADING * height, -FAR), 1))
+        return ops.stack([support, x[:, 0], top, bottom], 1)
+
+    def cut(cuts: Array, block: Array) -> tuple[Array, Array]:
+        found = ops.by_rows(lambda own: gutters(block, own), starts)
+        best = ops.argmin(-found[:, 0], 0)
+        support, x, top, bottom = (found[best, n] for n in range(4))
+        side = ops.where((left >= x) != right_to_left, 2, 1)
+        part = ops.where(y <= top, 0, ops.where(y >= bottom, 3, side))
+        part = ops.where((block == block[starts[best]]) & (support > 0), part, 0)
+        return ops.where(support > 0, cuts + 1, _MOST_GUTTERS), renumbered(4 * block + part)[0]
+
+    start = (ops.where(ops.size(starts) > 0, 0, _MOST_GUTTERS), 0 * beside)
+    return ops.loop(lambda cuts, _: cuts < _MOST_GUTTERS, cut, start)[1]
+
+
+def _neighbours(phrases: Boxes, places: _Places) -> tuple[Array, Array, Array]:
+    """Tells the gaps between columns from those in a table's rows.
+
+    Returns:
+        For each phrase: the one to its left, or itself; a vote, which is positive if the two
+        belong to separate columns; and whether it is in a block of running text.
+    """
+    left, right, y, height = places
+    index, width = indices(y), (right - left) / height
+
+    def to_the_left(own: Array) -> Array:
+        phrase = rows(places, own)
+        fits = (abs(y - phrase.y) < 0.8 * phrase.height) & (right < phrase.left)
+        return ops.argmin(ops.where(own == index, FAR / 2, ops.where(fits, -right, FAR)), 1)
+
+    def widest_above_or_below(own: Array) -> Array:
+        phrase = rows(places, own)
+        near = (abs(y - phrase.y) < _LEADING * phrase.height) & (own != index)
+        return ops.max(
+            ops.where(near & (left < phrase.right) & (right > phrase.left), width, 0.0), 1
         )
-        alike = ops.number(own_cos * cos + own_sin * sin > 0.97)
-        weights = alike * words.length**2 / (1 + ((words.y - y) / (4 * height)) ** 4)
-        return ops.arctan2(ops.sum(weights * sin, 1), ops.sum(weights * cos, 1))
 
-    return ops.by_rows(averaged, ops.indices(words.x))
-
-
-def _link(
-    words: Placement,
-    widest_gap: float,
-    sharpest_turn: float,
-    allowed: Callable[[Array, Array], Array] | None,
-    ops: SimpleNamespace,
-) -> tuple[Array, Array]:
-    """Links words that are each other's nearest. Returns each word's neighbours, or itself."""
-    cos, sin = ops.cos(words.angle), ops.sin(words.angle)
-    half_x, half_y = words.length * cos / 2, words.length * sin / 2
-    index = ops.indices(words.x)
-
-    def costs(tail: Array, head: Array) -> Array:
-        def of(values: Array) -> tuple[Array, Array]:
-            return ops.take(values, tail), ops.take(values, head)
-
-        (cos_a, cos_b), (sin_a, sin_b), (height_a, height_b) = of(cos), of(sin), of(words.height)
-        dx = ops.take(words.x - half_x, head) - ops.take(words.x + half_x, tail)
-        dy = ops.take(words.y - half_y, head) - ops.take(words.y + half_y, tail)
-        along_x, along_y = cos_a + cos_b, sin_a + sin_b
-        norm = (along_x**2 + along_y**2 + 1e-9) ** 0.5
-        taller = ops.maximum(height_a, height_b)
-        gap = (dx * along_x + dy * along_y) / (norm * taller)
-        offset = abs(dy * along_x - dx * along_y) / (norm * taller)
-        length_a, length_b = of(words.length)
-        fits = (
-            (gap < widest_gap)
-            & (gap > -ops.minimum(0.45 * (length_a + length_b) / taller, 1.0))
-            & (offset < 0.5 + 0.5 * abs(cos_a * sin_b - sin_a * cos_b))
-            & (cos_a * cos_b + sin_a * sin_b > float(np.cos(sharpest_turn)))
-            & (taller < 2.2 * ops.minimum(height_a, height_b))
-        )
-        if allowed is not None:
-            fits = fits & allowed(tail, head)
-        # A word's own cost is the one to beat, so a word without a neighbour picks itself.
-        return ops.where(tail == head, _FAR / 2, ops.where(fits, gap + 2 * offset, _FAR))
-
-    after = ops.by_rows(lambda rows: ops.argmin(costs(rows[:, None], index[None]), 1), index)
-    before = ops.by_rows(lambda rows: ops.argmin(costs(index[None], rows[:, None]), 1), index)
-    return (
-        ops.where(ops.take(after, before) == index, before, index),
-        ops.where(ops.take(before, after) == index, after, index),
-    )
+    beside, stacked = ops.by_rows(to_the_left, index), ops.by_rows(widest_above_or_below, index)
+    # A short phrase is a table's cell, unless it ends a paragraph or heads one.
+    row, count = _rows(phrases, 0 * index)
+    cells = ops.sums(ops.whole(ops.maximum(width, stacked) < PROSE), row, count)
+    other = rows(places, beside)
+    narrower, wider = (f(width, ops.take(width, beside)) for f in (ops.minimum, ops.maximum))
+    are_prose = (narrower >= PROSE) & (ops.take(cells, row) == 0)
+    # A caption beside a column has its own baselines, where a table's cells would share theirs.
+    are_blocks = (ops.minimum(stacked, ops.take(stacked, beside)) > 0) & (wider > 2 * PROSE)
+    are_apart = are_prose | (are_blocks & (abs(y - other.y) > 0.3 * height))
+    vote = ops.where(beside == index, 0.0, ops.where(are_apart, 1.0, -0.5))
+    return beside, vote, ops.minimum(width, stacked) >= PROSE
 
 
-def _chain_end(neighbour: Array, ops: SimpleNamespace) -> Array:
-    """Follows the links from each word to their end. Words in a ring end at its lowest index."""
-    end, lowest = neighbour, ops.indices(neighbour)
-    for _ in range(_DOUBLINGS):
-        end, lowest = ops.take(end, end), ops.minimum(lowest, ops.take(lowest, end))
-    return ops.where(ops.take(neighbour, end) == end, end, lowest)
+def _with_runs_reversed(line: Array, direction: Array, sense: Array) -> Array:
+    """Within lines that are in order, reverses each run of words that go the other way.
 
+    A number or a sign belongs to a run if it lies inside it, or after a left-to-right word.
+    """
+    index, is_strong = indices(line), direction != 0
+    strong = ops.concatenate([index[:1], ops.nonzero(is_strong), index[-1:]], 0)
+    passed = ops.cumsum(ops.whole(is_strong))
 
-def _columns(
-    words: Placement, first: Array, last: Array, ops: SimpleNamespace
-) -> tuple[Array, Array]:
-    """For each word, where the columns around it start, and how many gutters lie to its left."""
-    index = ops.indices(words.x)
-    left = ops.take(words.x - words.length / 2, first)
-    right = ops.take(words.x + words.length / 2, last)
-    y, height = (ops.take(words.y, first) + ops.take(words.y, last)) / 2, words.height
-    prose = (first == index) & (last != index) & (right - left > _PROSE_LENGTH * height)
-    gutter = left - 0.3 * height  # Any line of prose may start a column.
+    def goes_against(places: Array) -> Array:
+        nearest = ops.take(strong, places)
+        return (ops.take(direction * sense, nearest) < 0) & (ops.take(line, nearest) == line)
 
-    def own(rows: Array, *fields: Array) -> list[Array]:
-        return [ops.take(values, rows)[:, None] for values in fields]
-
-    def has_prose_to_its_left(rows: Array) -> Array:
-        x, row, size = own(rows, gutter, y, height)
-        beside = prose & (abs(y - row) < size) & (right < x) & (right > x - 12 * size)
-        return ops.max(ops.number(beside), 1) > 0
-
-    def end_of_gutter(rows: Array, sign: float) -> Array:
-        """A gutter runs up or down until a phrase crosses it."""
-        x, row = own(rows, gutter, y)
-        crossing = (left < x) & (right > x) & (sign * (y - row) > 0)
-        return sign * ops.min(ops.where(crossing, sign * y - height / 2, _FAR), 1)
-
-    paired = prose & ops.by_rows(has_prose_to_its_left, index)
-    top = ops.by_rows(lambda rows: end_of_gutter(rows, -1.0), index)
-    bottom = ops.by_rows(lambda rows: end_of_gutter(rows, 1.0), index)
-
-    def support(rows: Array) -> Array:
-        x, size, start, stop = own(rows, gutter, height, top, bottom)
-        return ops.sum(ops.number(paired & (abs(gutter - x) < size) & (y > start) & (y < stop)), 1)
-
-    real = paired & (ops.by_rows(support, index) >= _GUTTER_ROWS)
-
-    def beside_gutter(rows: Array) -> Array:
-        (row,) = own(rows, y)
-        return real & (row > top) & (row < bottom)
-
-    def band(rows: Array) -> Array:
-        return ops.min(ops.where(beside_gutter(rows), top, _FAR), 1)
-
-    def column(rows: Array) -> Array:
-        return ops.sum(ops.number(beside_gutter(rows) & (gutter < own(rows, right)[0])), 1)
-
-    return ops.by_rows(band, index), ops.by_rows(column, index)
+    earlier, later = goes_against(passed), goes_against(passed + 1 - ops.whole(is_strong))
+    against = later & (earlier | (sense < 0))
+    run = numbered(changes(2 * line + ops.whole(against)))[0]
+    return sorted_by(run, ops.where(against, -index, index))

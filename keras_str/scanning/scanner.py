@@ -1,25 +1,21 @@
 """`keras_str.Scanner`: reads whole photos with a detector and a recogniser."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
-from keras_str.detection.exported import open_exported_detector
 from keras_str.errors import InputError
 from keras_str.files import StrPath
+from keras_str.images.documents import page_images
 from keras_str.images.loading import ImageLike
 from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locate_detector
-from keras_str.models.locating import DEFAULT_MODEL, locate
+from keras_str.models.locating import DEFAULT_MODEL
+from keras_str.models.opening import open_detector, open_reader
 from keras_str.reading.reader import Reader
 from keras_str.reading.requests import is_one_image
 from keras_str.scanning.page import Page
 from keras_str.scanning.page_reader import PageReader
 from keras_str.scanning.settings import ScanSettings
-from keras_str.serving import formats
-from keras_str.serving.runtimes import open_exported
 
 
 class Scanner:
@@ -31,13 +27,12 @@ class Scanner:
 
     Args:
         recognizer: A shipped model's name, a run folder, a model file, or anything with a
-            recogniser's `stream`, such as a loaded model or a `Client`. A `Client` turns each
-            word upright by itself, so an upside-down page then comes out in reverse order.
-        detector: The shipped detector's name, a run folder, or a `.keras` or `.onnx` file. If
-            both networks are ONNX files, TensorFlow is not imported.
-        min_confidence: Words that are read with less confidence are left out. By default the
-            threshold is one that was chosen on validation photos, and is lower for a word that
-            the detector is sure of.
+            recogniser's `stream`, such as a loaded model or a `Client`.
+        detector: The shipped detector's name, a run folder, or a `.keras` or `.onnx` file.
+            TensorFlow is not imported for shipped models or ONNX files.
+        min_confidence: Words that are read with less confidence are left out. By default a word
+            is judged by its own reading and by those around it.
+        keras: Run the shipped models in TensorFlow, and not as their 8-bit ONNX files.
     """
 
     def __init__(
@@ -46,14 +41,15 @@ class Scanner:
         detector: StrPath = DEFAULT_DETECTOR,
         *,
         min_confidence: float | None = None,
+        keras: bool = False,
     ) -> None:
         self._settings = ScanSettings.with_min_confidence(min_confidence)
-        self._detector = locate_detector(detector)
-        self._recognizer = _open_recognizer(recognizer)
-        self._network = open_detector(self._detector)
+        locate_detector(detector)  # A wrong name is refused before a recogniser takes time to load.
+        self._recognizer = _open_recognizer(recognizer, keras)
+        self._network = open_detector(detector, keras=keras)
 
     def scan(self, image: ImageLike, **options: Any) -> Page:
-        """Scans one photo.
+        """Scans one photo, or a document of one page.
 
         ```python
         page = scanner.scan("photo.jpg")
@@ -63,26 +59,32 @@ class Scanner:
 
         Args:
             image: A path, a file's bytes, a Pillow image or an array.
-            **options: The decoding options of `Recognizer.read`, which apply to each word.
+            **options: The decoding options of `Recognizer.read`, which apply to each word. A
+                pattern or a lexicon can also match several words of a line together.
 
         Returns:
             The page, which is empty if the photo holds no text.
 
         Raises:
-            InputError: The image cannot be opened, or the options cannot be met.
+            InputError: The file cannot be opened or has several pages, or the options cannot be
+                met.
         """
         if not is_one_image(image):
             raise InputError("`scan` takes one photo. Give several to `stream`.")
-        page = self._reader(options).scan(image)
-        if page.error:
-            name = image if isinstance(image, str | os.PathLike) else "the image"
-            raise InputError(f"Cannot scan {name}: {page.error}.")
-        return page
+        reader, sheet = self._reader(options), next(page_images(image))
+        name = image if isinstance(image, str | os.PathLike) else "the image"
+        if sheet.count > 1:
+            raise InputError(
+                f"`scan` gives one page, and {name} has {sheet.count}. Use `stream([document])`."
+            )
+        if sheet.error:
+            raise InputError(f"Cannot scan {name}: {sheet.error}.")
+        return reader.scan_sheet(sheet)
 
     def stream(self, images: Iterable[ImageLike], **options: Any) -> Iterator[Page]:
-        """Scans any number of photos, holding at most two in memory.
+        """Scans every page of any number of photos, PDFs and TIFFs, with at most two in memory.
 
-        Given a list and a Keras detector, it works on two photos at once, which is faster.
+        Given a list, it works on two photos at once, which is faster.
 
         ```python
         texts = [page.text for page in scanner.stream(["photo.jpg", "word.jpg"])]
@@ -93,7 +95,7 @@ class Scanner:
             **options: The decoding options of `Recognizer.read`.
 
         Returns:
-            A page for each photo, in order. One that cannot be opened has an `error`.
+            Each file's pages, in order. One that cannot be opened has an `error`.
         """
         if is_one_image(images):
             raise InputError("`stream` takes several photos. Give one to `scan`.")
@@ -106,21 +108,10 @@ class Scanner:
             reader = reader.using(**options, rotate=False)
         elif options:
             raise InputError(f"A {type(reader).__name__} takes no decoding options.")
-        in_tensorflow = self._detector.suffix == ".keras"
-        return PageReader(self._network, reader.stream, self._settings, rotate, in_tensorflow)
+        return PageReader(self._network, reader, self._settings, rotate)
 
 
-def open_detector(detector: StrPath) -> Callable[[np.ndarray], np.ndarray]:
-    """Opens a detector of any form, as the function from one image's pixels to its maps."""
-    path = locate_detector(detector)
-    if formats.of(path) in formats.SUFFIXES:
-        return open_exported_detector(path)
-    from keras_str.models.detector import load_detector  # It imports TensorFlow.
-
-    return load_detector(path).predict_maps
-
-
-def _open_recognizer(recognizer: Any) -> Any:
+def _open_recognizer(recognizer: Any, keras: bool) -> Any:
     if not isinstance(recognizer, str | os.PathLike):
         if not hasattr(recognizer, "stream"):
             raise InputError(
@@ -129,9 +120,4 @@ def _open_recognizer(recognizer: Any) -> Any:
         return recognizer
     if is_detector(recognizer):
         raise InputError(f"{recognizer} is a detector. Pass it as `detector`.")
-    path: Path = locate(recognizer)
-    if formats.of(path) in formats.SUFFIXES:
-        return open_exported(path)
-    from keras_str.models.loading import load  # It imports TensorFlow.
-
-    return load(path)
+    return open_reader(recognizer, keras=keras)

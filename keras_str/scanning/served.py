@@ -1,12 +1,13 @@
 """What an exported scanner answers, and the client that asks a TF Serving for it."""
 
-import itertools
+import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from keras_str.images.documents import PageImage, page_images
 from keras_str.images.loading import portable_bytes
-from keras_str.scanning.page import Line, Page, Word, placed
+from keras_str.scanning.page import Page, placed
+from keras_str.scanning.page_reader import make_page
 from keras_str.serving.resending import answer_all
 from keras_str.serving.transports import Address, Answers, connect
 
@@ -43,18 +44,17 @@ def _file(path: str, sheet: PageImage) -> bytes:
     return portable_bytes(path if is_jpeg and sheet.count == 1 else sheet.pixels, keep_exif=True)
 
 
-def pages(outputs: Mapping[str, Iterable[Any]]) -> list[Page]:
-    """Makes pages of a column for each of `OUTPUTS`."""
+def pages(outputs: Mapping[str, Any]) -> list[Page]:
+    """Makes pages of a column for each of `OUTPUTS`. Exports before 0.2 have no `unread`."""
     made = []
-    for row in zip(*(outputs[name] for name in OUTPUTS[1:]), strict=True):
-        count, texts, confidences, boxes, numbers, error, warning = row
-        words = [
-            Word(_str(text), float(confidence), tuple((float(x), float(y)) for x, y in box))
-            for text, confidence, box in zip(texts[:count], confidences, boxes, strict=False)
-        ]
-        groups = itertools.groupby(zip(numbers, words, strict=False), key=lambda pair: pair[0])
-        lines = tuple(Line(tuple(word for _, word in group)) for _, group in groups)
-        made.append(Page(lines, _str(error) or None, _str(warning) or None))
+    for n, count in enumerate(outputs["word_count"]):
+        texts, *rest = (
+            outputs[name][n][:count] for name in ("words", "confidences", "boxes", "lines")
+        )
+        unread = outputs["unread"][n][: outputs["unread_count"][n]] if "unread" in outputs else ()
+        error, warning = (_str(outputs[name][n]) or None for name in ("error", "warning"))
+        page = make_page(map(_str, texts), *rest, unread=unread, warning=warning)
+        made.append(dataclasses.replace(page, error=error))
     return made
 
 

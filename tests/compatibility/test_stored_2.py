@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import keras_str
-from keras_str.scanning.scanner import open_detector
+from keras_str.models.opening import open_detector
 from keras_str.training.run_folder import RunFolder
 
 STORED = runpy.run_path(str(Path(__file__).with_name("stored_2.py")))

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
 
 from keras_str.detection import maps
 from keras_str.detection.crops import training_crop
@@ -16,9 +15,9 @@ from keras_str.detection.loss import detection_losses
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.targets import Ribbons, draw_targets
 from keras_str.scanning import finder
-from keras_str.scanning.arcs import unbend
-from keras_str.scanning.boxes import find_boxes
-from keras_str.scanning.finder import WordFinder
+from keras_str.scanning.boxes import Boxes, cut_out
+from keras_str.scanning.finder import WordFinder, find_boxes
+from keras_str.scanning.ops import rows
 from keras_str.sources.photos import LabelledRegion
 
 
@@ -38,16 +37,16 @@ def perfect_maps(regions, ordered=True):
 def test_a_word_comes_back_from_its_targets(height, aspect, angle, centre):
     corners = rectangle(centre, 128, aspect * height, height, angle)
     boxes = find_boxes(perfect_maps([LabelledRegion(corners, "word")]), 0.5)
-    assert len(boxes) == 1
-    assert not boxes.arcs[0, 2].any()
-    assert boxes.heights[0] == pytest.approx(height, rel=0.02)
+    assert len(boxes.x) == 1
+    assert boxes.bend[0] == 0
+    assert boxes.height[0] == pytest.approx(height, rel=0.02)
     assert abs(boxes.corners()[0] - corners).max() < 2.5 + 0.04 * height
 
 
 def test_words_that_touch_stay_apart():
     words = [rectangle(x, y, 60, 14) for x in (60, 120, 180) for y in (100, 114)]
     regions = [LabelledRegion(word, "word") for word in words]
-    assert len(find_boxes(perfect_maps(regions), 0.5)) == 6
+    assert len(find_boxes(perfect_maps(regions), 0.5).x) == 6
     weights = draw_targets(Ribbons.of(regions), 256)[25, :, maps.CORE_WEIGHT]
     assert set(np.flatnonzero(weights > 1)) <= {21, 22, 23, 36, 37, 38}
     assert min(weights[22], weights[37]) > 3
@@ -73,10 +72,27 @@ def test_a_curved_word_is_cut_out_straight_and_upright(side, tilt):
     pixels = cv2.fillPoly(np.zeros((256, 256), np.uint8), [np.int32(outline)], 100)
     cv2.circle(pixels, np.int32(0.7 * outline[1] + 0.3 * outline[-2]).tolist(), 3, 255, -1)
     boxes = find_boxes(perfect_maps([LabelledRegion(np.float32(outline), "word")]), 0.5)
-    crop = np.asarray(unbend(Image.fromarray(pixels), boxes.arcs[0], boxes.angles[0]))
+    crop = cut_out(pixels, rows(boxes, 0))
     assert crop.shape == pytest.approx((24, 180), abs=5)
     assert (crop[len(crop) // 2 - 8 : len(crop) // 2 + 8, 4:-4] >= 100).all()
     assert np.argwhere(crop > 200).mean(0) == pytest.approx((8, 23), abs=4)
+    around = np.float32(boxes.corners()[0])
+    assert min(cv2.pointPolygonTest(around, point, True) for point in outline) > -4
+    assert cv2.contourArea(around) < 1.15 * np.prod(cv2.minAreaRect(np.float32(outline))[1])
+
+
+def test_two_lines_that_a_weak_bridge_joins_come_apart():
+    outputs = perfect_maps([LabelledRegion(rectangle(128, y, 120, 20), "word") for y in (100, 120)])
+    outputs[26:29, 30, maps.CORE] = -1
+    boxes = find_boxes(outputs, 0.05)
+    assert boxes.y == pytest.approx([100, 120], abs=1.5)
+
+
+def test_a_word_is_cut_out_of_a_photo_that_is_too_wide_for_opencv():
+    pixels = np.zeros((40, 40_000), np.uint8)
+    pixels[10:30, 39_000:39_100] = 200
+    crop = cut_out(pixels, Boxes(39_050.0, 20.0, 100.0, 20.0, 0.0, 0.0, 20.0, 1.0))
+    assert crop.shape == (20, 100) and (crop == 200).all()
 
 
 def test_a_narrow_character_is_level_and_a_tall_word_is_not():
@@ -139,15 +155,15 @@ def test_tiles_bound_the_networks_input_and_cut_no_word():
     widths = []
     boxes = WordFinder(lambda tile: widths.append(tile.shape[1]) or dark_cores(tile)).find(pixels)
     assert max(widths) <= finder.TILE
-    assert boxes.centers == pytest.approx(np.array([[start + 115, 30] for start in starts]))
+    assert (np.sort(boxes.x), boxes.y) == (pytest.approx(starts + 115), pytest.approx(30))
 
 
 def test_a_word_seen_by_several_passes_is_found_once():
     pixels = np.full((900, 900, 3), 255, np.uint8)
     pixels[400:460, 300:600] = 0
     boxes = WordFinder(dark_cores).find(pixels)
-    assert len(boxes) == 1
-    assert boxes.centers[0] == pytest.approx((450, 430), abs=10)
+    assert len(boxes.x) == 1
+    assert (boxes.x[0], boxes.y[0]) == pytest.approx((450, 430), abs=10)
 
 
 def test_boxes_are_matched_one_to_one_and_excused_in_illegible_regions():

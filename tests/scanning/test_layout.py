@@ -1,12 +1,11 @@
 """Lines and reading order, on pages whose order is known."""
 
-import itertools
-
 import numpy as np
 import pytest
 
-from keras_str.scanning.layout import Placement, reading_order
-from keras_str.scanning.orientation import first_angles, turned_wins, worth_turning
+from keras_str.scanning.boxes import Boxes
+from keras_str.scanning.layout import reading_order
+from keras_str.scanning.phrases import aligned, find_phrases
 
 
 def phrase(text, x, y, height=10.0):
@@ -19,13 +18,19 @@ def phrase(text, x, y, height=10.0):
     return words
 
 
-def lines_of(words, turn=0.0):
+def boxes_of(words, turn=0.0):
+    _, x, y, length, height, angle = map(np.array, zip(*words, strict=True))
+    cos, sin, height = np.cos(turn), np.sin(turn), height.astype(float)
+    return Boxes(
+        x * cos - y * sin, x * sin + y * cos, length, height, angle + turn, 0 * x, height, 0 * x + 1
+    )
+
+
+def lines_of(words, turn=0.0, direction=lambda text: 1.0):
     words = [words[index] for index in np.random.default_rng(0).permutation(len(words))]
-    texts, x, y, length, height, angle = map(np.array, zip(*words, strict=True))
-    cos, sin = np.cos(turn), np.sin(turn)
-    placed = Placement(x * cos - y * sin, x * sin + y * cos, length, height, angle + turn)
-    order, first = reading_order(placed)
-    return [" ".join(texts[list(line)]) for _, line in itertools.groupby(order, first.__getitem__)]
+    texts, boxes = np.array([word[0] for word in words]), boxes_of(words, turn)
+    order, line = reading_order(boxes, find_phrases(boxes)[0], np.array([*map(direction, texts)]))
+    return [" ".join(texts[order[line == number]]) for number in range(line[-1] + 1)]
 
 
 def column(name, x, top, rows):
@@ -82,28 +87,79 @@ def test_a_long_page_crosses_the_chunks_of_the_comparison():
 
 
 def test_the_words_of_a_page_on_its_side_all_point_one_way():
-    angles = first_angles(np.array([1.55, -1.56, -1.5]), np.ones(3))
-    assert np.sin(angles) == pytest.approx(1, abs=0.01)
+    words = [
+        ("word", 0.0, 50.0 * n, 40.0, 10, angle) for n, angle in enumerate([1.55, -1.56, -1.5])
+    ]
+    assert np.sin(aligned(boxes_of(words)).angle) == pytest.approx(-1, abs=0.01)
 
 
-def test_a_word_that_reads_both_ways_follows_its_page():
-    upright, upside_down, level = np.array([0.9, 0.9, 0.7]), np.array([0.1, 0.0, 0.8]), np.zeros(3)
-    assert not turned_wins(upright, upside_down, level).any()
-    assert turned_wins(upside_down, upright, level).all()
+def test_a_lone_digit_is_squared_with_its_page():
+    words = [*phrase("Some longer words", 0, 0), ("7", 200.0, 0.0, 12.0, 10, 1.4)]
+    boxes = aligned(boxes_of(words, 0.1))
+    assert (boxes.angle[-1], boxes.length[-1]) == pytest.approx((0.1, 10), abs=0.01)
+
+
+def table(cells, lefts, top=0):
+    places = (zip(row, lefts, strict=True) for row in cells)
+    return [w for n, row in enumerate(places) for t, x in row for w in phrase(t, x, top + 16 * n)]
+
+
+@pytest.mark.parametrize("turn", [0, 0.02, -0.3])
+def test_a_row_is_one_line_across_any_gap_though_its_words_angles_are_rough(turn):
+    cells = [(f"Item{row}", f"{row}5.99") for row in range(8)]
+    noise = np.random.default_rng(1).normal(0.012, 0.02, 16)
+    words = [(*w[:5], e) for w, e in zip(table(cells, (0, 900)), noise, strict=True)]
+    assert lines_of(words, turn) == [" ".join(row) for row in cells]
+
+
+def test_a_table_with_long_cells_is_not_taken_for_columns():
+    cells = [
+        (f"0{n}.05", f"payment for the goods of week {n}", f"Northern Timber Company {n}", "12.50")
+        for n in range(6)
+    ]
+    assert lines_of(table(cells, (0, 70, 280, 470))) == [" ".join(row) for row in cells]
+
+
+def test_columns_go_round_a_picture_and_under_its_caption():
+    first, a = column("A", 0, 0, 16)
+    caption = "A caption that lies under the picture and spans both columns"
+    (second, b), (third, c) = column("B", 170, 130, 6), column("C", 340, 130, 6)
+    words = a + b + c + phrase(caption, 170, 104)
+    assert lines_of(words) == [*first, caption, *second, *third]
+
+
+def test_a_narrow_caption_beside_a_column_is_read_by_itself():
+    texts = [f"line {n} of a wide column of running text" for n in range(8)]
+    caption = [f"Fig{n} here" for n in range(4)]
+    words = [w for n, text in enumerate(texts) for w in phrase(text, 0, 13 * n)]
+    words += [w for n, text in enumerate(caption) for w in phrase(text, 240, 19 + 12.5 * n)]
+    assert lines_of(words) == texts + caption
+
+
+def test_a_header_and_a_footer_that_leave_the_gutter_free_are_outside_the_columns():
+    (left, a), (right, b) = column("A", 0, 40, 6), column("B", 170, 40, 6)
+    words = a + b + phrase("May", 0, 0) + phrase("Review", 280, 0) + phrase("7", 0, 150)
+    assert lines_of(words) == ["May Review", *left, *right, "7"]
+
+
+def capitals_run_leftwards(text):
+    return -1.0 if text[0].isupper() else float(text[0].isalpha())
 
 
 @pytest.mark.parametrize(
-    ("confidences", "scores", "turned"),
+    ("seen", "written"),
     [
-        ([9, 9, 1, 1, 1], [8, 8, 5, 5, 5], [0, 0, 0, 1, 0]),  # Clutter beside a sign.
-        ([9, 9, 1, 9, 1], [8, 8, 8, 8, 8], [0, 0, 1, 0, 0]),  # One word upside down.
-        ([1, 1, 9, 9, 9], [6, 6, 6, 4, 9], [1, 1, 1, 1, 1]),  # The whole page, and faint.
+        ("THREE TWO ONE", "ONE TWO THREE"),
+        ("FOUR THREE 12 ONE", "ONE 12 THREE FOUR"),
+        ("FOUR THREE new york 7 TWO ONE", "ONE TWO new york 7 THREE FOUR"),
+        ("he said TWO - ONE to me", "he said ONE - TWO to me"),
     ],
 )
-def test_which_words_are_read_upside_down(confidences, scores, turned):
-    """The numbers are tenths. The fourth word is steep, and the fifth is short."""
-    lengths, angles = np.array([4, 4, 4, 4, 1]), np.array([0, 0, 0, 1.4, 0])
-    words = Placement(np.zeros(5), np.zeros(5), lengths, np.ones(5), angles)
-    assert (
-        worth_turning(np.array(confidences) / 10, words, np.array(scores) / 10).tolist() == turned
-    )
+def test_a_line_follows_the_direction_of_its_words(seen, written):
+    assert lines_of(phrase(seen, 0, 0), direction=capitals_run_leftwards) == [written]
+
+
+def test_a_right_to_left_page_starts_with_its_right_column():
+    (left, a), (right, b) = column("A", 0, 0, 5), column("B", 170, 0, 5)
+    expected = [" ".join(text.split()[::-1]) for text in right + left]
+    assert lines_of(a + b, direction=lambda text: -1.0) == expected

@@ -13,16 +13,11 @@ from PIL import Image
 import keras_str
 from keras_str.detection.matching import match_boxes
 from keras_str.evaluation.photos import match_words, word_pattern
-from keras_str.reading.result import Reading
-from keras_str.scanning.boxes import Boxes
 from keras_str.scanning.page import Word
-from keras_str.scanning.page_reader import PageReader
-from keras_str.scanning.settings import ScanSettings
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 
 SHOP = Path(__file__).parents[2] / "docs" / "images" / "shop.jpg"
-NO_ARC = np.zeros((1, 3, 2))
 
 
 def test_a_page_has_its_lines_words_and_boxes(scanner, photos, rows):
@@ -69,21 +64,20 @@ def test_a_short_or_huge_word_that_fills_the_image(scanner, draw, text, zoom):
     assert scanner.scan(crop.resize((zoom * crop.width, zoom * crop.height))).text == text
 
 
-def test_a_long_text_needs_less_confidence_unless_the_user_sets_the_threshold():
-    words = np.array([0.4, 0.4, 0.0]), np.array([6.0, 60, 0]), np.full(3, 0.5)
-    assert ScanSettings(min_confidence=0.6).keeps(*words).tolist() == [False, True, False]
-    assert not ScanSettings.with_min_confidence(0.6).keeps(*words).any()
-    assert ScanSettings.with_min_confidence(0).keeps(*words).tolist() == [True, True, False]
+def test_a_users_threshold_holds_for_every_word():
+    words = keras_str.Scanner(min_confidence=0).scan(SHOP).words
+    middle = float(np.median([word.confidence for word in words]))
+    kept = keras_str.Scanner(min_confidence=middle).scan(SHOP).words
+    assert {w.text for w in kept} == {w.text for w in words if w.confidence >= middle}
 
 
-def test_pages_and_files_that_are_not_read_are_reported(cli, draw, tmp_path):
-    draw("First").convert("1").save(tmp_path / "fax.tif", save_all=True, append_images=[draw("x")])
-    draw("Alone").save(tmp_path / "one.tif")
-    (tmp_path / "phone.HEIC").write_bytes(b"")
-    warnings = cli("scan", tmp_path).err.splitlines()
-    assert len(warnings) == 2
-    assert "skipped 1 .heic" in warnings[0]
-    assert "fax.tif: warning: this TIFF has several pages" in warnings[1]
+def test_a_document_of_several_pages_is_for_stream(scanner, draw, tmp_path):
+    path = tmp_path / "fax.tif"
+    draw("First").save(path, save_all=True, append_images=[draw("Second"), draw("Third")])
+    with pytest.raises(keras_str.InputError, match=r"has 3\. Use `stream"):
+        scanner.scan(path)
+    pages = [(page.number, page.text) for page in scanner.stream([path, draw("Last")])]
+    assert pages == [(1, "First"), (2, "Second"), (3, "Third"), (1, "Last")]
 
 
 def test_a_users_photo_in_the_folder_of_copies_is_scanned(cli, draw, tmp_path):
@@ -120,17 +114,6 @@ def test_a_stream_does_not_read_ahead_of_an_iterator(scanner, draw):
     frames = iter([draw("First"), draw("Second")])
     assert next(scanner.stream(frames)).text == "First"
     assert len(list(frames)) == 1
-
-
-def test_a_word_whose_box_clips_it_is_read_again_from_a_longer_one():
-    def read_crops(crops):
-        by_width = {100: Reading("xit", 0.7), 108: Reading("Exit", 0.95)}
-        return (by_width[crop.width] for crop in crops)
-
-    one = np.ones(1)
-    box = Boxes(np.array([[200, 200]]), np.array([[100, 20]]), 0 * one, 20 * one, one, NO_ARC)
-    reader = PageReader(None, read_crops, ScanSettings(margin=0.2))
-    assert reader.read(Image.new("L", (400, 400)), box).text == "Exit"
 
 
 @pytest.mark.slow

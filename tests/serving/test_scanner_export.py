@@ -12,10 +12,9 @@ from scipy import ndimage
 
 import keras_str
 from keras_str.scanning.exporting import open_saved_scanner
-from keras_str.scanning.graph import pages as graph_pages
-from keras_str.scanning.graph.boxes import label_components
+from keras_str.scanning.graph.ops import TENSORFLOW, components
+from keras_str.scanning.ops import ops
 from keras_str.scanning.served import MOST_WORDS, pages
-from keras_str.scanning.settings import count_characters
 from keras_str.serving.signature import TOO_MUCH_WORK
 from keras_str.synth.scenes.composer import KINDS, SceneComposer
 
@@ -26,23 +25,24 @@ SHOP = Path(__file__).parents[2] / "docs" / "images" / "shop.jpg"
 def test_components_are_scipys(density):
     mask = np.random.default_rng(0).random((150, 200)) < density
     expected, count = ndimage.label(mask)
-    labels, found = label_components(tf.constant(np.argwhere(mask), tf.int32), tf.shape(mask))
+    labels, found = components(tf.constant(np.flatnonzero(mask), tf.int32), *mask.shape)
     assert found == count
     assert np.array_equal(labels.numpy() + 1, expected[mask])
 
 
 def test_characters_are_counted_as_in_python():
-    texts = ["", "--", "HHHH", "1.1", "12.50", "Выход!", "a"]
-    assert list(map(count_characters, texts)) == [0, 0, 1, 1, 4, 5, 1]
-    assert graph_pages.count_characters(tf.constant(texts)).numpy().tolist() == [
-        0,
-        0,
-        1,
-        1,
-        4,
-        5,
-        1,
-    ]
+    texts = ["", "--", "12.50", "Выход!", "a\ufffd", "出口"]
+    for pattern, counts in [(".", [0, 2, 5, 6, 2, 2]), (r"\pL", [0, 0, 0, 5, 1, 2])]:
+        assert ops.count(texts, pattern).tolist() == counts
+        assert TENSORFLOW["count"](tf.constant(texts), pattern).numpy().tolist() == counts
+
+
+def test_the_answer_of_an_export_without_unread_boxes_is_a_page():
+    box = [[0, 0], [9, 0], [9, 4], [0, 4]]
+    row = {"text": b"to go", "word_count": 2, "words": [b"to", b"go", b""], "lines": [0, 0, -1]}
+    row |= {"confidences": [0.9, 0.8, 0], "boxes": [box] * 3, "error": b"", "warning": b""}
+    (page,) = pages({name: [value] for name, value in row.items()})
+    assert (page.text, page.unread, page.error, page.warning) == ("to go", (), None, None)
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +63,10 @@ def test_it_agrees_with_python(scan, draw, encode):
     images = [Image.fromarray(composer.scene(0, kind).pixels) for kind in KINDS]
     images += [draw("Harbour"), Image.open(SHOP).resize((2750, 1600)), images[2].resize((320, 320))]
     images += [draw("EXIT").resize((960, 500)), draw("42").resize((180, 112))]
+    images += [Image.open(SHOP).rotate(180), Image.open(SHOP).transpose(Image.FLIP_LEFT_RIGHT)]
     files = [*map(encode, images), encode(Image.new("L", (3000, 40), 255))]
     shared = total = same_text = 0
-    for ours, theirs in zip(keras_str.Scanner().stream(files), scan(files), strict=True):
+    for ours, theirs in zip(keras_str.Scanner(keras=True).stream(files), scan(files), strict=True):
         first, second = (collections.Counter(w.text for w in p.words) for p in (ours, theirs))
         shared, total = (
             shared + (first & second).total(),
@@ -73,6 +74,7 @@ def test_it_agrees_with_python(scan, draw, encode):
         )
         if ours.text == theirs.text:
             same_text += 1
+            assert (len(ours.unread), ours.warning) == (len(theirs.unread), theirs.warning)
             for word, served in zip(ours.words, theirs.words, strict=True):
                 assert np.allclose(word.box, served.box, atol=8)
     assert total > 300
@@ -86,7 +88,11 @@ def test_the_cpp_loader_scans_and_flags_bad_files(folder, cpp_outputs):
     outputs = cpp_outputs(folder, [photo[:2000], photo, b"text", b""])
     assert outputs["error"] == ["broken image", "", "not an image", "empty file"]
     assert np.shape(outputs["boxes"]) == (4, MOST_WORDS, 4, 2)
-    assert outputs["text"][1] == pages(outputs)[1].text == keras_str.Scanner().scan(SHOP).text
+    assert (
+        outputs["text"][1]
+        == pages(outputs)[1].text
+        == keras_str.Scanner(keras=True).scan(SHOP).text
+    )
 
 
 @pytest.mark.slow
@@ -100,8 +106,8 @@ def test_the_work_of_a_request_is_bounded(scan, encode):
 
 @pytest.mark.slow
 def test_scan_uses_a_server(cli, folder, scan, stand_in):
-    (expected,) = scan([SHOP.read_bytes()])
+    (expected,), size = scan([SHOP.read_bytes()]), list(Image.open(SHOP).size)
     with stand_in.serve(stand_in.Repository({"scan": folder.parent})) as (rest, grpc):
         for url in (f"http://127.0.0.1:{rest}/v1/models/scan", f"grpc://127.0.0.1:{grpc}/scan"):
             result = cli("scan", f"--server={url}", "--format=jsonl", SHOP)
-            assert json.loads(result.out) == {"path": str(SHOP), **expected.to_dict()}
+            assert json.loads(result.out) == {"path": str(SHOP), **expected.to_dict(), "size": size}

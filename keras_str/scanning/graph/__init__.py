@@ -1,1 +1,1 @@
-"""Scanning in TensorFlow ops. Each module mirrors its namesake in `keras_str.detection`."""
+"""What a SavedModel needs in order to scan: `ops` in TensorFlow, and the handling of requests."""

@@ -1,0 +1,142 @@
+"""Links words that follow each other closely into phrases, which are read as lines."""
+
+import math
+from collections.abc import Callable
+
+from keras_str.scanning.boxes import Boxes, enclose, rotated
+from keras_str.scanning.ops import (
+    FAR,
+    Array,
+    changes,
+    chosen,
+    indices,
+    joined,
+    means,
+    numbered,
+    ops,
+    rows,
+    tally,
+)
+
+# Distances are in heights of the text, and angles in radians.
+SHORT = 1.5  # A word that is no longer, such as "6" or "no", does not show which way it runs.
+PROSE = 8.0  # A phrase this long may be a line of a column.
+_WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
+_NARROWEST_GUTTER = 0.45
+_DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
+
+
+def aligned(words: Boxes) -> Boxes:
+    """Points the detector's boxes one way along the page, and squares the short ones with it."""
+    excess = ops.maximum(words.length / words.thickness - SHORT, 0.0)
+    is_short, weights = excess == 0, words.score * excess**2
+    cos, sin = (ops.sum(weights * part(2 * words.angle)) for part in (ops.cos, ops.sin))
+    page = ops.arctan2(sin, cos + 0.1) / 2  # With no long word, the page is level.
+    lies_across = abs(ops.sin(words.angle - page)) > math.sqrt(0.5)
+    squared = words._replace(
+        length=ops.where(lies_across, words.thickness, words.length),
+        thickness=ops.where(lies_across, words.length, words.thickness),
+        angle=0 * words.angle + page,
+        bend=0 * words.bend,
+    )
+    # Steep text is first read upwards, as on a chart's axis.
+    return chosen(is_short, squared, words).pointing(ops.where(cos < 0, -1.2, -0.3))
+
+
+def find_phrases(words: Boxes) -> tuple[Array, Array]:
+    """The number of each word's phrase, and how many phrases there are."""
+
+    def may_follow(word: Boxes, _: Array, gap: Array) -> Array:
+        return (gap < _WORD_GAP) & (ops.cos(word.angle) * cos + ops.sin(word.angle) * sin > least)
+
+    cos, sin, least = ops.cos(words.angle), ops.sin(words.angle), math.cos(_WORD_TURN)
+    before, gap = link(words, may_follow)
+    starts, index = words.at(-words.length / 2), indices(before)
+    first = rows(starts, _chain_start(before))
+    behind = ((starts.x - first.x) ** 2 + (starts.y - first.y) ** 2) ** 0.5
+    is_apart = gap > _NARROWEST_GUTTER
+
+    def starts_column(own: Array) -> Array:
+        """A gutter can be as narrow as a space, but it is there in row after row."""
+        word = rows(starts, own)
+        along, across = rotated(starts.x - word.x, starts.y - word.y, -word.angle)
+        in_line = (abs(along) < 0.25 * word.height) & (abs(across) < 5 * word.height)
+        return tally(is_apart & in_line, 1) > 3
+
+    suspects = ops.nonzero(is_apart & (behind > PROSE * words.height))
+    cut = ops.sums(ops.whole(ops.by_rows(starts_column, suspects)), suspects, ops.size(index))
+    return chains(ops.where(cut > 0, index, before))
+
+
+def link(boxes: Boxes, may_follow: Callable[[Boxes, Array, Array], Array]) -> tuple[Array, Array]:
+    """Links each box to the nearest one that carries on its baseline.
+
+    Args:
+        boxes: At least one.
+        may_follow: Takes a column of boxes, their indices, and the gaps from them to all boxes.
+
+    Returns:
+        The box before each, or the box itself, and the gap from it in heights, or `FAR`.
+    """
+    heads, tails = boxes.at(-boxes.length / 2), boxes.at(boxes.length / 2)
+    index, count = indices(boxes.x), ops.size(boxes.x)
+
+    def measure(tail: Boxes, head: Boxes) -> tuple[Array, Array, Array]:
+        taller = ops.maximum(tail.height, head.height)
+        gap, offset = rotated(head.x - tail.x, head.y - tail.y, -tail.angle)
+        is_ahead = gap > -0.45 * ops.minimum(tail.length + head.length, 4 * taller)
+        alike = taller < 2.2 * ops.minimum(tail.height, head.height)
+        return gap / taller, abs(offset) / taller, is_ahead & alike
+
+    def nearest(own: Array) -> Array:
+        gap, offset, fits = measure(rows(tails, own), heads)
+        fits = fits & (offset < 0.5) & may_follow(rows(boxes, own), own, gap)
+        # A box's own cost is the one to beat, so one without a neighbour picks itself.
+        costs = ops.where(fits, gap + 2 * offset, FAR)
+        return ops.argmin(ops.where(own == index, FAR / 2, costs), 1)
+
+    after = ops.by_rows(nearest, index)
+    gap, offset, _ = measure(tails, rows(heads, after))
+    # Where several boxes pick the same one, the nearest of them gets it.
+    cost = ops.where(after == index, FAR, gap + 2 * offset)
+    wins = (after != index) & (cost == ops.take(ops.lowest(cost, after, count), after))
+    before = ops.highest(ops.where(wins, index, -1), after, count)
+    is_linked, before = before >= 0, ops.where(before >= 0, before, index)
+    return before, ops.where(is_linked, ops.take(gap, before), FAR)
+
+
+def chains(before: Array) -> tuple[Array, Array]:
+    """Numbers the chains that links make, and counts them."""
+    return renumbered(_chain_start(before))
+
+
+def renumbered(groups: Array) -> tuple[Array, Array]:
+    """Numbers groups from 0 without holes, in the same order, and counts them."""
+    order = ops.argsort(groups)
+    numbers, count = numbered(changes(ops.take(groups, order)))
+    return ops.take(numbers, ops.argsort(order)), count
+
+
+def strips(words: Boxes, phrase: Array, count: Array) -> Boxes:
+    """The box of each phrase."""
+
+    def mean(values: Array) -> Array:
+        return means(values, phrase, count, words.length)
+
+    angle = ops.arctan2(mean(ops.sin(words.angle)), mean(ops.cos(words.angle)))
+    ends = joined(words.at(-words.length / 2), words, words.at(words.length / 2))
+    group, axis = ops.concatenate([phrase] * 3, 0), (ops.cos(2 * angle), ops.sin(2 * angle))
+    spine = enclose(ends.x, ends.y, group, axis, mean(words.height), mean(words.score))
+    thickness = mean(words.thickness) + 0.3 * spine.thickness
+    return spine._replace(thickness=thickness).pointing(angle)
+
+
+def _chain_start(before: Array) -> Array:
+    """Follows the links to their start. A ring starts at its lowest index."""
+
+    def double(rounds: Array, end: Array, lowest: Array) -> tuple[Array, Array, Array]:
+        return rounds + 1, ops.take(end, end), ops.minimum(lowest, ops.take(lowest, end))
+
+    start = (ops.whole(0), before, indices(before))
+    _, end, lowest = ops.loop(lambda rounds, *_: rounds < _DOUBLINGS, double, start)
+    return ops.where(ops.take(before, end) == end, end, lowest)

@@ -1,0 +1,149 @@
+"""Print that is read line by line: its signs, patterns, scripts, and what cannot be read."""
+
+import dataclasses
+import string
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+
+import keras_str
+from keras_str.text.charset import Charset
+
+HEBREW = "אבגדהוזחטיךכלםמןנסעףפץצקרש"
+CHINESE = "".join(map(chr, range(0x4E00, 0x4E1A)))
+
+
+@pytest.fixture(scope="module")
+def reader():
+    return keras_str.open_exported("base_en")
+
+
+def typeset(lines, size=22, leading=1.5, tab=170):
+    """Black on white. A tab moves on to the next column."""
+    image = Image.new("L", (560, round(180 + leading * size * len(lines))), 255)
+    for row, line in enumerate(lines):
+        for column, cell in enumerate(line.split("\t")):
+            place = (20 + tab * column, 20 + leading * size * row)
+            ImageDraw.Draw(image).text(place, cell, 0, ImageFont.load_default(size))
+    return image
+
+
+def in_another_script(reader, letters, written, reordered=False):
+    """A scanner whose recogniser takes some Latin letters for other characters."""
+    characters = reader.charset.characters.translate(str.maketrans(letters, written))
+    charset = Charset(characters, reordered)
+    assert charset.characters == characters
+    return keras_str.Scanner(dataclasses.replace(reader, charset=charset))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Opening balance - 318.20", "Salt & pepper", "Then I went home"],
+        ["See https://docs.example.org/guide/index.html", "or write to help.desk@example.org"],
+        ["Name\tCount\tCost", "Valve\t1\t12.50", "Cable\t7\t3.20", "Lamp\t4\t45.00"],
+        ["3\t8\t5", "9\t2\t4", "6\t7\t3", "5\t5\t2"],
+    ],
+)
+def test_signs_long_tokens_and_lone_digits_are_kept(scanner, lines):
+    page = scanner.scan(typeset(lines))
+    assert page.text.splitlines() == [line.replace("\t", " ") for line in lines]
+    assert (page.unread, page.warning) == ((), None)
+
+
+@pytest.mark.parametrize("angle", [0, 2])
+def test_tight_lines_do_not_run_into_each_other(scanner, angle):
+    lines = [
+        "eighty pages lay spoiled by the jug of",
+        "thick black ink that fell behind the desk",
+        "happy guests going quietly by the quay",
+        "hold little lamps half lit beside the hall",
+    ]
+    image = typeset(lines, 26, leading=1.0).rotate(angle, Image.BICUBIC, fillcolor=255)
+    assert scanner.scan(image).text.splitlines() == lines
+
+
+def test_a_words_box_comes_from_its_frames(scanner):
+    text, font = "Several short words in one line", ImageFont.load_default(22)
+    words = scanner.scan(typeset([text])).words
+    assert [word.text for word in words] == text.split()
+    for word in words:
+        left = 20 + font.getlength(text[: text.index(word.text)])
+        edges = word.box[0][0], word.box[1][0]
+        assert edges == pytest.approx((left, left + font.getlength(word.text)), abs=7)
+
+
+@pytest.mark.parametrize(
+    ("options", "found"),
+    [
+        ({"pattern": "[A-Z]{2}[0-9]{2} [A-Z]{3}"}, ["KT58 WPD"]),
+        ({"pattern": "[A-Z]{2}[0-9]{2}[A-Z]{3}"}, ["KT58WPD"]),
+        ({"pattern": "[0-9]+"}, ["14", "25"]),
+        ({"lexicon": ["New York", "over", "all", "overall"]}, ["over", "all", "New York"]),
+    ],
+)
+def test_a_pattern_or_a_lexicon_matches_across_words(scanner, options, found):
+    page = scanner.scan(
+        typeset(["Van KT58 WPD went over all", "New York streets 14 25"]), **options
+    )
+    assert [word.text for word in page.words] == found
+    assert (page.unread, page.warning) == ((), None)
+
+
+@pytest.mark.parametrize("angle", [0, 90, 180, 270])
+def test_a_recogniser_that_turns_crops_by_itself_keeps_a_turned_pages_order(reader, angle):
+    class Server:
+        stream = reader.stream
+
+    lines = ["Fresh bread daily", "Coffee and cakes", "Closed every Monday"]
+    page = keras_str.Scanner(Server()).scan(typeset(lines, 30).rotate(angle, expand=True))
+    assert page.text.splitlines() == lines
+
+
+def test_labels_on_their_sides_are_read_either_way_beside_level_ones(scanner):
+    image = Image.new("L", (520, 260), 255)
+    labels = {"NORTH": 90, "RIVER": 0, "GATE": 270, "BRIDGE": 0}
+    for number, (text, angle) in enumerate(labels.items()):
+        image.paste(
+            typeset([text]).crop((5, 15, 115, 55)).rotate(angle, expand=True), (130 * number, 60)
+        )
+    assert {word.text for word in scanner.scan(image).words} == set(labels)
+
+
+def test_a_right_to_left_line_is_in_its_written_order(reader):
+    scanner = in_another_script(reader, string.ascii_lowercase, HEBREW, reordered=True)
+    written = "eerht 250 owt eno".translate(str.maketrans(string.ascii_lowercase, HEBREW))
+    assert scanner.scan(typeset(["one two 250 three"])).text == written
+
+
+def test_chinese_has_no_spaces(reader):
+    scanner = in_another_script(reader, string.ascii_lowercase, CHINESE)
+    written = "onetwo 250 three".translate(str.maketrans(string.ascii_lowercase, CHINESE))
+    assert scanner.scan(typeset(["one two 250 three"])).text == written
+
+
+def test_what_a_recogniser_marks_as_unknown_is_unread(reader):
+    scanner = in_another_script(reader, "e", "\ufffd")
+    page = scanner.scan(typeset(["Only this word here is lost", "and all that follows stays"]))
+    assert (page.text, page.warning) == ("Only this word is lost\nand all that follows stays", None)
+    assert np.mean(page.unread, 1) == pytest.approx(np.array([[195, 33]]), abs=12)
+    page = scanner.scan(typeset(["these seven green trees were never seen here"] * 2))
+    assert (page.text, len(page.unread)) == ("", 16)
+    assert "--language" in page.warning
+
+
+def test_print_that_cannot_be_read_is_unread(scanner):
+    lines = ["Every letter here faces backwards", "because the page lay face downward"] * 2
+    page = scanner.scan(typeset(lines).transpose(Image.FLIP_LEFT_RIGHT))
+    assert len(page.unread) > 3 * len(page.words)
+    assert "--language" in page.warning
+
+
+def test_a_railing_is_not_text(scanner):
+    rng, columns = np.random.default_rng(0), np.arange(480)
+    pixels = rng.normal(110, 12, (320, 480))
+    for top in (60, 150, 240):
+        pixels[top : top + 24, 60:420] += 70 * np.sin(columns[60:420] * 0.6)
+    page = scanner.scan(pixels.clip(0, 255).astype(np.uint8))
+    assert (page.text, page.unread, page.warning) == ("", (), None)
