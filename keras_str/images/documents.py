@@ -114,7 +114,7 @@ def _with_square_pixels(pixels: Image.Image, shape: float) -> Image.Image:
 
 def _tiff_frames(image: Image.Image) -> list[int]:
     """The frames that are pages, not previews or masks. One that is damaged is the last."""
-    frames = []
+    frames: list[int] = []
     with warnings.catch_warnings(action="ignore"):  # The damaged page gets its own error.
         for frame in itertools.count():
             try:

@@ -30,8 +30,6 @@ IMAGE_SUFFIXES = frozenset(
     {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".gif", ".webp", ".tif", ".tiff", ".pgm", ".ppm"}
     | {".pbm", ".pnm", ".heic", ".heif", ".avif", ".jp2"}
 )
-FIRST_PAGE_ONLY = "this TIFF has several pages, and only one was read; split it into files"
-_MORE_PAGES = "keras_str_more_pages"
 
 # Behind a transparent image goes the one of these greys that shows its outlines best.
 GROUNDS = (255, 0, 128, 192, 64)
@@ -71,12 +69,9 @@ def load_image(image: ImageLike, grey: bool = False) -> Image.Image:
             if grey and image.format == "JPEG":
                 image.draft("L", None)
         _check_size(*image.size)
-        more_pages = image.format == "TIFF" and getattr(image, "is_animated", False)
         is_deep_colour = any(tile[3] == "RGB;16B" for tile in getattr(image, "tile", ()))
         image.load()
         shown = _as_it_looks(_upright(image))
-        if more_pages:
-            shown.info[_MORE_PAGES] = True
     if is_deep_colour:  # Pillow keeps the high bytes, which 10-bit values leave nearly black.
         white = _all_ones(np.asarray(shown).max())
         return shown.point(lambda value: min(255, value * 255 // white))
@@ -92,11 +87,6 @@ def decoding() -> Iterator[None]:
         raise
     except Exception as error:
         raise SampleError(skip_reasons.BROKEN_IMAGE, " ".join(str(error).split())) from error
-
-
-def has_more_pages(loaded: Image.Image) -> bool:
-    """Whether what `load_image` returned is one page of a TIFF that has several."""
-    return _MORE_PAGES in loaded.info
 
 
 def image_size(path: str | os.PathLike[str]) -> tuple[int, int]:
