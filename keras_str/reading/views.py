@@ -121,7 +121,8 @@ class CropViews:
     def _framed(self) -> View | None:
         if self._image.width * self._image.height > KEPT_PIXELS:
             return None
-        pixels = second_looks.framed(np.atleast_3d(self._image), self._viewing.second_looks)
+        whole = np.atleast_3d(np.asarray(self._image))
+        pixels = second_looks.framed(whole, self._viewing.second_looks)
         return None if pixels is None else self._view(Look.FRAMED, load_image(pixels))
 
     def _in_two_lines(self) -> View | None:
