@@ -2,10 +2,12 @@
 
     python pipelines/start_script.py --init_from=base_en --languages=ru,el --output=start.keras
 
-It keeps ASCII and the signs, and gives up the accented Latin letters for the languages' own.
+It keeps ASCII and the signs, and gives up the accented Latin letters for the languages' own. With
+--extend it keeps every character and its class number, and adds these too.
 """
 
 import argparse
+import unicodedata
 
 from keras_str import startup
 
@@ -15,27 +17,44 @@ import keras_str  # noqa: E402
 from keras_str.text.languages import language_charset  # noqa: E402
 from keras_str.text.scripts import LATIN, LOOK_ALIKES  # noqa: E402
 
+# Beside characters that are still read, a new one starts this far below its like, in logits.
+HANDICAP = 2.0
+
+
+def nearest(char: str, known: list[str]) -> str | None:
+    """A known character that looks like this one, or that lacks only some of its accents."""
+    parts = unicodedata.normalize("NFKD", char)
+    plainer = [unicodedata.normalize("NFC", parts[0] + accent) for accent in [*parts[1:], ""]]
+    alike = [group[0] for group in LOOK_ALIKES if char in group]
+    return next((like for like in alike + plainer if like in known), None)
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("init_from", "languages", "output"):
         parser.add_argument(f"--{name}", required=True)
+    parser.add_argument("--extend", default="")
     arguments = parser.parse_args()
 
     source = keras_str.load(arguments.init_from)
-    kept = [char for char in source.charset.characters if char.isascii() or not LATIN.has(char)]
-    charset = "".join(dict.fromkeys([*kept, *language_charset(arguments.languages)]))
+    kept = [
+        char
+        for char in source.charset.characters
+        if arguments.extend or char.isascii() or not LATIN.has(char)
+    ]
+    added = language_charset(arguments.languages) + arguments.extend
+    charset = "".join(dict.fromkeys([*kept, *added]))
     model = keras_str.adapt(source, charset=charset, max_length=110)
 
-    # A letter starts as its Latin look-alike. Any other starts faint, and as likely as "$".
     classifier = model.head.classifier
     kernel, bias = classifier.kernel.numpy(), classifier.bias.numpy()
-    latin = {char: group[0] for group in LOOK_ALIKES for char in group if group[0].isascii()}
     for number, char in enumerate(charset, 1):
         if char not in source.charset:
-            (like,) = model.charset.encode(latin.get(char, "$"))
-            kernel[:, number] = 0.1 * kernel[:, number] + (char in latin) * kernel[:, like]
-            bias[number] = bias[like]
+            # A character that is like none starts faint, and as likely as "$".
+            known = nearest(char, kept)
+            (like,) = model.charset.encode(known or "$")
+            kernel[:, number] = 0.1 * kernel[:, number] + bool(known) * kernel[:, like]
+            bias[number] = bias[like] - HANDICAP * bool(arguments.extend)
     classifier.kernel.assign(kernel)
     classifier.bias.assign(bias)
     model.save(arguments.output)

@@ -5,6 +5,7 @@ from typing import Any
 
 from absl import flags
 
+from keras_str.cli import data_flags
 from keras_str.text.files import read_words
 
 
@@ -71,5 +72,5 @@ def _words(path: Path, values: flags.FlagValues) -> list[str]:
         return read_words(path, values.encoding)
     from keras_str.sources.opening import open_source
 
-    source = open_source(path, values.data_format, values.encoding, values.label_column)
+    source = open_source(path, *data_flags.options(values))
     return sorted({source.label(index) for index in range(len(source))})

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from keras_str import files, skip_reasons
+from keras_str import files
 from keras_str.errors import InputError, SampleError
 from keras_str.files import StrPath
 from keras_str.fonts.faces import Font
@@ -32,6 +32,7 @@ _ATTEMPTS = 300
 # After this many failures, a style draws random characters of the charset instead of its own texts.
 _PATIENCE = 40
 # The scripts without capitals have finer details, which blur and a low resolution erase sooner.
+# Marked words are spared too, or a model would learn to mark any blur.
 _FINE_SCRIPT_DAMAGE = 0.6
 # Many of the styles' texts have no word in them. In another script, only this share is drawn.
 _PLAIN_TEXT_KEPT = 0.25
@@ -160,8 +161,9 @@ class Generator(Source):
         Returns:
             uint8 RGB pixels [height, width, 3].
         """
-        _, text, font, style, script, seed = self._choose(index)
-        studio = self._studio if script.cased else self._studio._replace(damage=_FINE_SCRIPT_DAMAGE)
+        label, text, font, style, script, seed = self._choose(index)
+        is_fine = not script.cased or (script is not LATIN and UNKNOWN in label)
+        studio = self._studio._replace(damage=_FINE_SCRIPT_DAMAGE) if is_fine else self._studio
         return style.draw(text, font, studio, random.Random(seed))
 
     def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, Script, int]:
@@ -218,7 +220,7 @@ class Generator(Source):
 
     def _label(self, text: str, script: Script, is_own: bool) -> str:
         if not text:
-            raise SampleError(skip_reasons.EMPTY_LABEL)
+            raise SampleError("empty label")
         label = " ".join(text.split())
         if script is not LATIN and UNKNOWN in self._alphabet:
             label = " ".join(map(self._marked, label.split()))

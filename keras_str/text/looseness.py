@@ -63,14 +63,10 @@ def _part_of(char: str) -> Loose:
     return Loose.SPACES if char.isspace() else Loose.PUNCTUATION
 
 
-def mark_offset(loose: Loose) -> int:
-    """What `mark_loose` adds to each class number before it negates them."""
-    return (Loose.EVERYTHING - loose) << TRUST_SHIFT
-
-
 def mark_loose(ids: np.ndarray, loose: Loose) -> np.ndarray:
     """Encodes in a label's class numbers which of its parts the loss should ignore."""
-    return -(ids + np.sign(ids) * np.int32(mark_offset(loose))) if loose else ids
+    trusted = np.int32((Loose.EVERYTHING - loose) << TRUST_SHIFT)
+    return -(ids + np.sign(ids) * trusted) if loose else ids
 
 
 def merged_classes(charset: Charset, has_blank: bool = True) -> np.ndarray:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from keras_str import skip_reasons
 from keras_str.errors import InputError, SampleError, check_choice
 from keras_str.text.bidi import MIRRORED, visual_order
 from keras_str.text.charset import UNKNOWN, UNKNOWN_POLICIES, Charset
@@ -34,29 +33,17 @@ class Targets:
         if self.unknown == "token" and UNKNOWN not in self.charset:
             raise InputError("To use an unknown token, add U+FFFD to the model's charset.")
 
-    @property
-    def too_long(self) -> str:
-        """The reason for skipping a label of more than `max_length` characters."""
-        return f"label longer than {self.max_length} characters"
-
-    @property
-    def too_many_frames(self) -> str:
-        """The reason for skipping a label that does not fit in `frames`."""
-        return f"label needs more than the model's {self.frames} frames"
-
     def fit(self, label: str) -> str:
         """The label as it will be learned. Raises `SampleError` if it cannot be."""
         if not label.strip():
             if self.empty:
                 return ""
-            raise SampleError(
-                skip_reasons.EMPTY_LABEL, "if such crops hold no text, pass --empty_labels"
-            )
+            raise SampleError("empty label", "if such crops hold no text, pass --empty_labels")
         text = self.charset.fit(label, self.unknown)
         if len(text) > self.max_length:
-            raise SampleError(self.too_long, repr(text[:60]))
+            raise SampleError(f"label longer than {self.max_length} characters", repr(text[:60]))
         if self.frames and frames_needed(text) > self.frames:
-            raise SampleError(self.too_many_frames, repr(text))
+            raise SampleError(f"label needs more than the model's {self.frames} frames", repr(text))
         return text
 
     def encode(self, label: str, loose: Loose = Loose.NOTHING) -> np.ndarray:
