@@ -15,6 +15,7 @@ from keras_str.scanning.spelling import IsGap, Spelled, spell
 from keras_str.text.bidi import natural_order, visual_order
 
 _LONGEST_MATCH = 8  # In words. An account number has about as many groups.
+_UNLIKELY = -4.0  # In log-probability, beside a frame's likeliest class.
 _COLUMNS_AT_ONCE = 2048
 _BACKWARDS = 0.01  # The share of its confidence that an upside-down crop keeps.
 
@@ -84,10 +85,15 @@ def _batches(widths: Sequence[int], batch_size: int) -> Iterator[list[int]]:
 
 def _steered(line: Spelled, frames: np.ndarray, reader: Reader) -> Iterator[Spelled]:
     """Decodes each word's frames again. Several words that match together come out as one."""
+    # There are many runs of words to try. Without the unlikely characters, most fail at once.
+    likely = frames.copy()
+    if " " in reader.charset:  # A pattern may leave out a space.
+        likely[:, 0] = np.logaddexp(frames[:, 0], frames[:, reader.charset.encode(" ")[0]] - 1)
+    likely[likely < likely.max(1, keepdims=True) + _UNLIKELY] = -np.inf
 
     def decoded(first: int, last: int) -> tuple[str, float]:
         start, end = round(line.start[first] * len(frames)), round(line.end[last] * len(frames))
-        found = reader.decoder(frames[start:end])
+        found = reader.decoder((frames if first == last else likely)[start:end])
         if not (found and found.text):
             return "", 0.0
         return found.text, reader.calibration(found.confidence)
