@@ -16,10 +16,13 @@ from ocrmypdf.builtin_plugins import tesseract_ocr
 from ocrmypdf.imageops import calculate_downsample, downsample_image
 from PIL import Image
 
+from keras_str.errors import InputError
 from keras_str.images.loading import MAX_PIXELS
 from keras_str.scanning import hocr
 from keras_str.scanning.page import Page, shortcomings
 from keras_str.scanning.scanner import Scanner
+from keras_str.text.languages import language_code
+from keras_str.text.scripts import LATIN, script_of
 from keras_str.version import __version__
 
 _NAME = f"keras-str {__version__}"
@@ -83,6 +86,14 @@ def initialize(plugin_manager: Any) -> None:
 
 
 @hookimpl
+def check_options(options: Any) -> None:
+    try:
+        _scanner(*options.languages)
+    except InputError as error:
+        raise BadArgsError(str(error)) from error
+
+
+@hookimpl
 def get_ocr_engine(options: Any) -> Engine | None:
     return None if getattr(options, "ocr_engine", "auto") == "none" else Engine()
 
@@ -93,13 +104,18 @@ def filter_ocr_image(image: Image.Image) -> Image.Image:
 
 
 @functools.cache
-def _scanner() -> Scanner:
-    return Scanner()
+def _scanner(*languages: str) -> Scanner:
+    """Every model reads Latin letters, so only another script needs to be named."""
+    codes = [language_code(name) for name in languages if name != "eng"]
+    scripts = {script_of(code): code for code in codes if script_of(code) is not LATIN}
+    if len(scripts) > 1:
+        raise InputError("Name one script besides Latin in --language.")
+    return Scanner(language=next(iter(scripts.values()), None))
 
 
 def _scan(image: Path, options: Any) -> Page:
     with _ONE_AT_A_TIME:
-        return _scanner().scan(image)
+        return _scanner(*options.languages).scan(image)
 
 
 def _angles(page: Page) -> np.ndarray:

@@ -15,7 +15,8 @@ startup.import_tensorflow()
 
 import keras_str  # noqa: E402
 from keras_str.text.languages import language_charset  # noqa: E402
-from keras_str.text.scripts import LATIN, LOOK_ALIKES  # noqa: E402
+from keras_str.text.look_alikes import LOOK_ALIKES  # noqa: E402
+from keras_str.text.scripts import LATIN  # noqa: E402
 
 # Beside characters that are still read, a new one starts this far below its like, in logits.
 HANDICAP = 2.0

@@ -6,6 +6,7 @@ from absl import flags
 
 from keras_str import console
 from keras_str.cli import app
+from keras_str.files import StrPath
 
 if TYPE_CHECKING:
     from keras_str.reading.reader import Reader
@@ -40,8 +41,8 @@ def define(values: flags.FlagValues) -> None:
     flags.DEFINE_string(
         "language",
         None,
-        "A language code, such as en. Its common words are preferred, but others can still be "
-        "read.",
+        "A language code, such as ru, ar or zh. Without --model, it picks the shipped model for "
+        "the language's script. Any other model prefers its common words.",
         values,
     )
     flags.DEFINE_bool(
@@ -87,12 +88,18 @@ def options(values: flags.FlagValues) -> dict[str, Any]:
 
 
 def open_reader(
-    model: str, changed: dict[str, Any], checkpoint_charset: str | None = None, keras: bool = True
+    model: StrPath | None,
+    changed: dict[str, Any],
+    checkpoint_charset: str | None = None,
+    keras: bool = True,
 ) -> "Reader":
     """The model under these options. Words of the lexicon that it can never read are reported."""
     from keras_str.models import opening
 
-    reader = opening.open_reader(model, keras=keras, charset=checkpoint_charset).using(**changed)
+    changed = dict(changed)
+    language = changed.pop("language", None)
+    reader = opening.open_reader(model, language=language, keras=keras, charset=checkpoint_charset)
+    reader = reader.using(**changed)
     lexicon = reader.decoder.lexicon
     if lexicon and lexicon.left_out:
         console.say(

@@ -15,7 +15,7 @@ from absl import flags
 
 from keras_str import console, files
 from keras_str.cli import app, checkpoint_flags, data_flags, decoding_flags, scanner_flags
-from keras_str.models.locating import DEFAULT_MODEL, is_checkpoint, locate
+from keras_str.models.locating import choose, is_checkpoint, locate
 
 if TYPE_CHECKING:
     from keras_str.sources.source import Source
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 FLAGS = app.new_flags()
 flags.DEFINE_multi_string(
     "model",
-    DEFAULT_MODEL,
+    [],
     "Shipped models' names, run folders or model files, separated by commas. Each further model "
-    "is compared with the first, with a test of significance.",
+    "is compared with the first, with a test of significance. By default base_en, or the "
+    "shipped model for --language.",
     FLAGS,
 )
 checkpoint_flags.define(FLAGS)
@@ -57,6 +58,7 @@ flags.DEFINE_integer("batch_size", 64, "How many images are read at a time.", 1,
 
 
 def main(_: list[str]) -> None:
+    FLAGS.model = FLAGS.model or [str(choose(None, FLAGS.language))]
     if scanner_flags.wants_scanner(FLAGS, _paths("model")):
         from keras_str.cli.evaluate_scanner import evaluate_scanner
 

@@ -18,15 +18,22 @@ from keras_str.cli import app, checkpoint_flags, scanner_flags
 from keras_str.errors import InputError
 from keras_str.export import versions
 from keras_str.models.detector_files import is_detector, locate_detector
-from keras_str.models.locating import DEFAULT_MODEL, locate
+from keras_str.models.locating import choose, locate
 from keras_str.scanning.settings import ScanSettings
 from keras_str.serving import formats
 
 FLAGS = app.new_flags()
 flags.DEFINE_string(
     "model",
-    DEFAULT_MODEL,
-    "The model to export: a shipped model's name, a run folder, or a .keras or .pth file.",
+    None,
+    "The model to export: a shipped model's name, a run folder, or a .keras or .pth file. "
+    "By default base_en, or the shipped model for --language.",
+    FLAGS,
+)
+flags.DEFINE_string(
+    "language",
+    None,
+    "A language code. It picks the shipped model for the language's script.",
     FLAGS,
 )
 checkpoint_flags.define(FLAGS)
@@ -53,7 +60,7 @@ scanner_flags.define(FLAGS, "Write one SavedModel that finds and reads the words
 
 def main(_: list[str]) -> None:
     app.require(FLAGS, "output")
-    output = Path(FLAGS.output)
+    output, FLAGS.model = Path(FLAGS.output), choose(FLAGS.model, FLAGS.language)
     format = FLAGS.format or formats.of(output)
     if is_detector(FLAGS.model) and not any(FLAGS[n].present for n in scanner_flags.NAMES):
         export = _export_detector
@@ -66,12 +73,12 @@ def main(_: list[str]) -> None:
 
 def _export_recognizer(output: Path, format: str) -> Path:
     formats.check(format, output, FLAGS.quantize)
-    model = locate(FLAGS.model)
+    locate(FLAGS.model)
     versions.destination(output, format)  # A mistake is found before TensorFlow is imported.
     startup.import_tensorflow(runs_exports=True)
     from keras_str.models.loading import load
 
-    recognizer = load(model, charset=FLAGS.checkpoint_charset)
+    recognizer = load(FLAGS.model, language=FLAGS.language, charset=FLAGS.checkpoint_charset)
     with startup.stderr_closed():  # The converters log every step, whatever the log level.
         return recognizer.export(output, format, quantize=FLAGS.quantize)
 
@@ -101,16 +108,17 @@ def _export_scanner(output: Path, format: str) -> Path:
         )
     formats.check(format, output, FLAGS.quantize)
     settings = ScanSettings.with_min_confidence(FLAGS.min_confidence)
-    model, detector = locate(FLAGS.model), locate_detector(FLAGS.detector)
+    locate(FLAGS.model)
+    detector = locate_detector(FLAGS.detector)
     versions.destination(output)
     startup.import_tensorflow(runs_exports=True)
     from keras_str.models.detector import load_detector
     from keras_str.models.loading import load
     from keras_str.scanning.exporting import export_scanner
 
-    networks = load(model, charset=FLAGS.checkpoint_charset), load_detector(detector)
+    recognizer = load(FLAGS.model, language=FLAGS.language, charset=FLAGS.checkpoint_charset)
     with startup.stderr_closed():
-        return export_scanner(*networks, settings, output)
+        return export_scanner(recognizer, load_detector(detector), settings, output)
 
 
 def run(arguments: list[str] | None = None) -> int:

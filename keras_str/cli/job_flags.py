@@ -67,7 +67,8 @@ def job(
     def fields_of(kind: Any) -> dict[str, Any]:
         return {f.name: given[f.name] for f in dataclasses.fields(kind) if f.name in given}
 
-    name = values.protocol or protocol or usual_protocol(values.init_from, values.architecture)
+    start = values.init_from or (None if values.architecture else values.language)
+    name = values.protocol or protocol or usual_protocol(start, values.architecture)
     given["protocol"] = dataclasses.replace(Protocol.named(name), **fields_of(Protocol))
     given["architecture_options"] = options(values, "architecture_options")
     given["synth"] = synth_flags.options(values, "synth_")

@@ -18,7 +18,6 @@ from absl import flags
 from keras_str import console, startup
 from keras_str.cli import app, checkpoint_flags, data_flags, decoding_flags
 from keras_str.errors import InputError, SampleError
-from keras_str.models.locating import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     from keras_str.reading.result import Reading
@@ -31,9 +30,9 @@ _DOUBTFUL, _SCENE_SIDE, _SCENE_ASPECT = 0.7, 240, 2.5
 FLAGS = app.new_flags()
 flags.DEFINE_string(
     "model",
-    DEFAULT_MODEL,
+    None,
     "The model to read with: a shipped model's name, a run folder, or a .keras, .pth, .onnx or "
-    ".tflite file.",
+    ".tflite file. By default base_en, or the shipped model for --language.",
     FLAGS,
 )
 checkpoint_flags.define(FLAGS)

@@ -1,6 +1,7 @@
 """Finds and reads the text in photos, scans, screenshots and PDFs, and prints it in reading order.
 
 keras-str scan photo.jpg report.pdf photos/
+keras-str scan --language=ru sign.jpg
 keras-str scan --format=jsonl --draw=marked/ photos/
 keras-str scan --model=runs/plates --pattern='[A-Z]{2}[0-9]{4}' street.jpg
 """
@@ -16,7 +17,6 @@ from absl import flags
 from keras_str import console, files
 from keras_str.cli import app, checkpoint_flags, decoding_flags, scanner_flags
 from keras_str.errors import InputError
-from keras_str.models.locating import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     from keras_str.scanning.page import Page
@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 FLAGS = app.new_flags()
 flags.DEFINE_string(
     "model",
-    DEFAULT_MODEL,
-    "The recogniser that reads the words: a shipped model's name, a run folder or a model file.",
+    None,
+    "The recogniser that reads the words: a shipped model's name, a run folder or a model file. "
+    "By default base_en, or the shipped model for --language.",
     FLAGS,
 )
 checkpoint_flags.define(FLAGS)

@@ -45,12 +45,12 @@ def wants_scanner(values: flags.FlagValues, models: Sequence[str]) -> bool:
     return values.scanner
 
 
-def _check_recognizer(model: str, advice: str) -> None:
-    if is_detector(model):
+def _check_recognizer(model: str | None, advice: str) -> None:
+    if model and is_detector(model):
         raise InputError(f"{model} is a detector, not a recogniser. {advice}")
 
 
-def open_page_reader(values: flags.FlagValues, model: str) -> "PageReader":
+def open_page_reader(values: flags.FlagValues, model: str | None) -> "PageReader":
     """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
     from keras_str.models.opening import open_detector
     from keras_str.scanning.page_reader import PageReader

@@ -79,6 +79,14 @@ def adapt(
     return adapted
 
 
+def narrowed(model: Recognizer, characters: str) -> Recognizer:
+    """A copy with only these of the model's characters, which reads them as the model does."""
+    copy = adapt(model, charset=characters)
+    copy.calibration = model.calibration
+    copy.charset.reordered &= has_right_to_left(characters)
+    return copy
+
+
 def graft(source: Recognizer, target: Recognizer) -> int:
     """Copies to another architecture the weights that have a place in it, and counts them."""
     copied = 0

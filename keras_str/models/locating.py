@@ -4,8 +4,18 @@ from pathlib import Path
 
 from keras_str.errors import InputError
 from keras_str.files import StrPath
+from keras_str.text.languages import check_writes, language_code
+from keras_str.text.scripts import (
+    CHINESE,
+    JAPANESE,
+    KOREAN,
+    LATIN,
+    script_of,
+    without_other_scripts,
+)
 
 DEFAULT_MODEL = "base_en"
+_ALPHABETS, _CJK = SCRIPT_MODELS = "base_alphabets", "base_cjk"
 SHIPPED = Path(__file__).parent / "weights"
 
 
@@ -17,6 +27,24 @@ def is_checkpoint(path: StrPath) -> bool:
 def shipped_names() -> list[str]:
     """The recognisers that come with the package. Each has a `.keras` and an `.onnx` file."""
     return sorted(path.stem for path in SHIPPED.glob("*.keras"))
+
+
+def choose(model: StrPath | None, language: str | None) -> StrPath:
+    """The model that was named, or else the shipped one for the language."""
+    if model is not None:
+        return model
+    script = LATIN if language is None else script_of(language_code(language))
+    if script is LATIN:
+        return DEFAULT_MODEL
+    return _CJK if script in (CHINESE, JAPANESE, KOREAN) else _ALPHABETS
+
+
+def characters_for(language: str, model: StrPath, characters: str) -> str:
+    """What a model may write in a language. A shipped one sets its other scripts aside."""
+    check_writes(characters, language)
+    if model not in SCRIPT_MODELS:
+        return characters
+    return without_other_scripts(characters, script_of(language_code(language)))
 
 
 def locate(model: StrPath) -> Path:

@@ -23,7 +23,9 @@ from keras_str.reading.options import Options
 from keras_str.reading.result import CUT_SHORT, NOTHING_FITS, SEVERAL_LINES, UNKNOWN_SCRIPT, Reading
 from keras_str.reading.second_looks import Look
 from keras_str.reading.views import CropViews, View, Viewing
+from keras_str.text.bidi import has_right_to_left
 from keras_str.text.charset import UNKNOWN, Charset
+from keras_str.text.languages import check_writes
 
 _BATCHES_AHEAD = 4
 # A worker's batch, in words. It stays in the cache, and one photo's words still fill every core.
@@ -108,8 +110,16 @@ class Reader:
             )
         if reader.options.vote and reader.internals and reader.internals.decoders == 1:
             raise InputError("This model has one decoder, so there is nothing to vote on.")
+        if reader.options.language:
+            check_writes(self.charset.characters, reader.options.language)
         _ = reader.decoder
         return reader
+
+    def narrowed(self, characters: str) -> "Reader":
+        """A copy that has only these of its characters, as if the others had never been classes."""
+        network = functools.partial(_among, self.network, [0, *self.charset.encode(characters)])
+        charset = Charset(characters, self.charset.reordered and has_right_to_left(characters))
+        return dataclasses.replace(self, network=network, charset=charset)
 
     @functools.cached_property
     def decoder(self) -> Decoder:
@@ -302,6 +312,12 @@ class Reader:
             return dataclasses.replace(best, confidence=self.calibration(best.confidence))
         has_lines = not best.warning and readings[-1].warning == SEVERAL_LINES
         return readings[-1] if has_lines else best
+
+
+def _among(network: Callable[..., np.ndarray], classes: list[int], pixels: Any) -> np.ndarray:
+    scores = network(pixels).take(classes, -1)
+    scores -= scores.max(-1, keepdims=True)
+    return scores - np.log(np.exp(scores).sum(-1, keepdims=True))
 
 
 def _size(read: Spelled | Reading | None) -> tuple[int, float]:

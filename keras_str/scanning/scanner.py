@@ -9,7 +9,6 @@ from keras_str.files import StrPath
 from keras_str.images.documents import page_images
 from keras_str.images.loading import ImageLike
 from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locate_detector
-from keras_str.models.locating import DEFAULT_MODEL
 from keras_str.models.opening import open_detector, open_reader
 from keras_str.reading.reader import Reader
 from keras_str.reading.requests import is_one_image
@@ -27,9 +26,12 @@ class Scanner:
 
     Args:
         recognizer: A shipped model's name, a run folder, a model file, or anything with a
-            recogniser's `stream`, such as a loaded model or a `Client`.
+            recogniser's `stream`, such as a loaded model or a `Client`. By default it is the
+            shipped model for `language`, or else "base_en".
         detector: The shipped detector's name, a run folder, or a `.keras` or `.onnx` file.
             TensorFlow is not imported for shipped models or ONNX files.
+        language: A language code, such as "ru" or "zh". A recogniser that cannot write it is
+            refused.
         min_confidence: Words that are read with less confidence are left out. By default a word
             is judged by its own reading and by those around it.
         keras: Run the shipped models in TensorFlow, and not as their 8-bit ONNX files.
@@ -37,15 +39,16 @@ class Scanner:
 
     def __init__(
         self,
-        recognizer: Any = DEFAULT_MODEL,
+        recognizer: Any = None,
         detector: StrPath = DEFAULT_DETECTOR,
         *,
+        language: str | None = None,
         min_confidence: float | None = None,
         keras: bool = False,
     ) -> None:
         self._settings = ScanSettings.with_min_confidence(min_confidence)
         locate_detector(detector)  # A wrong name is refused before a recogniser takes time to load.
-        self._recognizer = _open_recognizer(recognizer, keras)
+        self._recognizer = _open_recognizer(recognizer, language, keras)
         self._network = open_detector(detector, keras=keras)
 
     def scan(self, image: ImageLike, **options: Any) -> Page:
@@ -111,13 +114,13 @@ class Scanner:
         return PageReader(self._network, reader, self._settings, rotate)
 
 
-def _open_recognizer(recognizer: Any, keras: bool) -> Any:
-    if not isinstance(recognizer, str | os.PathLike):
-        if not hasattr(recognizer, "stream"):
-            raise InputError(
-                f"A {type(recognizer).__name__} is not a recogniser, or a path to one."
-            )
-        return recognizer
-    if is_detector(recognizer):
-        raise InputError(f"{recognizer} is a detector. Pass it as `detector`.")
-    return open_reader(recognizer, keras=keras)
+def _open_recognizer(recognizer: Any, language: str | None, keras: bool) -> Any:
+    if isinstance(recognizer, str | os.PathLike | None):
+        if recognizer and is_detector(recognizer):
+            raise InputError(f"{recognizer} is a detector. Pass it as `detector`.")
+        return open_reader(recognizer, language=language, keras=keras)
+    if not hasattr(recognizer, "stream"):
+        raise InputError(f"A {type(recognizer).__name__} is not a recogniser, or a path to one.")
+    if language is not None:
+        raise InputError("With a recogniser that is open already, give `language` to `scan`.")
+    return recognizer

@@ -23,7 +23,8 @@ from keras_str.synth.vocabulary import Vocabulary
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import UNKNOWN, Charset
 from keras_str.text.languages import language_charset, language_weights
-from keras_str.text.scripts import LATIN, LIKE_LATIN, Script
+from keras_str.text.look_alikes import LIKE_LATIN
+from keras_str.text.scripts import LATIN, Script
 
 SYNTH = "synth"
 VALIDATION_SEED = 1 << 32  # Adding this to a seed gives images that training never sees.

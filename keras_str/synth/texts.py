@@ -13,7 +13,6 @@ from keras_str.synth.writing import Writing
 from keras_str.text.charset import normalize
 from keras_str.text.encodings import plain_spaces
 from keras_str.text.languages import common_words
-from keras_str.text.languages import language_charset as language_charset
 
 TextMaker = Callable[[random.Random], str]
 

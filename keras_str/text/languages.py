@@ -11,9 +11,9 @@ from collections.abc import Mapping
 
 import regex
 
-from keras_str.errors import InputError, check_choice
+from keras_str.errors import InputError
 from keras_str.text.charset import NAMED_CHARSETS, other_case
-from keras_str.text.scripts import LATIN, TRADITIONAL_CHINESE, script_of
+from keras_str.text.scripts import LATIN, TRADITIONAL_CHINESE, can_write, script_of
 
 VOCABULARY = 70_000
 _COMMONEST, _DAMPING = 1e-3, 0.62
@@ -30,17 +30,47 @@ def language_weights(languages: str) -> dict[str, float]:
         language, colon, weight = item.strip().partition(":")
         if colon and not (regex.fullmatch(r"\d*\.?\d+", weight) and 0 < float(weight) < math.inf):
             raise InputError(f"The weight of {language} must be above 0, not {weight!r}.")
-        weights[language] = float(weight or 1)
+        weights[language_code(language)] = float(weight or 1)
     return weights
+
+
+def language_code(name: str) -> str:
+    """Our code for a language that may be written as "RU", "pt-BR", "rus" or "chi_tra"."""
+    if script_of(name) is not LATIN:
+        return name
+    import langcodes  # These are slow to import, and reading does without them.
+    import wordfreq
+
+    known = sorted([*wordfreq.available_languages(), TRADITIONAL_CHINESE])
+    tag = name.replace("_sim", "").replace("_tra", "-Hant")
+    if name not in known and langcodes.tag_is_valid(tag):
+        full = langcodes.get(tag).maximize()
+        code = TRADITIONAL_CHINESE if full.script == "Hant" else full.language
+        name = code if code in known else name
+    if name not in known:
+        raise InputError(
+            f"Unknown language {name!r}. Choose from: {', '.join(known)}. Leave the language out "
+            "for any other in Latin letters, or train a model on its texts with --synth_words."
+        )
+    return name
+
+
+def check_writes(characters: str, language: str) -> None:
+    """Refuses a language that a model with these characters cannot write."""
+    if not can_write(characters, language := language_code(language)):
+        own = "" if language == "ur" else "Name no model, to get the shipped one for it, or "
+        teach = f"{'t' if own else 'T'}each this one: keras-str train --train_data=synth"
+        raise InputError(
+            f"This model cannot write the language {language!r}. {own}{teach} "
+            f"--synth_language={language} --init_from=MODEL --model_dir=runs/{language}"
+        )
 
 
 def frequencies(language: str) -> Mapping[str, float]:
     """Each word's share of running text, the commonest first. The words are case-folded."""
-    import wordfreq  # It is slow to import, and reading does without it.
+    import wordfreq
 
-    check_choice(
-        "language", language, sorted([*wordfreq.available_languages(), TRADITIONAL_CHINESE])
-    )
+    language = language_code(language)
     if language == TRADITIONAL_CHINESE:
         return _traditional_frequencies()
     return wordfreq.get_frequency_dict(language)

@@ -77,18 +77,18 @@ _SCRIPTS = {
     "ja": JAPANESE,
     "ko": KOREAN,
 }
-
-# Letters of Latin, Cyrillic and Greek that print alike.
-_LOOK_ALIKES = """
-    AАΑ BВΒ CС EЕΕ HНΗ IІΙ JЈ KКΚ MМΜ NΝ OОΟ PРΡ SЅ TТΤ XХΧ YУΥ ZΖ
-    aа cс eе iі jј oоο pр sѕ xх yу ГΓ ПΠ ФΦ кκ фφ
-"""
-LOOK_ALIKES = _LOOK_ALIKES.split()
-LIKE_LATIN = {char for group in LOOK_ALIKES if group[0].isascii() for char in group}
+# What a language needs beyond its script's sample.
+_OWN_LETTERS = {"vi": "ếơ", "uk": "ї", "mk": "ќ", "ur": "ںے", TRADITIONAL_CHINESE: "們"}
 
 
 def script_of(language: str) -> Script:
     return _SCRIPTS.get(language, LATIN)
+
+
+def can_write(characters: str, language: str) -> bool:
+    """Whether a charset has a language's telltale letters, in either case."""
+    needed = script_of(language).sample + _OWN_LETTERS.get(language, "")
+    return set(needed.lower()) <= set(characters.lower())
 
 
 def without_other_scripts(characters: str, script: Script) -> str:

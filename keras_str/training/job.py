@@ -10,6 +10,8 @@ from typing import Any
 from keras_str import console, files
 from keras_str.errors import InputError, check_choice
 from keras_str.models.detector_files import trains_detector
+from keras_str.models.locating import choose
+from keras_str.text.languages import language_code
 from keras_str.training.protocol import Protocol
 
 STRATEGIES = ("auto", "one_device", "mirrored", "multi_worker_mirrored")
@@ -74,6 +76,8 @@ class Job:
             flag, write scale=0.5,blocks=2.
         init_from: The model to fine-tune: a shipped model's name, a run folder, or a `.keras` or
             `.pth` file.
+        language: A language code. Without an `init_from` or an `architecture`, the run fine-tunes
+            the shipped model for it. It is also the generator's language, unless `synth` has texts.
         freeze: The stages that are not trained: any of "rectifier", "backbone" and "context".
         height: The height of the network's input, in pixels. By default the model's own.
         width: The width of the network's input, in pixels. By default the model's own.
@@ -115,6 +119,7 @@ class Job:
     architecture: str | None = None
     architecture_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     init_from: str | None = None
+    language: str | None = None
     freeze: Sequence[str] = ()
     height: int | None = None
     width: int | None = None
@@ -135,6 +140,8 @@ class Job:
     def __post_init__(self) -> None:
         for name in ("train_data", "real_data", "val_data", "loose_labels", "freeze"):
             object.__setattr__(self, name, files.listed(getattr(self, name)))
+        if self.language is not None:
+            self._take_language(language_code(self.language))
         if self.protocol is _UNSET:
             name = usual_protocol(self.init_from, self.architecture)
             object.__setattr__(self, "protocol", Protocol.named(name))
@@ -178,6 +185,13 @@ class Job:
                 f"The protocol takes {self.protocol.real_share:.1%} of a batch from real data: "
                 "give --real_data, or --real_share=0."
             )
+
+    def _take_language(self, language: str) -> None:
+        if not self.architecture:
+            object.__setattr__(self, "init_from", choose(self.init_from, language))
+        has_texts = any(self.synth.get(name) for name in ("language", "words", "patterns"))
+        if "synth" in self.train_data and not has_texts:
+            object.__setattr__(self, "synth", {**self.synth, "language": language})
 
     @property
     def data_options(self) -> tuple[str | None, str | None, str | None, str | None, str | None]:

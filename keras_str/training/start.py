@@ -11,17 +11,19 @@ import numpy as np
 
 from keras_str import console
 from keras_str.errors import InputError, SampleError
-from keras_str.models.adapting import adapt, count_graftable, graft
+from keras_str.models.adapting import adapt, count_graftable, graft, narrowed
 from keras_str.models.architectures import build, build_to_start_from
 from keras_str.models.loading import load
+from keras_str.models.locating import SCRIPT_MODELS
 from keras_str.models.recognizer import Recognizer
 from keras_str.sources.source import Source
 from keras_str.synth.generator import SYNTH
 from keras_str.synth.patterns import Pattern
-from keras_str.synth.texts import language_charset
 from keras_str.text.bidi import looks_visual
 from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, normalize, other_case
 from keras_str.text.files import resolve_charset
+from keras_str.text.languages import language_charset, language_code
+from keras_str.text.scripts import script_of, without_other_scripts
 from keras_str.training.inputs import labels
 from keras_str.training.job import STAGES, Job
 from keras_str.training.protocol import COLORS
@@ -47,7 +49,7 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
     sample = [*labels(stored, _MEASURED_LABELS), *(() if job.synth.get("language") else own)]
     every = itertools.chain(labels(stored), own)
     if job.init_from and job.architecture:
-        donor = load(job.init_from, charset=job.checkpoint_charset)
+        donor = load_start(job)
         charset = _charset(job, every, donor.charset.characters)
         model = build_to_start_from(donor, job.architecture, charset, **options)
         copied, total = graft(donor, model), count_graftable(model)
@@ -63,7 +65,7 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
                 f"{job.init_from} is a {donor.name}. Leave out --architecture to keep its network."
             )
     elif job.init_from:
-        model = load(job.init_from, charset=job.checkpoint_charset)
+        model = load_start(job)
         if model.head.alignment == "ctc" and not job.width:
             options = _room_for_labels(model, sample) | options
         model = adapt(model, charset=_charset(job, every, model.charset.characters), **options)
@@ -83,6 +85,15 @@ def starting_model(job: Job, stored: Collection[Source]) -> Recognizer:
             "The right-to-left labels seem to be in the order in which they are seen, since their "
             "final letters come first. The model will give its readings in that order too."
         )
+    return model
+
+
+def load_start(job: Job) -> Recognizer:
+    """The model to fine-tune. One that cannot yet write the job's language is there to learn it."""
+    model = load(job.init_from, charset=job.checkpoint_charset)
+    if job.language and job.init_from in SCRIPT_MODELS:
+        script = script_of(language_code(job.language))
+        return narrowed(model, without_other_scripts(model.charset.characters, script))
     return model
 
 

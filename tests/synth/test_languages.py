@@ -13,7 +13,7 @@ from keras_str.synth.writing import Writing
 from keras_str.text import ngrams
 from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, Charset
 from keras_str.text.languages import language_charset, language_weights
-from keras_str.text.scripts import LOOK_ALIKES
+from keras_str.text.look_alikes import LOOK_ALIKES
 
 # It has Cyrillic, Greek, Hebrew and Arabic.
 DEJAVU = Path(matplotlib.get_data_path()) / "fonts/ttf/DejaVuSans.ttf"

@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, features
 
 import keras_str
 from keras_str import stages
-from keras_str.export.graph.bidi import in_natural_order
+from keras_str.export.graph.writing import in_natural_order
 from keras_str.images.contact_sheet import caption_font, contact_sheet
 from keras_str.reading.decoding.decoder import make_decoder
 from keras_str.reading.options import Options

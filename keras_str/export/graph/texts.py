@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from keras_str.export.graph.bidi import in_natural_order
 from keras_str.export.graph.frames import Frames
 from keras_str.export.graph.views import Inputs
+from keras_str.export.graph.writing import as_written
 from keras_str.reading import second_looks, wide
 from keras_str.reading.reader import Reader
 from keras_str.reading.result import CUT_SHORT, SEVERAL_LINES, UNKNOWN_SCRIPT
@@ -79,7 +79,7 @@ def decode(frames: Frames, inputs: Inputs, count: tf.Tensor, reader: Reader) -> 
         )
     if reader.second_looks:
         text = tf.strings.regex_replace(text, "  +", " ")
-    text = in_natural_order(text, reader.charset)
+    text = as_written(text, reader.charset)
     return ViewTexts(*(tf.reshape(field, [-1, LOOKS]) for field in (text, confidence, warning)))
 
 

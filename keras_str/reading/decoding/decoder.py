@@ -24,6 +24,7 @@ from keras_str.reading.options import Options
 from keras_str.text.bidi import natural_order, visual_order
 from keras_str.text.charset import NAMED_CHARSETS, Charset, normalize
 from keras_str.text.lexicon import Lexicon
+from keras_str.text.look_alikes import unmixed
 from keras_str.text.pattern import PatternMatcher
 from keras_str.text.prior import WordPrior
 
@@ -75,7 +76,9 @@ class Decoder:
 
     def __call__(self, output: np.ndarray | Stepper) -> Spelled | None:
         """Decodes log-probabilities [steps, classes], or drives a decoder. None if nothing fits."""
-        spelled = self._decode(output)
+        spelled, options = self._decode(output), self._options
+        if spelled and not (options.lexicon or options.pattern or options.allowlist):
+            spelled = spelled._replace(text=unmixed(spelled.text, self._charset.characters))
         if not (spelled and self._charset.reordered):
             return spelled
         text, places = natural_order(spelled.text)

@@ -5,9 +5,9 @@ import dataclasses
 import tensorflow as tf
 
 from keras_str.export.graph import frames, views
-from keras_str.export.graph.bidi import in_natural_order
 from keras_str.export.graph.image_files import load_image
 from keras_str.export.graph.reading import Outputs, read_images
+from keras_str.export.graph.writing import as_written
 from keras_str.reading.reader import Reader
 from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder
@@ -90,7 +90,7 @@ class GraphScanner:
 
         def read_lines(boxes: Boxes, is_gap: IsGap) -> Spelled:
             words = spell(*read_frames(boxes), self.reader, is_gap)
-            return words._replace(text=in_natural_order(words.text, self.reader.charset))
+            return words._replace(text=as_written(words.text, self.reader.charset))
 
         found = WordFinder(to_maps, self.settings, 2 * MOST_WORDS).find(image, faint_too=True)
         affordable = tf.cumsum(found.length * found.thickness, exclusive=True) < _MOST_CROP_PIXELS

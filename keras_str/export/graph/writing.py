@@ -1,13 +1,39 @@
-"""`text.bidi.natural_order`, in a graph."""
+"""`text.bidi.natural_order` and `text.look_alikes.unmixed`, in a graph."""
 
 import re
 
+import numpy as np
 import tensorflow as tf
 
 from keras_str.text.bidi import MIRRORED, kind, unit_pattern
 from keras_str.text.charset import Charset
+from keras_str.text.look_alikes import spellings
 
 _MARK = "\x1f"  # No charset holds a control character.
+
+
+def as_written(seen: tf.Tensor, charset: Charset) -> tf.Tensor:
+    """Turns texts of any shape, as a network read them, into what they say."""
+    return in_natural_order(unmixed(seen, charset), charset)
+
+
+def unmixed(texts: tf.Tensor, charset: Charset) -> tf.Tensor:
+    if not (table := spellings(charset.characters)):
+        return texts
+    # A row for each code point. The last stands for all those above it.
+    ways = np.zeros((ord(max(table)) + 2, 3, 2), np.int32)
+    for char, spelling in table.items():
+        ways[ord(char)] = [(ord(form), vote) for form, vote in spelling]
+    # The added space keeps the words of two texts apart.
+    codes = tf.strings.unicode_decode(tf.reshape(texts, [-1]) + " ", "UTF-8")
+    forms, votes = tf.unstack(tf.gather(ways, tf.minimum(codes.values, len(ways) - 1)), axis=2)
+    is_letter = forms[:, 0] > 0
+    word = tf.cumsum(tf.cast(~is_letter, tf.int32))
+    alphabet = tf.argmax(3 * tf.math.segment_sum(votes, word) - [0, 1, 2], 1)
+    chosen = tf.gather(forms, tf.gather(alphabet, word), batch_dims=1)
+    spaced = codes.with_values(tf.where(is_letter, chosen, codes.values))
+    written = tf.strings.regex_replace(tf.strings.unicode_encode(spaced, "UTF-8"), " $", "")
+    return tf.reshape(written, tf.shape(texts))
 
 
 def in_natural_order(seen: tf.Tensor, charset: Charset) -> tf.Tensor:
