@@ -14,7 +14,7 @@ PAGE = ROOT / "docs" / "api.md"
 # The names under each heading, relative to keras_str. A result type is given by its full path, and
 # a module stands for everything in its `__all__`.
 SECTIONS = {
-    "Whole photos": ["Scanner", "Page", "detection.page.Line", "detection.page.Word"],
+    "Whole photos": ["Scanner", "Page", "scanning.page.Line", "scanning.page.Word"],
     "Reading": ["load", "Recognizer", "Reading", "Preprocessing", "InputError"],
     "Training": ["train", "Job", "Protocol", "training.run.Result"],
     "Models and data": ["build", "adapt", "dataset", "Generator"],

@@ -9,7 +9,6 @@ from typing import IO, Any, Protocol
 import numpy as np
 from PIL import ExifTags, Image, ImageOps
 
-from keras_str import skip_reasons
 from keras_str.errors import SampleError
 
 MAX_PIXELS = 64_000_000
@@ -86,7 +85,7 @@ def decoding() -> Iterator[None]:
     except SampleError:
         raise
     except Exception as error:
-        raise SampleError(skip_reasons.BROKEN_IMAGE, " ".join(str(error).split())) from error
+        raise SampleError("broken image", " ".join(str(error).split())) from error
 
 
 def image_size(path: str | os.PathLike[str]) -> tuple[int, int]:
@@ -266,7 +265,7 @@ def _to_bytes(pixels: np.ndarray) -> np.ndarray:
     values = pixels.astype(np.float32)
     low, high = float(values.min()), float(values.max())
     if not np.isfinite([low, high]).all():
-        raise SampleError(skip_reasons.BROKEN_IMAGE, "the array holds NaN or infinity")
+        raise SampleError("broken image", "the array holds NaN or infinity")
     ranges = [(0, 1), (-1, 1)] if pixels.dtype.kind in "bf" else []
     for black, white in [*ranges, (0, 255), (0, _all_ones(high)), (low, high)]:
         slack = 0.2 * (white - black)

@@ -5,7 +5,6 @@ import bisect
 import itertools
 from collections.abc import Iterable, Sequence
 
-from keras_str import skip_reasons
 from keras_str.errors import SampleError
 from keras_str.images.loading import ImageLike
 from keras_str.text.encodings import plain_spaces
@@ -25,7 +24,7 @@ def _decoded(label: bytes | None) -> str:
     try:
         text = None if len(label) > 4 * MAX_LABEL_LENGTH else label.decode()
     except UnicodeDecodeError as error:
-        raise SampleError(skip_reasons.NOT_UTF8) from error
+        raise SampleError("label is not UTF-8") from error
     if text is None or len(text) > MAX_LABEL_LENGTH:
         raise SampleError("label too long", f"the limit is {MAX_LABEL_LENGTH:,} characters")
     return text

@@ -4,7 +4,6 @@ import string
 import unicodedata
 from collections.abc import Iterable
 
-from keras_str import skip_reasons
 from keras_str.errors import InputError, SampleError
 
 UNKNOWN = "\ufffd"
@@ -92,12 +91,12 @@ class Charset:
         """
         label = normalize(label).strip()
         if not label:
-            raise SampleError(skip_reasons.EMPTY_LABEL)
+            raise SampleError("empty label")
         if self._ids.keys() >= set(label):
             return label
         fitted = "".join(self._fit_character(char, unknown) for char in label).strip()
         if not fitted:
-            raise SampleError(skip_reasons.NOTHING_IN_CHARSET, repr(label))
+            raise SampleError("no character in the charset", repr(label))
         return fitted
 
     def _fit_character(self, char: str, unknown: str) -> str:
@@ -107,5 +106,5 @@ class Charset:
             if not other_letter and all(part in self._ids for part in form):
                 return form
         if (stand_in := UNKNOWN_POLICIES[unknown]) is None:
-            raise SampleError(skip_reasons.OUTSIDE_CHARSET, repr(char))
+            raise SampleError("character outside the charset", repr(char))
         return stand_in

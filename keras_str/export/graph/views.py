@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from keras_str import skip_reasons
 from keras_str.export.graph.resizing import preprocess
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
@@ -67,7 +66,7 @@ def upright_inputs(count: tf.Tensor, load: Load, viewing: Viewing) -> tuple[Inpu
         return rows, tf.fill(tf.shape(rows.image), error)
 
     inputs, errors = _gather_rows(tf.range(count), prepare)
-    by_image = tf.fill([count], skip_reasons.BROKEN_IMAGE)
+    by_image = tf.fill([count], "broken image")
     by_image = tf.tensor_scatter_nd_update(by_image, inputs.image[:, None], errors)
     return Inputs(*(tf.boolean_mask(field, errors == "") for field in inputs)), by_image
 

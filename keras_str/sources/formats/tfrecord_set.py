@@ -11,7 +11,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from keras_str import skip_reasons
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import MAX_FILE_BYTES
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet
@@ -149,7 +148,7 @@ class TFRecordSet(StoredSet):
         try:
             features = _example_class().FromString(data).features.feature
         except DecodeError as error:
-            raise SampleError(skip_reasons.DAMAGED_RECORD) from error
+            raise SampleError("damaged record") from error
         values = (
             (entry.key.decode(errors="replace"), entry.value.bytes.value) for entry in features
         )
