@@ -48,7 +48,7 @@ def _choose_view(
     else:
         chosen = rng.choice(legible.tolist())
         height, draw = max(1.0, words.heights[chosen]), rng.random()
-        if draw < 0.04:  # Print that is too small to read, which the scanner must zoom in on.
+        if draw < 0.05:  # Print that is too small to read, which the scanner must zoom in on.
             scale = rng.uniform(3, 7) / height
         elif draw < 0.35:
             scale = min(_log_uniform(10, 90, rng) / height, 2.5)

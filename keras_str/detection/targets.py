@@ -12,6 +12,8 @@ from keras_str.sources.photos import LabelledRegion
 _POINTS = 6
 _SUBPIXEL_BITS = 4
 _GAP_WEIGHT, _GAP_REACH = 6.0, 0.8  # The reach is in heights of the word.
+# A lone character has few cells. So they weigh more, and its core is this many heights long.
+_LONE_WEIGHT, _SHORTEST_CORE = 3.0, 0.3
 
 
 class Ribbons(NamedTuple):
@@ -69,7 +71,7 @@ def draw_targets(words: Ribbons, side: int) -> np.ndarray:
         float32 [side / 4, side / 4, 10], with the channels that `maps` names.
     """
     cells = side // maps.STRIDE
-    core, text, unscored, illegible = np.zeros((4, side, side), np.uint8)
+    core, text, unscored, illegible, lone = np.zeros((5, side, side), np.uint8)
     owner = np.zeros((cells, cells), np.int32)
     heights = np.maximum(words.heights, 1)
     scored = words.legible & (heights >= maps.SMALLEST_WORD) & (heights <= maps.LARGEST_WORD)
@@ -83,6 +85,8 @@ def draw_targets(words: Ribbons, side: int) -> np.ndarray:
             _fill(owner, coarse[index], int(index) + 1)
 
     chord = (words.edges[:, :, -1] - words.edges[:, :, 0]).sum(1)
+    for outline in outlines[scored & (np.linalg.norm(chord, axis=1) < 2 * heights)]:
+        _fill(lone, outline, 255)
     angle = np.arctan2(chord[:, 1], chord[:, 0])
     values = [np.log(heights / maps.USUAL_HEIGHT), np.cos(2 * angle), np.sin(2 * angle)]
     targets = np.empty((cells, cells, maps.TARGET_CHANNELS), np.float32)
@@ -96,6 +100,7 @@ def draw_targets(words: Ribbons, side: int) -> np.ndarray:
     targets[..., maps.CORE_WEIGHT] *= 1 + gaps * min(
         _GAP_WEIGHT, 8 * _GAP_WEIGHT / max(1, len(heights))
     )
+    targets[..., maps.CORE_WEIGHT] *= 1 + (_LONE_WEIGHT - 1) * _shrunk(lone, maps.STRIDE)
     targets[..., maps.TEXT_WEIGHT] = _shrunk(illegible & ~text, maps.STRIDE) < 0.25
     return targets
 
@@ -138,7 +143,8 @@ def _cores(edges: np.ndarray, heights: np.ndarray) -> np.ndarray:
     across = np.minimum(maps.INSET_ACROSS + 0.5 / heights, 0.5)[:, None, None, None]
     edges = edges + across * (edges[:, ::-1] - edges)
     lengths = np.linalg.norm(np.diff(edges.mean(1), axis=1), axis=-1).sum(1)
-    along = np.minimum((maps.INSET_ALONG * heights + 0.5) / (lengths + 1e-6), 0.33)
+    along = np.minimum(maps.INSET_ALONG * heights, (lengths - _SHORTEST_CORE * heights) / 2)
+    along = np.clip((along + 0.5) / (lengths + 1e-6), 0, 0.45)
     places = np.linspace(along, 1 - along, _POINTS, axis=1) * (_POINTS - 1)
     weights = np.maximum(0, 1 - abs(places[..., None] - np.arange(_POINTS)))
     return weights[:, None] @ edges

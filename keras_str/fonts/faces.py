@@ -66,9 +66,9 @@ class Font:
             self._small_glyphs[char, cap_height] = _rasterize(char, face)
         return self._small_glyphs[char, cap_height]
 
-    def shaped(self, text: str) -> np.ndarray:
-        """The ink of a text whose letters join, stack or run from right to left."""
-        return _rasterize(text, self._shaping_face).ink
+    def shaped(self, text: str) -> Glyph:
+        """A text whose letters join, stack or run from right to left."""
+        return _rasterize(text, self._shaping_face)
 
     @functools.cached_property
     def _shaping_face(self) -> ImageFont.FreeTypeFont:

@@ -52,7 +52,7 @@ def shape_line(text: str, font: Font) -> np.ndarray:
     """Renders a text whose glyphs join or stack, and so cannot be placed one at a time."""
     if not features.check("raqm"):
         raise InputError(f"Drawing {text!r} needs a Pillow with Raqm (install libfribidi).")
-    return font.shaped(text)
+    return font.shaped(text).ink
 
 
 def _set_line(text: str, font: Font, weight: int, rng: random.Random) -> np.ndarray:

@@ -11,13 +11,15 @@ from keras_str.synth.scenes.supplies import Supplies
 
 # Each kind of scene, with its share of the series.
 KINDS = {
-    "street": (streets.street, 0.32),
-    "form": (documents.form, 0.24),
-    "receipt": (documents.receipt, 0.16),
-    "page": (documents.page, 0.11),
-    "screen": (documents.screen, 0.08),
-    "lone_word": (streets.lone_word, 0.06),
-    "no_text": (streets.no_text, 0.03),
+    "street": (streets.street, 0.14),
+    "form": (documents.form, 0.15),
+    "receipt": (documents.receipt, 0.06),
+    "page": (documents.page, 0.37),
+    "grid": (documents.grid, 0.14),
+    "subtitles": (documents.subtitles, 0.03),
+    "screen": (documents.screen, 0.05),
+    "lone_word": (streets.lone_word, 0.04),
+    "no_text": (streets.no_text, 0.02),
 }
 
 

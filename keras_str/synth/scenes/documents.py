@@ -1,7 +1,8 @@
-"""Printed pages, faxed forms, receipts and screens."""
+"""Printed pages, faxed forms, tables, receipts, screens and subtitles."""
 
 import dataclasses
 import random
+import string
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ from keras_str.synth.scenes.lettering import BASELINE, Lettering, Typeface
 from keras_str.synth.scenes.supplies import Supplies
 
 _SIDE = 640
+_LONE = 4 * string.digits + "1111-+=$&%xIABC"
 
 
 @dataclasses.dataclass
@@ -54,30 +56,75 @@ class _Pen:
 
 
 def page(supplies: Supplies, rng: random.Random) -> Canvas:
-    """Headings and paragraphs, in one or two columns."""
-    pen = _paper(supplies, rng, _SIDE, typewriter=0.25)
-    columns, leading = rng.choice((1, 2)), rng.uniform(1.45, 2.3) * pen.cap_height
+    """Headings and paragraphs of prose or code, in any script, in one or two columns."""
+    is_code = rng.random() < 0.3
+    pen = _paper(supplies, rng, _SIDE, typewriter=0.6 if is_code else 0.1)
+    say, closest = supplies.code if is_code else supplies.prose, 1.3
+    if not is_code and rng.random() < 0.45 and (foreign := supplies.foreign(rng)):
+        (pen.face, say), closest = foreign, 1.65
+    columns, leading = rng.choice((1, 1, 2)), (closest + 1.2 * rng.random() ** 2) * pen.cap_height
     gutter = rng.uniform(1.5, 4) * pen.cap_height
     for left in np.arange(columns) * _SIDE / columns + gutter / 2:
         right, y = left + _SIDE / columns - gutter, rng.uniform(10, 60)
         while y < _SIDE - 40:
-            if rng.random() < 0.4:
-                size = pen.cap_height * rng.uniform(1, 2.4)
-                heading = _Pen(pen.canvas, supplies.print_face(rng), size, pen.color)
-                y += 1.6 * size
-                heading.write(supplies.phrase(rng, 3), left, right, y, rng.choice((0, 0.5)))
-                y += 0.5 * size
+            if rng.random() < 0.3:
+                heading = dataclasses.replace(pen, cap_height=pen.cap_height * rng.uniform(1, 2.4))
+                y += 1.8 * heading.cap_height
+                heading.write(say(rng, 12), left, right, y, rng.choice((0, 0.5)))
+                y += 0.5 * heading.cap_height
             if rng.random() < 0.12:
                 y = _illustrate(pen, left, y + leading / 2, rng)
+            markup = rng.choice(("",) * 8 + ("underline", "strike", "bullet", "leader"))
             for _ in range(rng.randint(2, 7)):
                 y += leading
-                end = pen.write(
-                    supplies.prose(rng, pen.characters_in(right - left)), left, right, y
-                )
-                if rng.random() < 0.06:
-                    pen.canvas.box(left, y + 2, end, y + 2, pen.color)
+                length = pen.characters_in(right - left) // (3 if markup == "leader" else 1)
+                _marked_up(pen, say(rng, length), markup, left, right, y, rng)
             y += rng.uniform(0, 2) * leading
-    return _copied(pen, supplies, rng) if rng.random() < 0.6 else pen.canvas
+    if rng.random() < 0.15:  # A stamp lies across the text, and is no part of it.
+        stamp = supplies.print_face(rng).set(supplies.phrase(rng).upper(), rng.uniform(28, 75))
+        ink = cv2.convertScaleAbs(
+            stamp.turned(rng.uniform(-20, 45)).ink, alpha=rng.uniform(0.2, 0.5)
+        )
+        pen.canvas.paint(ink, rng.randint(0, 250), rng.randint(50, 350), any_color(rng))
+        return pen.canvas
+    return _copied(pen, supplies, rng) if rng.random() < 0.35 else pen.canvas
+
+
+def grid(supplies: Supplies, rng: random.Random) -> Canvas:
+    """Tables of lone digits and signs, or a few labels and bar codes on an empty sheet."""
+    pen, y = _paper(supplies, rng, _SIDE, typewriter=0.2), rng.uniform(5, 40)
+    pen.cap_height *= rng.choice((0.8, 1, 1, 1.5, 2.2))
+    is_sparse = rng.random() < 0.4
+    while y < _SIDE - 60:
+        x, draw = rng.uniform(10, 400), rng.random()
+        if not is_sparse:
+            y = _table(pen, supplies, y, rng, lone=rng.choice((0.4, 0.7, 1)))
+        elif draw < 0.25:
+            y = _numbered_bars(pen, x, y, rng)
+        else:
+            text = (
+                rng.choice(_LONE + string.ascii_uppercase)
+                if draw < 0.5
+                else supplies.phrase(rng, 3)
+            )
+            label = pen.face.set(text, pen.cap_height).turned(rng.choice((0, 0, 0, 90, -90)))
+            pen.canvas.write(label, x, y, pen.color)
+            y += len(label.ink)
+        y += rng.uniform(10, 120 if is_sparse else 40)
+    return _copied(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
+
+
+def subtitles(supplies: Supplies, rng: random.Random) -> Canvas:
+    """Pale lines with a dark edge, on a picture."""
+    canvas, face = Canvas(supplies.background(rng, _SIDE, _SIDE)), supplies.print_face(rng, 0)
+    size, edge = rng.uniform(12, 26), np.ones((rng.choice((3, 3, 5)),) * 2, np.uint8)
+    for top in np.arange(0, _SIDE - 2 * size, size * rng.uniform(1.6, 2.2)):
+        if rng.random() < 0.5:
+            line = face.set(rng.choice(("", "- ")) + supplies.prose(rng, 25), size)
+            left = (_SIDE - line.ink.shape[1]) // 2
+            canvas.paint(cv2.dilate(line.ink, edge), left, round(top), (0, 0, 0))
+            canvas.write(line, left, top, (255, 255, rng.choice((255, 255, 60))))
+    return canvas
 
 
 def form(supplies: Supplies, rng: random.Random) -> Canvas:
@@ -102,12 +149,10 @@ def form(supplies: Supplies, rng: random.Random) -> Canvas:
             y += size * rng.uniform(1.7, 3.6)
             _fields(printed, typed, supplies, y, rng)
     if rng.random() < 0.3:  # A file number, stamped along the margin.
-        ink, outlines, words = typed.face.set(str(rng.randrange(10**7, 10**10)), 1.4 * size)
-        turned = np.stack([len(ink) - outlines[..., 1], outlines[..., 0]], -1)
-        stamp = Lettering(cv2.rotate(ink, cv2.ROTATE_90_CLOCKWISE), turned, words)
+        stamp = typed.face.set(str(rng.randrange(10**7, 10**10)), 1.4 * size).turned(-90)
         paper = printed.canvas.pixels[0, 0].tolist()
         printed.canvas.pixels = cv2.copyMakeBorder(
-            printed.canvas.pixels, 0, 0, 0, len(ink) + 10, cv2.BORDER_CONSTANT, value=paper
+            printed.canvas.pixels, 0, 0, 0, round(3 * size) + 10, cv2.BORDER_CONSTANT, value=paper
         )
         printed.canvas.write(stamp, _SIDE + 4, rng.uniform(0, 400), printed.color)
     return _copied(printed, supplies, rng)
@@ -138,6 +183,8 @@ def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
             count = rng.choice(("", "", "1 ", "2 x ", f"{rng.randrange(10**9)} "))
             name = count + case(supplies.phrase(rng)) + rng.choice(("", "", "", ":", " :"))
             end = pen.write(name, left, left + 0.7 * width, y)
+            if rng.random() < 0.4:  # A quantity.
+                end = pen.write(rng.choice("1111234"), end + pen.cap_height, right, y, 0.3)
             prices = " ".join(_price(rng) for _ in range(rng.choice((1, 1, 2))))
             pen.write(prices + rng.choice(("", "", " A", " *")), end + pen.cap_height, right, y, 1)
     if rng.random() < 0.3:  # Worn pins of the print head.
@@ -188,6 +235,44 @@ def _paper(supplies: Supplies, rng: random.Random, side: int, typewriter: float)
     return _Pen(canvas, supplies.print_face(rng, typewriter), rng.uniform(10, 17), (black,) * 3)
 
 
+def _marked_up(
+    pen: _Pen, text: str, markup: str, left: float, right: float, y: float, rng: random.Random
+) -> None:
+    """Writes a line. Its rules, its bullet and its leader are no words."""
+    size = pen.cap_height
+    if markup == "bullet":
+        middle = round(left + size), round(y - 0.4 * size)
+        cv2.circle(pen.canvas.pixels, middle, round(0.2 * size), pen.color, -1, cv2.LINE_AA)
+        left += size * rng.uniform(1.8, 3)
+    end = pen.write(text, left, right - 4 * size * (markup == "leader"), y)
+    if markup == "leader":
+        number = str(rng.randrange(10 ** rng.randint(1, 2)))
+        pen.write(number, right - 2.6 * size, right + size, y)
+        dots = pen.face.set(rng.choice((".", ".", ". ")) * 200, size).ink
+        dots = dots[:, : max(1, round(right - end - 2.8 * size))]
+        pen.canvas.paint(dots, round(end), round(y - BASELINE * size / CAP_HEIGHT), pen.color)
+    elif markup in ("underline", "strike"):
+        y += size * (rng.uniform(0.05, 0.25) if markup == "underline" else -rng.uniform(0.3, 0.5))
+        pen.canvas.box(left, y, end, y + rng.choice((0, 0, 1)), pen.color, -1)
+
+
+def _numbered_bars(pen: _Pen, x: float, y: float, rng: random.Random) -> float:
+    """Draws a bar code whose guard bars part its digits, and returns the row under it."""
+    digits = pen.face.set(
+        f"{rng.randrange(10)} {rng.randrange(10**5, 10**6)} {rng.randrange(10**5, 10**6)}",
+        pen.cap_height,
+    )
+    lefts, rights = digits.outlines[:, 0, 0], digits.outlines[:, 1, 0]
+    bars = cv2.resize(clutter.bar_code(9, rng), (round(rights[2] - lefts[1]), rng.randint(30, 90)))
+    pen.canvas.paint(bars, round(x + lefts[1]), round(y), pen.color)
+    foot = y + len(bars)
+    for guard in (lefts[1] - 2, (rights[1] + lefts[2]) / 2, rights[2] + 2):
+        for left in (x + guard - 2, x + guard + 1):
+            pen.canvas.box(left, y, left + 1, foot + pen.cap_height, pen.color, -1)
+    pen.canvas.write(digits, x, foot - pen.cap_height * rng.uniform(0, 0.3), pen.color)
+    return foot + len(digits.ink)
+
+
 def _price(rng: random.Random) -> str:
     amount = f"{10 ** rng.uniform(-0.5, 3.2):,.2f}"
     return rng.choice(("", "", "", "$", "-")) + amount.replace(".", rng.choice("...,"))
@@ -222,11 +307,14 @@ def _fields(printed: _Pen, typed: _Pen, supplies: Supplies, y: float, rng: rando
         x += size * rng.uniform(1, 5)
 
 
-def _table(pen: _Pen, supplies: Supplies, top: float, rng: random.Random) -> float:
-    """Draws a table of words and numbers, and returns the row under it."""
-    widths = np.array([rng.uniform(1, 3) for _ in range(rng.randint(3, 7))])
+def _table(
+    pen: _Pen, supplies: Supplies, top: float, rng: random.Random, lone: float = 0.15
+) -> float:
+    """Draws a table whose share `lone` of cells hold one character. Returns the row under it."""
+    count = rng.randint(3, 7 + round(100 * lone / pen.cap_height))
+    widths = np.array([rng.uniform(1, 3 - 2 * lone) for _ in range(count)])
     edges = 15 + np.concatenate([[0], np.cumsum(widths)]) * (_SIDE - 30) / widths.sum()
-    height, ruled = pen.cap_height * rng.uniform(1.55, 2.8), rng.random() < 0.7
+    height, ruled = pen.cap_height * rng.uniform(1.55, 2.8 + lone), rng.random() < 0.6
     align, thickness = rng.choice((0, 0.5, 1)), rng.randint(1, 2)
     for row in range(rng.randint(2, 6)):
         for column in range(len(widths)):
@@ -236,6 +324,7 @@ def _table(pen: _Pen, supplies: Supplies, top: float, rng: random.Random) -> flo
             if rng.random() < 0.8:
                 number = rng.choice((_price(rng), str(rng.randrange(10 ** rng.randint(1, 4)))))
                 text = number if row and column and rng.random() < 0.7 else supplies.phrase(rng)
+                text = rng.choice(_LONE) if rng.random() < lone else text
                 pen.write(text, left + 2, right - 2, top + (height + pen.cap_height) / 2, align)
         top += height
     return top

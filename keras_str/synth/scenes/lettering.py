@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from keras_str.fonts.faces import CAP_HEIGHT, Font
+from keras_str.synth.layout import needs_shaping
 
 # A line is set in a strip of fixed height, with room for accents and descenders.
 BASELINE = CAP_HEIGHT + 12
@@ -40,6 +41,14 @@ class Lettering(NamedTuple):
             ink = cv2.addWeighted(ink, down / 1.5, ink, 0, 128 * (1 - down / 1.5))
         return Lettering(ink, self.outlines * (size[0] / columns, size[1] / rows), self.words)
 
+    def turned(self, degrees: float) -> "Lettering":
+        """A copy that is turned anticlockwise."""
+        turn = cv2.getRotationMatrix2D((0, 0), degrees, 1)[:, :2]
+        frame = np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * self.ink.shape[::-1] @ turn.T
+        low, size = frame.min(0), np.ceil(np.ptp(frame, axis=0)).astype(int).tolist()
+        ink = cv2.warpAffine(self.ink, np.column_stack([turn, turn @ (0.5, 0.5) - 0.5 - low]), size)
+        return Lettering(ink, self.outlines @ turn.T - low, self.words)
+
 
 @dataclasses.dataclass(frozen=True)
 class Typeface:
@@ -61,13 +70,13 @@ class Typeface:
     stretch: float = 1.0
 
     def set(self, text: str, cap_height: float) -> Lettering:
-        """Sets a line whose capitals are `cap_height` pixels high."""
-        words = text.split()
+        """Sets the words that the font can draw, with capitals of `cap_height` pixels."""
+        words = [word for word in text.split() if self.font.can_draw(word)] or ["1"]
         placed, boxes, pen = [], [], float(2 * _WORD_MARGIN)
         for word in words:
             left, top, right, bottom = 1 << 30, BASELINE - CAP_HEIGHT, 0, BASELINE
-            for char in word:
-                ink, bearing, rise, advance = self.font.glyph(char)
+            glyphs = [self.font.shaped(word)] if needs_shaping(word) else map(self.font.glyph, word)
+            for ink, bearing, rise, advance in glyphs:
                 rows, columns = ink.shape
                 x = max(0, int(pen + ((self.pitch - columns) / 2 if self.pitch else bearing)))
                 y = max(0, min(BASELINE + rise, LINE_ROWS - rows))

@@ -58,9 +58,11 @@ def _sign(
 ) -> tuple[Lettering, np.ndarray]:
     """A few lines seen at an angle, and the mask of the panel behind them."""
     face, lines = supplies.sign_face(rng), []
+    foreign = supplies.foreign(rng) if rng.random() < 0.15 else None
     curved = cap_height > 13 and rng.random() < 0.3
     for _ in range(rng.choice((1, 1, 2) if curved or cap_height > 40 else (1, 2, 3, 4))):
         text = supplies.phrase(rng, 2 if cap_height > 30 else 3)
+        face, text = (foreign[0], foreign[1](rng, len(text) // 2)) if foreign else (face, text)
         lines.append(face.set(text.upper() if rng.random() < 0.3 else text, cap_height))
         if rng.random() < 0.4:
             face, cap_height = supplies.sign_face(rng), max(8, cap_height * rng.uniform(0.4, 1.2))

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import random
 import string
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
@@ -16,17 +16,23 @@ from keras_str.fonts.library import FontLibrary
 from keras_str.images.loading import load_image
 from keras_str.sources.photos import LabelledPhoto
 from keras_str.synth.scenes.lettering import Typeface
+from keras_str.synth.styles import document, line
 from keras_str.synth.surfaces import Surfaces
 from keras_str.synth.texts import Texts
+from keras_str.synth.vocabulary import Vocabulary
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import Charset
+from keras_str.text.languages import language_charset
+from keras_str.text.scripts import script_of
 
 # Opening a font or a photo costs more than drawing a scene, so a limited number are reused.
 _FONTS, _BACKGROUNDS = 320, 300
 _BACKGROUND_SIDE = 640
 _CHARACTERS = string.ascii_letters + string.digits + ".,:-"
-_SHORT_WORDS = "the of to a in and is for on by or at be as it no we I if an are that with this"
-_LONE_MARKS = "&-:/#=*+@x"
+_LANGUAGES = ("ru", "el", "vi", "ar", "ar", "fa", "he", "hi", "bn", "ta", "zh", "zh", "ja", "ko")
+_LONE_MARKS = "&--:/#=*+@x$%"
+
+Voice = Callable[[random.Random, int], str]  # Gives a text of about that many characters.
 
 
 class Supplies:
@@ -45,8 +51,9 @@ class Supplies:
         self._library = FontLibrary(fonts)
         self._photos = photos
         self._seed = seed
-        self._texts = Texts(Writing(Charset("ascii")))
+        self._vocabulary = functools.cache(_vocabulary)
         self._font = functools.cache(self._open_font)
+        self._foreign_font = functools.cache(self._open_foreign_font)
         self._background = functools.cache(self._open_background)
 
     def sign_face(self, rng: random.Random) -> Typeface:
@@ -63,6 +70,10 @@ class Supplies:
     def print_face(self, rng: random.Random, typewriter: float = 0.2) -> Typeface:
         """A plain font, which has a fixed pitch with the probability `typewriter`."""
         fonts = [self._font(rng.randrange(_FONTS)) for _ in range(rng.choice((1, 1, 2, 3)))]
+        if rng.random() < 0.5:  # Most documents are in a few families, with their own spacing.
+            kind = "till" if rng.random() < typewriter else "print"
+            font = self._font(rng.randrange(_FONTS // 4), kind)
+            return Typeface(font, space=font.glyph(" ").advance * rng.choice((0.8, 1, 1, 1, 1.5)))
         font = max(fonts, key=lambda font: font.plainness)
         fixed_pitch = rng.random() < typewriter
         if fixed_pitch:  # A true monospaced font, if one turns up.
@@ -82,15 +93,26 @@ class Supplies:
             parts.insert(1, rng.choice(_LONE_MARKS))
         return " ".join(parts)
 
-    def prose(self, rng: random.Random, characters: int) -> str:
+    def prose(self, rng: random.Random, characters: int, language: str = "en") -> str:
         """Running text of about that many characters."""
-        words: list[str] = []
-        while characters > 0 or not words:
-            draw = rng.random()
-            word = rng.choice(_SHORT_WORDS.split()) if draw < 0.35 else self._text(rng)
-            words.append(word if draw > 0.85 else word.lower())
-            characters -= len(word) + 1
-        return " ".join(words)
+        words = self._vocabulary(language)
+        return words.writing.localize(document.sentence(1 + characters // 5, words, rng), rng)
+
+    def code(self, rng: random.Random, characters: int) -> str:
+        """Statements, addresses and sums, or now and then a line of a passport."""
+        words = self._vocabulary("en")
+        if rng.random() < 0.07:
+            return words.fill(["~<~~~{NAME}<<{NAME}", "~#######<#~~~######~"], rng).ljust(30, "<")
+        makers = [style.text for style in rng.choices(line.STYLES, k=1 + characters // 40)]
+        return " ".join(make(words, rng) for make in makers if make)
+
+    def foreign(self, rng: random.Random) -> tuple[Typeface, Voice] | None:
+        """A typeface and texts of another script, if there is a font for it."""
+        language = rng.choice(_LANGUAGES)
+        if font := self._foreign_font(rng.randrange(_FONTS // 16), language):
+            face = Typeface(font, space=rng.uniform(8, 15), stretch=rng.uniform(0.9, 1.1))
+            return face, functools.partial(self.prose, language=language)
+        return None
 
     def background(self, rng: random.Random, rows: int, columns: int) -> np.ndarray:
         """RGB pixels without text: a part of a photo if there are any, or else a texture."""
@@ -105,11 +127,17 @@ class Supplies:
         return cv2.resize(photo[y : y + height, x : x + width], (columns, rows))
 
     def _text(self, rng: random.Random) -> str:
-        text = self._texts.draw(rng)
+        text = self._vocabulary("en").signs.draw(rng)
         return text if text and text.isascii() else rng.choice(string.ascii_uppercase)
 
-    def _open_font(self, slot: int) -> Font:
-        font = self._library.pick(_CHARACTERS, random.Random(f"{self._seed}/font/{slot}"))
+    def _open_foreign_font(self, slot: int, language: str) -> Font | None:
+        sample = script_of(language).sample or "ấệ"
+        rng = random.Random(f"{self._seed}/{language}/{slot}")
+        return self._library.able_to_draw(sample).pick(sample + "1", rng)
+
+    def _open_font(self, slot: int, kind: str = "") -> Font:
+        pick = functools.partial(self._library.pick_kind, kind) if kind else self._library.pick
+        font = pick(_CHARACTERS, random.Random(f"{self._seed}/font/{slot}"))
         if font is None:
             raise InputError("Generated scenes need a font with Latin letters in both cases.")
         return font
@@ -128,3 +156,8 @@ class Supplies:
             cv2.fillPoly(pixels, [cover.astype(np.int32)], np.median(pixels[y, x], 0).tolist())
         scale = min(1.0, _BACKGROUND_SIDE / min(pixels.shape[:2]))
         return cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+
+
+def _vocabulary(language: str) -> Vocabulary:
+    writing = Writing(Charset(language_charset(language)), language)
+    return Vocabulary(writing, Texts(writing))
