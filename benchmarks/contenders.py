@@ -1,6 +1,6 @@
 """Other ways to read a folder of images, each as a command that prints a line of JSON for a file.
 
-    python benchmarks/contenders.py NAME FOLDER [SAVED_MODEL]
+    python benchmarks/contenders.py NAME FOLDER [SAVED_MODEL or TESSERACT_LANGUAGE]
 
 It does not import keras_str, so `rapidocr` can live in an environment of its own.
 """
@@ -40,13 +40,13 @@ def pp_ocr_crops(files: list[Path], least_width: int = 320) -> Iterable[str]:
     return engine.recognize_txt([cv2.imread(str(file)) for file in files]).txts
 
 
-def tesseract(files: list[Path], layout: int) -> list[str]:
+def tesseract(files: list[Path], language: str = "eng", *, layout: int) -> list[str]:
     """Each core gets a process and a share of the files, which beats Tesseract's own threads."""
 
     def run(share: list[Path]) -> list[str]:
         with tempfile.NamedTemporaryFile("w") as listing:
             print(*share, sep="\n", file=listing, flush=True)
-            command = ["tesseract", listing.name, "stdout", "--psm", str(layout)]
+            command = ["tesseract", listing.name, "stdout", "-l", language, "--psm", str(layout)]
             alone = {**os.environ, "OMP_THREAD_LIMIT": "1"}
             done = subprocess.run(command, capture_output=True, check=True, env=alone)
         return [page.strip() for page in done.stdout.decode().split("\f")][: len(share)]
@@ -80,6 +80,7 @@ CONTENDERS: dict[str, Callable[..., Iterable[str | float]]] = {
     "pp_ocr_own_widths": functools.partial(pp_ocr_crops, least_width=48),
     "tesseract_photos": functools.partial(tesseract, layout=11),
     "tesseract_pages": functools.partial(tesseract, layout=3),
+    "tesseract_lines": functools.partial(tesseract, layout=7),
     "tesseract_crops": functools.partial(tesseract, layout=8),
     "saved_model": saved_model,
 }

@@ -1,6 +1,6 @@
-"""Draws the sample crops in docs/samples.
+"""Draws the sample crops in docs/samples, and the tests' line of text in each language.
 
-python pipelines/draw_samples.py [FONT_FOLDER]
+python pipelines/draw_samples.py FONT_FOLDER SCRIPT_FONT_FOLDER
 """
 
 import sys
@@ -10,7 +10,8 @@ from PIL import Image
 
 import keras_str
 
-DOCS = Path(__file__).parents[1] / "docs"
+SAMPLES = Path(__file__).parents[1] / "docs/samples"
+LINES = Path(__file__).parents[1] / "tests/models/languages"
 TEXTS = (
     *("Bakery", "OPEN", "Main Street", "$12.99", "PHARMACY", "coffee"),
     *("Platform 9", "EXIT", "Welcome!", "KX-4071", "Library", "MARKET"),
@@ -18,11 +19,15 @@ TEXTS = (
 
 
 def main() -> None:
-    (DOCS / "samples").mkdir(exist_ok=True)
     for number, text in enumerate(TEXTS, 1):
-        generator = keras_str.Generator(words=[text], fonts=sys.argv[1:], height=48, seed=number)
-        path = DOCS / "samples" / f"{number:02}.jpg"
-        Image.fromarray(generator.image(0)).save(path, quality=92)
+        generator = keras_str.Generator(words=[text], fonts=sys.argv[1:2], height=48, seed=number)
+        Image.fromarray(generator.image(0)).save(SAMPLES / f"{number:02}.jpg", quality=92)
+    for row in (LINES / "labels.tsv").read_text("utf-8").splitlines():
+        name, text = row.split("\t")
+        generator = keras_str.Generator(
+            words=[text], styles="code", fonts=sys.argv[2:], height=48, max_length=40
+        )
+        Image.fromarray(generator.image(0)).convert("L").save(LINES / name, optimize=True)
 
 
 if __name__ == "__main__":

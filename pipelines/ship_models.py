@@ -2,7 +2,7 @@
 
     python pipelines/ship_models.py                       # All of them.
     python pipelines/ship_models.py base_en detector_en
-    python pipelines/ship_models.py NAME --crops=data/scripts/train
+    python pipelines/ship_models.py base_cjk --fonts=script_fonts
 
 It rewrites each Keras file with its matrices in half precision, and puts an 8-bit ONNX file beside
 it. That file holds the Keras file's SHA-256, by which a test knows that the two are in step.
@@ -26,11 +26,13 @@ from keras_str.images.loading import ImageLike, load_image
 from keras_str.models.detector_files import DEFAULT_DETECTOR, locate_detector
 from keras_str.models.locating import locate, shipped_names
 from keras_str.serving.runtimes import open_exported
-from keras_str.sources.opening import open_source
 from keras_str.startup import import_tensorflow
+from keras_str.synth.generator import Generator
 
 DIGEST_KEY = "keras_sha256"
-CROPS_A_SET = 100
+# The 8-bit ranges of a model for other scripts are measured on these too, beside English.
+LANGUAGES = {"base_alphabets": "ru,el,ar,he,hi,bn,ta", "base_cjk": "zh,zh-Hant,ja,ko"}
+_CROPS = 200
 _WEIGHTS = "model.weights.h5"
 
 
@@ -93,7 +95,15 @@ def optimise(path: Path) -> None:
     onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
 
 
-def ship(name: str, crops: Sequence[ImageLike]) -> None:
+def crops_in_its_scripts(name: str, fonts: Sequence[str]) -> list[ImageLike]:
+    if name not in LANGUAGES:
+        return []
+    styles = ["document", "sign", "screen"]
+    generator = Generator(language=LANGUAGES[name], styles=styles, fonts=fonts, height=48)
+    return [generator.image(index) for index in range(_CROPS)]
+
+
+def ship(name: str, fonts: Sequence[str]) -> None:
     source = locate_detector(name) if name == DEFAULT_DETECTOR else locate(name)
     store_in_half_precision(source)
     with tempfile.TemporaryDirectory() as folder:
@@ -101,7 +111,7 @@ def ship(name: str, crops: Sequence[ImageLike]) -> None:
         if name == DEFAULT_DETECTOR:
             convert_detector(source, staged)
         else:
-            convert_recognizer(source, staged, crops)
+            convert_recognizer(source, staged, crops_in_its_scripts(name, fonts))
         model = onnx.load(staged)
     # ONNX Runtime lists every set of ops that it knows, and an older one refuses the newest.
     used = [opset for opset in model.opset_import if opset.domain in ("", "com.microsoft")]
@@ -118,23 +128,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=every_name, help=", ".join(every_name))
     parser.add_argument(
-        "--crops",
-        action="append",
-        default=[],
-        help="a training set in the model's own scripts; may be repeated. The 8-bit ranges are "
-        f"measured on {CROPS_A_SET} crops of each, beside generated English ones",
+        "--fonts", nargs="+", default=[], help="for other scripts; by default the system's"
     )
     options = parser.parse_args()
     if unknown := set(options.names) - set(every_name):
         parser.error(f"{min(unknown)} is not a shipped model")
-    crops = [
-        source.image(index)
-        for source in map(open_source, options.crops)
-        for index in np.linspace(0, len(source) - 1, CROPS_A_SET).astype(int).tolist()
-    ]
     import_tensorflow(runs_exports=True)
     for name in options.names:
-        ship(name, crops)
+        ship(name, options.fonts)
 
 
 if __name__ == "__main__":
