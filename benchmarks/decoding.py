@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 import wordfreq
 
-from keras_str.cli import app
+from keras_str.cli import app, shared_flags
 from keras_str.errors import InputError
 from keras_str.evaluation.results import Difference, Evaluation
 from keras_str.evaluation.scoring import read_set
@@ -116,4 +116,4 @@ def main(arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(app.run(main, app.new_flags(), __doc__, takes_paths=True))
+    sys.exit(app.run(main, shared_flags.define(None), __doc__, takes_paths=True))

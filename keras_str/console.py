@@ -5,8 +5,10 @@ import datetime
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
+_Item = TypeVar("_Item")
 _SECONDS_BETWEEN_LINES = 60
 # Control characters, and the surrogates in which Python keeps a name's bytes that are not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\udc80-\udcff]")
@@ -44,6 +46,14 @@ def progress(title: str, total: int | None, done: int = 0) -> Iterator[Callable[
     ) as display:
         task = display.add_task(printable(title), total=total, completed=done)
         yield lambda: display.advance(task)
+
+
+def counted(title: str, items: Iterable[_Item], total: int | None = None) -> Iterator[_Item]:
+    """The items, with the progress through them."""
+    with progress(title, total) as advance:
+        for item in items:
+            yield item
+            advance()
 
 
 def _counting_in_lines(title: str, total: int, done: int) -> Callable[[], None]:

@@ -20,13 +20,6 @@ INTERRUPTED = 130
 _DATA_FLAGS = ("data", "train_data", "real_data", "val_data")
 
 
-def new_flags() -> flags.FlagValues:
-    """Each binary has flags of its own, so that they can share names and a process."""
-    values = flags.FlagValues()
-    values.set_gnu_getopt(True)
-    return values
-
-
 def run(
     main: Callable[[list[str]], int | None],
     values: flags.FlagValues,
@@ -52,7 +45,8 @@ def run(
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         if {"-h", "--help", "--helpshort", "--helpfull"} & set(arguments):
-            print(f"{(usage or '').strip()}\n\nFlags:\n{_describe(values)}", flush=True)
+            usage = (usage or "").partition("\nFlags:")[0].strip()
+            print(f"{usage}\n\nFlags:\n{_describe(values)}", flush=True)
             return 0
         values.unparse_flags()
         adding = [
@@ -78,6 +72,15 @@ def run(
         return INTERRUPTED
 
 
+class Failures:
+    """Names each file that a command could not read. Any of them makes its exit status 1."""
+
+    status = 0
+
+    def __call__(self, name: str, reason: str) -> None:
+        self.status = _fail(f"{name}: {reason}", 1)
+
+
 def require(values: flags.FlagValues, *names: str) -> None:
     for name in names:
         if values[name].value in (None, "", []):
@@ -89,9 +92,7 @@ def _describe(values: flags.FlagValues) -> str:
     for name in values:
         flag = values[name]
         default = "" if flag.default in (None, False, [], "") else f" Default: {flag.default}."
-        text = " ".join(flag.help.split()).replace(
-            "; repeat this option to specify a list of values", ""
-        )
+        text = " ".join(flag.help.split()).partition("; repeat this option")[0]
         names = f"--{name}, --no{name}" if flag.default is True else f"--{name}"
         lines.append(f"  {names}\n" + textwrap.indent(textwrap.fill(text + default, 90), " " * 6))
     lines.append("  --flagfile\n      A file with one flag on each line. Later flags override it.")

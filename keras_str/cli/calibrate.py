@@ -4,44 +4,42 @@ keras-str calibrate --model=runs/plates --data=val/ --output=plates.keras
 
 Use labelled data that the model was not trained on. `train` does the same with its validation
 data, where that is enough.
+
+Flags:
+    model: The model to calibrate: a shipped model's name, a .keras file or a run folder.
+    data: Labelled data sets, or folders of them, separated by commas. Each set counts equally.
+    loose_labels: Data sets whose labels have unreliable spaces or punctuation, as SET:PART+PART,
+        such as receipts:spaces. A reading that differs only in those parts counts as right.
+    output: The .keras file to write.
+    overwrite: Replace a keras-str model at --output, which may be --model itself.
 """
 
+import functools
 import sys
 import zipfile
 from pathlib import Path
 
-from absl import flags
-
 from keras_str import console, files, startup
-from keras_str.cli import app, checkpoint_flags, data_flags
+from keras_str.cli import app, shared_flags
 from keras_str.errors import InputError
+from keras_str.evaluation.scoring import read_set
+from keras_str.evaluation.statistics import calibration_error, fit_calibration
 from keras_str.models.locating import locate
+from keras_str.reading.calibration import Calibration
+from keras_str.sources.opening import open_sets
+from keras_str.sources.skipped import Skipped
+from keras_str.text.looseness import parse_loose
+from keras_str.training.calibrating import evidence
 
-FLAGS = app.new_flags()
-flags.DEFINE_string(
-    "model",
-    None,
-    "The model to calibrate: a shipped model's name, a .keras file or a run folder.",
-    FLAGS,
-)
-checkpoint_flags.define(FLAGS)
-flags.DEFINE_string(
-    "data",
-    None,
-    "Labelled data sets, or folders of them, separated by commas. Each set counts equally.",
-    FLAGS,
-)
-data_flags.define(FLAGS)
-flags.DEFINE_list(
-    "loose_labels",
-    [],
-    "Data sets whose labels have unreliable spaces or punctuation, as SET:PART+PART, such as "
-    "receipts:spaces. A reading that differs only in those parts counts as right.",
-    FLAGS,
-)
-flags.DEFINE_string("output", None, "The .keras file to write.", FLAGS)
-flags.DEFINE_bool(
-    "overwrite", False, "Replace a keras-str model at --output, which may be --model itself.", FLAGS
+FLAGS = shared_flags.define(
+    __doc__,
+    model=None,
+    checkpoint_charset=None,
+    data=None,
+    **shared_flags.DATA,
+    loose_labels=[],
+    output=None,
+    overwrite=False,
 )
 
 
@@ -61,18 +59,11 @@ def main(_: list[str]) -> None:
     if not FLAGS.output.endswith(".keras") or Path(FLAGS.output).is_dir():
         raise InputError(f"--output must name a .keras file, not {FLAGS.output}.")
     files.check_output(FLAGS.output, _RECOGNIZER, FLAGS.overwrite)
-    from keras_str.evaluation.scoring import read_set
-    from keras_str.evaluation.statistics import calibration_error, fit_calibration
-    from keras_str.reading.calibration import Calibration
-    from keras_str.sources.opening import open_sets
-    from keras_str.sources.skipped import Skipped
-    from keras_str.text.looseness import parse_loose
-    from keras_str.training.calibrating import evidence
 
     path = locate(FLAGS.model)
     paths = [FLAGS.data] if Path(FLAGS.data).exists() else FLAGS.data.split(",")
-    options = data_flags.options(FLAGS)
-    sets = [source for data in paths for source in open_sets(data, *options, split="val")]
+    options = shared_flags.data_options(FLAGS)
+    sets = [source for data in paths for source in open_sets(data, **options, split="val")]
     loose = parse_loose(FLAGS.loose_labels, [source.name for source in sets])
     with files.atomic(FLAGS.output, _RECOGNIZER, overwrite=FLAGS.overwrite) as staged:
         startup.import_tensorflow()
@@ -92,9 +83,7 @@ def main(_: list[str]) -> None:
     print(f"Their expected calibration error was {before:.3f} and is {after:.3f}.")
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments, outputs=["output"])
-
+run = functools.partial(app.run, main, FLAGS, __doc__, outputs=["output"])
 
 if __name__ == "__main__":
     sys.exit(run())

@@ -2,48 +2,44 @@
 
 keras-str convert --data=labels.csv --output=data/mine
 keras-str convert --data=mj/annotation.txt --output=data/mj --output_format=tfrecord
+
+Flags:
+    data: Data sets, or folders of them, separated by commas. They are joined in the order given.
+    split: The part to take of a file that holds both.
+    output: The folder to create.
+    output_format: The format to write.
+    overwrite: Replace a data set that keras-str wrote at --output.
 """
 
+import functools
 import sys
 from pathlib import Path
 
-from absl import flags
-
 from keras_str import console, startup
-from keras_str.cli import app, data_flags
+from keras_str.cli import app, shared_flags
+from keras_str.sources.conversion import check_output, convert
+from keras_str.sources.opening import open_source
+from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Union
 
-FLAGS = app.new_flags()
-flags.DEFINE_list(
-    "data",
-    [],
-    "Data sets, or folders of them, separated by commas. They are joined in the order given.",
-    FLAGS,
-)
-data_flags.define(FLAGS)
-flags.DEFINE_enum(
-    "split", "train", ["train", "val"], "The part to take of a file that holds both.", FLAGS
-)
-flags.DEFINE_string("output", None, "The folder to create.", FLAGS)
-flags.DEFINE_enum("output_format", "lmdb", ["lmdb", "tfrecord"], "The format to write.", FLAGS)
-flags.DEFINE_bool("overwrite", False, "Replace a data set that keras-str wrote at --output.", FLAGS)
-flags.DEFINE_bool(
-    "strict",
-    False,
-    "Stop at the first unusable sample. By default it is skipped and counted.",
-    FLAGS,
+FLAGS = shared_flags.define(
+    __doc__,
+    data=[],
+    **shared_flags.DATA,
+    split=("train", "val"),
+    output=None,
+    output_format=("lmdb", "tfrecord"),
+    overwrite=False,
+    strict=False,
 )
 
 
 def main(_: list[str]) -> None:
-    from keras_str.sources.conversion import check_output, convert
-    from keras_str.sources.opening import open_source
-    from keras_str.sources.skipped import Skipped
-    from keras_str.sources.source import Union
-
     app.require(FLAGS, "data", "output")
     output = Path(FLAGS.output)
     check_output(output, FLAGS.data, FLAGS.overwrite)
-    sources = [open_source(path, *data_flags.options(FLAGS), FLAGS.split) for path in FLAGS.data]
+    options = shared_flags.data_options(FLAGS) | {"split": FLAGS.split}
+    sources = [open_source(path, **options) for path in FLAGS.data]
     if FLAGS.output_format == "tfrecord":
         startup.import_tensorflow()
     skipped = Skipped(FLAGS.strict)
@@ -54,9 +50,7 @@ def main(_: list[str]) -> None:
     print(f"Wrote {count:,} of {len(source):,} samples to {output}.")
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments)
-
+run = functools.partial(app.run, main, FLAGS, __doc__)
 
 if __name__ == "__main__":
     sys.exit(run())

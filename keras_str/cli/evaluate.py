@@ -4,57 +4,50 @@ keras-str evaluate --model=runs/plates --data=test/ --json=scores.json --report=
 keras-str evaluate --model=base_en,runs/plates --data=test/
 keras-str evaluate --scanner --data=photos/Label.txt --report=report.html
 keras-str evaluate --scanner --data=pages/
+
+Flags:
+    model: Shipped models' names, run folders or model files, separated by commas. Each further
+        model is compared with the first, with a test of significance. By default base_en, or the
+        shipped model for --language.
+    data: Labelled data sets, or folders of them, separated by commas. Each set gets a row.
+    subset: Score only some samples, as some papers do. alphanumeric keeps the labels that consist
+        of 0-9, a-z and A-Z. alphanumeric_3 also requires 3 characters or more.
+    strict: Stop at the first unreadable sample. By default it counts as wrong.
+    json: Write the scores to this JSON file.
+    report: Write an HTML report, which shows where the models fail, to this file.
+    scanner: Score a scanner on labelled photos, or pages with .txt files.
 """
 
+import functools
 import json
 import os
 import sys
-from typing import TYPE_CHECKING
 
 from absl import flags
 
 from keras_str import console, files
-from keras_str.cli import app, checkpoint_flags, data_flags, decoding_flags, scanner_flags
+from keras_str.cli import app, decoding_flags, scanner_flags, shared_flags
+from keras_str.evaluation import tables
+from keras_str.evaluation.benchmarks import SUBSETS, subset
+from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
 from keras_str.models.locating import choose, is_checkpoint, locate
+from keras_str.sources.opening import open_sets
+from keras_str.sources.skipped import Skipped, nothing_usable
+from keras_str.sources.source import Source
 
-if TYPE_CHECKING:
-    from keras_str.sources.source import Source
-
-FLAGS = app.new_flags()
-flags.DEFINE_multi_string(
-    "model",
-    [],
-    "Shipped models' names, run folders or model files, separated by commas. Each further model "
-    "is compared with the first, with a test of significance. By default base_en, or the "
-    "shipped model for --language.",
-    FLAGS,
+FLAGS = shared_flags.define(
+    __doc__,
+    model=shared_flags.REPEATED,
+    data=shared_flags.REPEATED,
+    **shared_flags.DATA,
+    subset=(None, *SUBSETS),
+    strict=False,
+    json=None,
+    report=None,
+    **shared_flags.READING,
+    scanner=False,
+    **shared_flags.SCANNER,
 )
-checkpoint_flags.define(FLAGS)
-flags.DEFINE_multi_string(
-    "data",
-    [],
-    "Labelled data sets, or folders of them, separated by commas. Each set gets a row of scores.",
-    FLAGS,
-)
-data_flags.define(FLAGS)
-flags.DEFINE_enum(
-    "subset",
-    None,
-    ["alphanumeric", "alphanumeric_3"],
-    "Score only some samples, as some papers do. alphanumeric keeps the labels that consist of "
-    "0-9, a-z and A-Z. alphanumeric_3 also requires 3 characters or more.",
-    FLAGS,
-)
-flags.DEFINE_bool(
-    "strict", False, "Stop at the first unreadable sample. By default it counts as wrong.", FLAGS
-)
-flags.DEFINE_string("json", None, "Write the scores to this JSON file.", FLAGS)
-flags.DEFINE_string(
-    "report", None, "Write an HTML report, which shows where the models fail, to this file.", FLAGS
-)
-decoding_flags.define(FLAGS)
-scanner_flags.define(FLAGS, "Score a scanner on labelled photos, or pages with .txt files.")
-flags.DEFINE_integer("batch_size", 64, "How many images are read at a time.", 1, flag_values=FLAGS)
 
 
 def main(_: list[str]) -> None:
@@ -68,10 +61,6 @@ def main(_: list[str]) -> None:
 
 
 def _evaluate_recognizers() -> None:
-    from keras_str.evaluation import tables
-    from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
-    from keras_str.sources.skipped import Skipped, nothing_usable
-
     outputs = [(FLAGS.json, SCORES)]
     if FLAGS.report:
         from keras_str.evaluation.report import REPORT, Section, write_report
@@ -122,14 +111,11 @@ def _paths(flag: str) -> list[str]:
     return list(dict.fromkeys(filter(None, parts)))
 
 
-def _open_sets() -> "dict[str, Source]":
-    from keras_str.evaluation.benchmarks import subset
-    from keras_str.sources.opening import open_sets
-
+def _open_sets() -> dict[str, Source]:
     opened = [
         (path, source)
         for path in _paths("data")
-        for source in open_sets(path, *data_flags.options(FLAGS))
+        for source in open_sets(path, **shared_flags.data_options(FLAGS))
     ]
     names = [source.name for _, source in opened]
     sets = {}
@@ -140,9 +126,7 @@ def _open_sets() -> "dict[str, Source]":
     return sets
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments, outputs=["json", "report"])
-
+run = functools.partial(app.run, main, FLAGS, __doc__, outputs=["json", "report"])
 
 if __name__ == "__main__":
     sys.exit(run())

@@ -7,7 +7,7 @@ from typing import Any
 from absl import flags
 
 from keras_str import console, files
-from keras_str.cli import data_flags, decoding_flags, scanner_flags
+from keras_str.cli import decoding_flags, scanner_flags, shared_flags
 from keras_str.errors import InputError
 from keras_str.evaluation.pages import find_pages, page_scores, score_pages
 from keras_str.evaluation.photo_report import write_photo_report
@@ -27,12 +27,7 @@ def evaluate_scanner(values: flags.FlagValues, models: Sequence[str], data: Sequ
         raise InputError("--scanner scores one --model at a time.")
     if values.subset:
         raise InputError("--subset is for cropped words, and cannot be used with --scanner.")
-    inputs: list[files.StrPath | None] = [
-        *data,
-        locate(models[0]),
-        locate_detector(values.detector),
-        values.lexicon,
-    ]
+    inputs = *data, locate(models[0]), locate_detector(values.detector), values.lexicon
     files.check_outputs([(values.json, PHOTO_SCORES), (values.report, REPORT)], inputs)
     pages, photos = _open_sets(values, data)
     reader, skipped = scanner_flags.open_page_reader(values, models[0]), Skipped(values.strict)
@@ -70,7 +65,7 @@ def _open_sets(
         if not values.data_format and (found := find_pages(path, values.encoding)):
             pages.update(found)
             continue
-        photos[path] = open_photos(path, *data_flags.options(values), split="val")
+        photos[path] = open_photos(path, **shared_flags.data_options(values), split="val")
         if not photos[path]:
             raise InputError(f"{path} holds no photos.")
     if pages and photos:

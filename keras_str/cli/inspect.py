@@ -2,75 +2,57 @@
 
 keras-str inspect --data=labels.csv --model=tiny_en --contact_sheet=sheet.png
 keras-str inspect --data=train/,test/
+
+Flags:
+    data: Labelled data sets, separated by commas. A folder of sets counts as one set.
+    model: Count the samples that this trained model could not learn, and say why.
+    architecture: Count the samples that a new network of this architecture could not learn.
+    charset: Check the labels against this charset instead of the model's. Give the characters
+        themselves, a charset's name, or a file.
+    contact_sheet: Draw some samples, with their labels, in this .png or .jpg file.
+    max_samples: Look at no more than this many samples of each set, chosen at random.
 """
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from absl import flags
+from PIL import Image
 
 from keras_str import console, files, startup
-from keras_str.cli import app, checkpoint_flags, data_flags
+from keras_str.cli import app, shared_flags
 from keras_str.errors import InputError, SampleError
+from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
+from keras_str.images.loading import load_image
+from keras_str.images.saving import save_picture
+from keras_str.models.locating import locate
+from keras_str.sources.opening import open_source
+from keras_str.sources.overlap import find_duplicates
+from keras_str.sources.shuffling import Permutation, Subset
+from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Source
+from keras_str.sources.summary import Summary
+from keras_str.text.charset import Charset
+from keras_str.text.files import resolve_charset
+from keras_str.text.targets import Targets
 
-if TYPE_CHECKING:
-    from PIL import Image
-
-    from keras_str.sources.source import Source
-    from keras_str.text.targets import Targets
-
-FLAGS = app.new_flags()
-flags.DEFINE_list(
-    "data",
-    [],
-    "Labelled data sets, separated by commas. A folder of sets counts as one set.",
-    FLAGS,
+FLAGS = shared_flags.define(
+    __doc__,
+    data=[],
+    **shared_flags.DATA,
+    **dict.fromkeys(("model", "checkpoint_charset", "architecture", "charset", "contact_sheet")),
+    max_samples=int,
+    strict=False,
 )
-data_flags.define(FLAGS)
-flags.DEFINE_string(
-    "model", None, "Count the samples that this trained model could not learn, and say why.", FLAGS
-)
-checkpoint_flags.define(FLAGS)
-flags.DEFINE_string(
-    "architecture",
-    None,
-    "Count the samples that a new network of this architecture could not learn, and say why.",
-    FLAGS,
-)
-flags.DEFINE_string(
-    "charset",
-    None,
-    "Check the labels against this charset instead of the model's. Give the characters "
-    "themselves, a charset's name, or a file.",
-    FLAGS,
-)
-flags.DEFINE_string(
-    "contact_sheet", None, "Draw some samples, with their labels, in this .png or .jpg file.", FLAGS
-)
-flags.DEFINE_integer(
-    "max_samples",
-    None,
-    "Look at no more than this many samples of each set, chosen at random.",
-    1,
-    flag_values=FLAGS,
-)
-flags.DEFINE_bool(
-    "strict", False, "Stop at the first unreadable sample. By default it is counted.", FLAGS
-)
-
 _SHEET_SAMPLES = 120
 
 
 def main(_: list[str]) -> None:
-    from keras_str.images.contact_sheet import CONTACT_SHEET
-    from keras_str.sources.opening import open_source
-    from keras_str.sources.shuffling import Subset
-
     app.require(FLAGS, "data")
     if FLAGS.model and FLAGS.architecture:
         raise flags.Error("give --model or --architecture, not both")
@@ -82,7 +64,8 @@ def main(_: list[str]) -> None:
         raise flags.Error("--contact_sheet takes the name of a .png or .jpg file")
     inputs = [*FLAGS.data, FLAGS.model, FLAGS.charset, FLAGS.checkpoint_charset]
     files.check_outputs([(sheet, CONTACT_SHEET)], inputs)
-    sources = [open_source(path, *data_flags.options(FLAGS), split=None) for path in FLAGS.data]
+    options = shared_flags.data_options(FLAGS)
+    sources = [open_source(path, **options, split=None) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
     seen = [Subset(source, 0, most) if len(source) > most else source for source in sources]
@@ -94,11 +77,7 @@ def main(_: list[str]) -> None:
         _draw(seen, sheet)
 
 
-def _targets() -> "Targets | None":
-    from keras_str.models.locating import locate
-    from keras_str.text.charset import Charset
-    from keras_str.text.files import resolve_charset
-
+def _targets() -> Targets | None:
     charset = FLAGS.charset and resolve_charset(FLAGS.charset, FLAGS.encoding)
     if not (FLAGS.model or FLAGS.architecture or charset):
         return None
@@ -114,10 +93,7 @@ def _targets() -> "Targets | None":
     return dataclasses.replace(targets, charset=Charset(charset)) if charset else targets
 
 
-def _describe(path: str, source: "Source", seen: "Source", targets: "Targets | None") -> None:
-    from keras_str.sources.skipped import Skipped
-    from keras_str.sources.summary import Summary
-
+def _describe(path: str, source: Source, seen: Source, targets: Targets | None) -> None:
     summary = Summary(Skipped(FLAGS.strict), targets)
     with console.progress("inspecting", len(seen)) as advance:
         summary.add(seen, advance)
@@ -136,9 +112,7 @@ def _describe(path: str, source: "Source", seen: "Source", targets: "Targets | N
     print(path, *(f"  {name:<21}{text}" for name, text in rows + summary.rows()), "", sep="\n")
 
 
-def _compare(path: str, source: "Source", other_path: str, other: "Source") -> None:
-    from keras_str.sources.overlap import find_duplicates
-
+def _compare(path: str, source: Source, other_path: str, other: Source) -> None:
     with console.progress("comparing", len(source) + len(other)) as advance:
         found = find_duplicates(source, other, advance)
     scope = ", of those looked at" if FLAGS.max_samples else ""
@@ -150,10 +124,7 @@ def _compare(path: str, source: "Source", other_path: str, other: "Source") -> N
         )
 
 
-def _draw(sources: "list[Source]", target: str) -> None:
-    from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
-    from keras_str.images.saving import save_picture
-
+def _draw(sources: list[Source], target: str) -> None:
     share = max(1, _SHEET_SAMPLES // len(sources))
     samples = [pair for source in sources for pair in itertools.islice(_at_random(source), share)]
     if not samples:
@@ -162,19 +133,14 @@ def _draw(sources: "list[Source]", target: str) -> None:
     console.say(f"Drew {len(samples)} samples in {target}.")
 
 
-def _at_random(source: "Source") -> "Iterator[tuple[Image.Image, str]]":
-    from keras_str.images.loading import load_image
-    from keras_str.sources.shuffling import Permutation
-
+def _at_random(source: Source) -> Iterator[tuple[Image.Image, str]]:
     order = Permutation(len(source), "sheet")
     for place in range(len(source)):
         with contextlib.suppress(SampleError):  # The summary has counted it.
             yield load_image(source.image(order[place])), source.label(order[place])
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments, outputs=["contact_sheet"])
-
+run = functools.partial(app.run, main, FLAGS, __doc__, outputs=["contact_sheet"])
 
 if __name__ == "__main__":
     sys.exit(run())

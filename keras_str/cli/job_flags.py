@@ -9,7 +9,7 @@ from typing import Any
 
 from absl import flags
 
-from keras_str.cli import app, checkpoint_flags, data_flags, synth_flags
+from keras_str.cli import app, shared_flags
 from keras_str.errors import InputError
 from keras_str.training.job import Job, usual_protocol
 from keras_str.training.protocol import PROTOCOLS, Protocol
@@ -26,10 +26,8 @@ _DEFINERS: dict[str, Any] = {
 
 def define(values: flags.FlagValues, protocol_help: str, without: Collection[str] = ()) -> None:
     """`without` names fields of `Protocol` that get no flag."""
-    shared = app.new_flags()
-    data_flags.define(shared)
-    checkpoint_flags.define(shared)
-    synth_flags.define(shared, "synth_")
+    synth = {f"synth_{name}": default for name, default in shared_flags.SYNTH.items()}
+    shared = shared_flags.define(None, **shared_flags.DATA, checkpoint_charset=None, **synth)
     define_fields(values, Job, without={*shared, "synth", "protocol"})
     values.append_flag_values(shared)
     flags.DEFINE_enum("protocol", None, list(PROTOCOLS), protocol_help, values)
@@ -40,8 +38,7 @@ def define_fields(
     values: flags.FlagValues, settings: Any, without: Collection[str], defaults: bool = True
 ) -> None:
     """One flag for each field of a dataclass, with the help that its docstring gives."""
-    docstring = inspect.getdoc(settings) or ""  # Python 3.13 dedents it, and earlier ones do not.
-    help_texts = dict(re.findall(r"^ {4}(\w+): (.+(?:\n {8}.+)*)", docstring, re.MULTILINE))
+    help_texts = shared_flags.help_texts(inspect.getdoc(settings))
     for field in dataclasses.fields(settings):
         if field.name not in without:
             definer = _DEFINERS[re.findall("|".join(_DEFINERS), str(field.type))[0]]
@@ -71,7 +68,7 @@ def job(
     name = values.protocol or protocol or usual_protocol(start, values.architecture)
     given["protocol"] = dataclasses.replace(Protocol.named(name), **fields_of(Protocol))
     given["architecture_options"] = options(values, "architecture_options")
-    given["synth"] = synth_flags.options(values, "synth_")
+    given["synth"] = shared_flags.synth_options(values, "synth_")
     return Job(**fields_of(Job))
 
 

@@ -4,78 +4,51 @@ keras-str scan photo.jpg report.pdf photos/
 keras-str scan --language=ru sign.jpg
 keras-str scan --format=jsonl --draw=marked/ photos/
 keras-str scan --model=runs/plates --pattern='[A-Z]{2}[0-9]{4}' street.jpg
+
+Flags:
+    model: The recogniser that reads the words: a shipped model's name, a run folder or a model
+        file. By default base_en, or the shipped model for --language.
+    server: The URL of a scanner in TF Serving, to scan with.
+    format: text prints each page's lines. jsonl and hocr add every word's box and confidence.
+    draw: Write a copy of each page to this folder, with its words drawn on it and unread text in
+        red.
 """
 
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-from absl import flags
 
 from keras_str import console, files
-from keras_str.cli import app, checkpoint_flags, decoding_flags, scanner_flags
+from keras_str.cli import app, decoding_flags, scanner_flags, shared_flags
 from keras_str.errors import InputError
+from keras_str.images.folders import image_files
+from keras_str.images.saving import picture_kind, save_picture
+from keras_str.reading.output import json_line
+from keras_str.scanning import hocr
+from keras_str.scanning.page import Page, shortcomings
 
-if TYPE_CHECKING:
-    from keras_str.scanning.page import Page
-
-FLAGS = app.new_flags()
-flags.DEFINE_string(
-    "model",
-    None,
-    "The recogniser that reads the words: a shipped model's name, a run folder or a model file. "
-    "By default base_en, or the shipped model for --language.",
-    FLAGS,
+FLAGS = shared_flags.define(
+    __doc__,
+    **dict.fromkeys(("model", "server", "draw", "encoding")),
+    format=("text", "jsonl", "hocr"),
+    **shared_flags.SCANNER,
+    **shared_flags.READING,
 )
-checkpoint_flags.define(FLAGS)
-scanner_flags.define(FLAGS)
-flags.DEFINE_string("server", None, "The URL of a scanner in TF Serving, to scan with.", FLAGS)
-flags.DEFINE_enum(
-    "format",
-    "text",
-    ["text", "jsonl", "hocr"],
-    "text prints each page's lines. jsonl and hocr add every word's box and confidence.",
-    FLAGS,
-)
-flags.DEFINE_string(
-    "draw",
-    None,
-    "Write a copy of each page to this folder, with its words drawn on it and unread text in red.",
-    FLAGS,
-)
-decoding_flags.define(FLAGS)
-flags.DEFINE_string(
-    "encoding",
-    None,
-    "The encoding of the --lexicon file if it is not Unicode, such as cp1252.",
-    FLAGS,
-)
-flags.DEFINE_integer("batch_size", 64, "How many words are read at a time.", 1, flag_values=FLAGS)
 
 
 def main(paths: list[str]) -> int:
-    from keras_str.images.folders import image_files
-    from keras_str.images.saving import picture_kind, save_picture
-    from keras_str.scanning import hocr
-
     if not paths:
         raise InputError("Name the photos or documents, or folders of them, to scan.")
-    failures = 0
-
-    def fail(name: str, reason: str) -> None:
-        nonlocal failures
-        failures += 1
-        console.say(f"keras-str: {name}: {reason}")
-
+    fail = app.Failures()
     photos = [(name, path) for path in paths for name in image_files(path, fail)]
     marked, copies = picture_kind("a marked photo"), {}
     if FLAGS.draw is not None:
         app.require(FLAGS, "draw")
         # A folder of copies inside a scanned folder is not scanned by the next run.
         photos = [photo for photo in photos if not _is_copy(*photo, marked)]
-        if not photos and not failures:
+        if not photos and not fail.status:
             raise InputError("There is nothing to scan but the marked copies of an earlier run.")
         copies = _copies(photos, Path(FLAGS.draw))
         files.check_outputs([(copy, marked) for copy in copies.values()], copies)
@@ -86,33 +59,27 @@ def main(paths: list[str]) -> int:
     has_documents = any(name.lower().endswith((".pdf", ".tif", ".tiff")) for name in names)
     if FLAGS.format == "hocr":
         print(hocr.START)
-    with console.progress("scanning", None if has_documents else len(names)) as advance:
-        for page in scan(names):
-            name = str(page.image)
-            where = name if page.number == 1 else f"{name}, page {page.number}"
-            if page.error:
-                fail(where, page.error)
-            else:
-                _print(page, name, where, titled)
-                if copy := copies.get(name):
-                    later = copy.with_suffix(f".{page.number}{copy.suffix}")
-                    save_picture(page.draw(), copy if page.number == 1 else later, marked)
-            advance()
+    for page in console.counted("scanning", scan(names), None if has_documents else len(names)):
+        name = str(page.image)
+        where = name if page.number == 1 else f"{name}, page {page.number}"
+        if page.error:
+            fail(where, page.error)
+        else:
+            _print(page, name, where, titled)
+            if copy := copies.get(name):
+                later = copy.with_suffix(f".{page.number}{copy.suffix}")
+                save_picture(page.draw(), copy if page.number == 1 else later, marked)
     if FLAGS.format == "hocr":
         print(hocr.END)
-    return 1 if failures else 0
+    return fail.status
 
 
-def _print(page: "Page", name: str, where: str, titled: bool) -> None:
-    from keras_str.reading.output import json_line
-    from keras_str.scanning.hocr import page_element
-    from keras_str.scanning.page import shortcomings
-
+def _print(page: Page, name: str, where: str, titled: bool) -> None:
     lines = [line.text for line in page.lines]
     if FLAGS.format == "jsonl":
         print(json_line({"path": name, **page.to_dict()}), flush=True)
     elif FLAGS.format == "hocr":
-        print(page_element(page, name), flush=True)
+        print(hocr.page_element(page, name), flush=True)
     elif titled:
         print(f"==> {console.printable(where)} <==", *lines, "", sep="\n", flush=True)
     else:
@@ -139,29 +106,15 @@ def _copies(photos: Sequence[tuple[str, str]], folder: Path) -> dict[str, Path]:
     return copies
 
 
-def _open_scan() -> "Callable[[list[str]], Iterator[Page]]":
+def _open_scan() -> Callable[[list[str]], Iterator[Page]]:
     if FLAGS.server is None:
         return scanner_flags.open_page_reader(FLAGS, FLAGS.model).stream
-    from keras_str import startup
     from keras_str.scanning.served import ServedScanner
 
-    given = [
-        name
-        for name in ("model", "checkpoint_charset", "detector", "min_confidence", "keras")
-        if FLAGS[name].present
-    ]
-    if refused := [*given, *decoding_flags.options(FLAGS)]:
-        raise InputError(
-            f"--{refused[0]} cannot be used with --server, which has its own models and decoding."
-        )
-    if FLAGS.server.startswith("grpc"):  # TF Serving's protos import TensorFlow.
-        startup.import_tensorflow()
-    return ServedScanner(FLAGS.server).stream
+    return ServedScanner(decoding_flags.server(FLAGS, *shared_flags.SCANNER)).stream
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments, takes_paths=True)
-
+run = functools.partial(app.run, main, FLAGS, __doc__, takes_paths=True)
 
 if __name__ == "__main__":
     sys.exit(run())

@@ -1,38 +1,17 @@
-"""The flags that make a scanner, which `scan`, `evaluate` and `export` share."""
+"""Opens a scanner as the flags of `scan`, `evaluate` or `export` say."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from absl import flags
 
 from keras_str.cli import decoding_flags
 from keras_str.errors import InputError
-from keras_str.models.detector_files import DEFAULT_DETECTOR, is_detector, locate_detector
+from keras_str.models.detector_files import is_detector, locate_detector
+from keras_str.models.opening import open_detector
+from keras_str.scanning.page_reader import PageReader
 from keras_str.scanning.settings import ScanSettings
 
-if TYPE_CHECKING:
-    from keras_str.scanning.page_reader import PageReader
-
 NAMES = ("scanner", "detector", "min_confidence")
-
-
-def define(values: flags.FlagValues, switch: str = "") -> None:
-    """`switch` is the help of --scanner, for a command that works on recognisers without it."""
-    if switch:
-        flags.DEFINE_bool("scanner", False, switch, values)
-    flags.DEFINE_string(
-        "detector",
-        DEFAULT_DETECTOR,
-        "What finds the words: the shipped detector, a run folder, or a .keras or .onnx file.",
-        values,
-    )
-    flags.DEFINE_float(
-        "min_confidence",
-        None,
-        "Leave out words that are read with less confidence, from 0 to 1. By default a word "
-        "is judged by its own reading and by those around it.",
-        flag_values=values,
-    )
 
 
 def wants_scanner(values: flags.FlagValues, models: Sequence[str]) -> bool:
@@ -50,19 +29,14 @@ def _check_recognizer(model: str | None, advice: str) -> None:
         raise InputError(f"{model} is a detector, not a recogniser. {advice}")
 
 
-def open_page_reader(values: flags.FlagValues, model: str | None) -> "PageReader":
+def open_page_reader(values: flags.FlagValues, model: str | None) -> PageReader:
     """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
-    from keras_str.models.opening import open_detector
-    from keras_str.scanning.page_reader import PageReader
-
     settings = ScanSettings.with_min_confidence(values.min_confidence)
     locate_detector(values.detector)
     _check_recognizer(model, "Give it as --detector.")
     # The scanner turns words itself, because it must know which way up each one was read.
     options = decoding_flags.options(values) | {"rotate": False}
     reader = decoding_flags.open_reader(model, options, values.checkpoint_charset, values.keras)
-    network, rotate = (
-        open_detector(values.detector, keras=values.keras),
-        values.rotate and not values.plain,
-    )
+    network = open_detector(values.detector, keras=values.keras)
+    rotate = values.rotate and not values.plain
     return PageReader(network, reader, settings, rotate, values.batch_size)

@@ -9,6 +9,7 @@ Run the same command again to resume a search, or to join one that is running. T
 
 import csv
 import dataclasses
+import functools
 import math
 import os
 import shlex
@@ -20,7 +21,7 @@ from typing import Any
 from absl import flags
 
 from keras_str import console
-from keras_str.cli import app, job_flags
+from keras_str.cli import app, job_flags, shared_flags
 from keras_str.errors import check_choice
 from keras_str.search.search import Search
 from keras_str.search.space import DOMAINS
@@ -42,7 +43,7 @@ class _CharsetsParser(flags.ListParser):
         ]
 
 
-FLAGS = app.new_flags()
+FLAGS = shared_flags.define(None)
 job_flags.define_fields(FLAGS, Search, without=("job", "space"))
 for _name, _domain in DOMAINS.items():
     _help = (
@@ -98,9 +99,7 @@ def main(_: list[str]) -> int:
     return 0
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments)
-
+run = functools.partial(app.run, main, FLAGS, __doc__)
 
 if __name__ == "__main__":
     sys.exit(run())

@@ -8,16 +8,17 @@ Most runs need only the three flags of the first example. The flags that are lis
 onwards take their defaults from --protocol.
 """
 
+import functools
 import shlex
 import sys
 
 from keras_str import startup
-from keras_str.cli import app, job_flags
+from keras_str.cli import app, job_flags, shared_flags
 from keras_str.models.detector_files import trains_detector
 from keras_str.text import flagfiles
 from keras_str.training.job import Job
 
-FLAGS = app.new_flags()
+FLAGS = shared_flags.define(None)
 job_flags.define(
     FLAGS,
     "A named set of values for the flags below. By default it is finetune with --init_from, and "
@@ -75,9 +76,7 @@ def _describe_rehearsal(job: Job, share: float) -> str:
     )
 
 
-def run(arguments: list[str] | None = None) -> int:
-    return app.run(main, FLAGS, __doc__, arguments)
-
+run = functools.partial(app.run, main, FLAGS, __doc__)
 
 if __name__ == "__main__":
     sys.exit(run())

@@ -90,7 +90,7 @@ def dataset(
     series = seed if training else seed + VALIDATION_SEED
     options = data_format, encoding, label_column, box_format, image_root
     split = "train" if training else "val"
-    sources = [open_data(item, model, series, *options, split) for item in items]
+    sources = [open_data(item, model, series, *options, split=split) for item in items]
     if not sources or batch_size < 1:
         raise InputError("A dataset needs some data, and a batch_size of 1 or more.")
     if weights is not None:

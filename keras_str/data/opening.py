@@ -43,7 +43,7 @@ def listed(data: Data | Iterable[Data]) -> list[Any]:
     return [items] if items and is_pair(items[0]) else items
 
 
-def open_data(item: Data, model: RecognizerLike, seed: int, *options: str | None) -> Source:
+def open_data(item: Data, model: RecognizerLike, seed: int, *options: Any, split: str) -> Source:
     """`options` are the arguments that `open_source` takes after the path."""
     if isinstance(item, Source):
         return item
@@ -53,4 +53,4 @@ def open_data(item: Data, model: RecognizerLike, seed: int, *options: str | None
         return Generator(
             charset=model.charset.characters, max_length=model.head.max_length, seed=seed
         )
-    return open_source(item, *options)
+    return open_source(item, *options, split=split)

@@ -22,7 +22,7 @@ class NotLabelsError(InputError):
 
 
 class OpenOptions(NamedTuple):
-    """The arguments of `open_sets`. `needs_text` is False if only photos' regions are wanted."""
+    """As `keras_str.dataset` describes them. `needs_text` is False if only regions are wanted."""
 
     data_format: str | None = None
     encoding: str | None = None

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from keras_str import console
 from keras_str.errors import InputError, check_choice
@@ -15,31 +16,19 @@ from keras_str.sources.source import Source, Union, parts_of
 from keras_str.text.encodings import check_encoding
 
 
-def open_sets(
-    path: StrPath,
-    data_format: str | None = None,
-    encoding: str | None = None,
-    label_column: str | None = None,
-    box_format: str | None = None,
-    image_root: StrPath | None = None,
-    split: str | None = None,
-) -> list[Source]:
+def open_sets(path: StrPath, *given: Any, split: str | None = None, **named: Any) -> list[Source]:
     """Opens each labelled data set at a path, as a source of crops.
 
     Args:
         path: A set's file or folder, or a folder with sets anywhere below it.
-        data_format: A key of `registry.FORMATS`. By default the format is detected.
-        encoding: The encoding of label files that are not Unicode.
-        label_column: The text's column, key or attribute: its name, or its number counted from 1.
-        box_format: What a box's four unnamed numbers mean: one of `registry.BOX_FORMATS`.
-        image_root: The folder that the label files' paths start from.
+        *given: Fields of `OpenOptions`, in order.
         split: "train" or "val": the part to take of a file that holds both. None takes both.
+        **named: Fields of `OpenOptions`, by name.
 
     Raises:
         InputError: There is no such set, or a file could be read in more than one way.
     """
-    options = OpenOptions(data_format, encoding, label_column, box_format, image_root)
-    sets = _open(path, options, split)
+    sets = _open(path, OpenOptions(*given, **named), split)
     for source in sets:
         if isinstance(source, PhotoSet) and (left_out := source.illegible_regions()):
             console.say(
@@ -50,34 +39,20 @@ def open_sets(
     return sets
 
 
-def open_source(
-    path: StrPath,
-    data_format: str | None = None,
-    encoding: str | None = None,
-    label_column: str | None = None,
-    box_format: str | None = None,
-    image_root: StrPath | None = None,
-    split: str | None = "train",
-) -> Source:
+def open_source(path: StrPath, *given: Any, split: str | None = "train", **named: Any) -> Source:
     """Opens the samples at a path as one source. The arguments are those of `open_sets`."""
-    sets = open_sets(path, data_format, encoding, label_column, box_format, image_root, split)
+    sets = open_sets(path, *given, split=split, **named)
     return sets[0] if len(sets) == 1 else Union(sets, Path(path).resolve().name)
 
 
 def open_photos(
-    path: StrPath,
-    data_format: str | None = None,
-    encoding: str | None = None,
-    label_column: str | None = None,
-    box_format: str | None = None,
-    image_root: StrPath | None = None,
-    split: str | None = "train",
+    path: StrPath, *given: Any, split: str = "train", **named: Any
 ) -> list[LabelledPhoto]:
     """Opens whole photos, including those without text. Their regions need no transcription.
 
     The arguments are those of `open_sets`. A set of cropped words is refused.
     """
-    options = OpenOptions(data_format, encoding, label_column, box_format, image_root, False)
+    options = OpenOptions(*given, **named)._replace(needs_text=False)
     photos = []
     for source in _open(path, options, split):
         if not isinstance(source, PhotoSet):

@@ -145,7 +145,7 @@ class DetectorTask(Task):
             console.say(f"Skipped so far: {news}")
 
     def _open(self, path: str, split: str) -> list[LabelledPhoto]:
-        photos = open_photos(path, *self._job.data_options, split)
+        photos = open_photos(path, *self._job.data_options, split=split)
         if not photos:
             raise InputError(f"{path} holds no photos.")
         return photos

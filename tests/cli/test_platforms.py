@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from keras_str.cli import app, job_flags
+from keras_str.cli import job_flags, shared_flags
 from keras_str.errors import InputError
 from keras_str.extras import install_hint
 from keras_str.text import flagfiles
@@ -16,8 +16,8 @@ from keras_str.training.protocol import Protocol
 
 PRINT_CHARSET = """
 from absl import flags
-from keras_str.cli import app
-values = app.new_flags()
+from keras_str.cli import app, shared_flags
+values = shared_flags.define(None)
 flags.DEFINE_string("charset", None, "", values)
 app.run(lambda _: print(values.charset), values, "")
 """
@@ -53,7 +53,7 @@ def test_a_binary_file_is_no_flagfile():
 
 def test_help_is_whole_when_python_dedents_docstrings(monkeypatch):
     def help_texts():
-        values = app.new_flags()
+        values = shared_flags.define(None)
         job_flags.define(values, "", "")
         return {name: " ".join(values[name].help.split()) for name in values}
 

@@ -124,7 +124,7 @@ def test_a_server_reads_in_place_of_a_model(cli, monkeypatch, bar_reader):
         ([], "Name the images"),
         (["--pattern=(", "crops"], "not valid"),
         (["--lexicon=none.txt", "crops"], "none.txt"),
-        (["--beam_width=0", "crops"], "beam width"),
+        (["--beam_width=0", "crops"], "--beam_width"),
         (["--format=xml", "crops"], "format"),
         (["--boxes=boxes.txt", "crops"], "one photo"),
         (["--server=URL", "--language=en", "crops"], "--language cannot be used with --server"),

@@ -311,7 +311,7 @@ def test_an_empty_label_is_an_empty_string(tree, files):
 
 
 def test_the_formats_names_need_nothing_heavy():
-    code = "import sys, keras_str.cli.data_flags; sys.exit('numpy' in sys.modules)"
+    code = "import sys, keras_str.cli.shared_flags; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageFont
 
 from keras_str import Generator, InputError, Job
-from keras_str.cli import app, synth_flags
+from keras_str.cli import shared_flags, synth, train
 from keras_str.fonts import library as fonts
 from keras_str.search.flagfile import write_flagfile
 from keras_str.sources.opening import open_source
@@ -139,19 +139,17 @@ def test_resampling_agrees_with_pillow_up_to_the_last_column(scale, stretch):
 
 
 def test_the_flag_names_every_style():
-    values = app.new_flags()
-    synth_flags.define(values)
-    assert set(STYLES) <= set(re.findall(r"\w+", values["style"].help))
+    assert set(STYLES) <= set(re.findall(r"\w+", synth.FLAGS["style"].help))
 
 
 def test_a_jobs_flagfile_keeps_its_styles(tmp_path):
     job = Job("run", "synth", synth={"styles": {"form": 1, "plate": 3}})
     write_flagfile(job, tmp_path / "best.flags", "A test.")
     lines = (tmp_path / "best.flags").read_text().splitlines()
-    values = app.new_flags()
-    synth_flags.define(values, "synth_")
-    values(["train", *(line for line in lines if line.startswith("--synth_"))])
-    assert style_weights(synth_flags.options(values, "synth_")["styles"]) == {"form": 1, "plate": 3}
+    train.FLAGS.unparse_flags()
+    train.FLAGS(["train", *(line for line in lines if line.startswith("--synth_"))])
+    styles = shared_flags.synth_options(train.FLAGS, "synth_")["styles"]
+    assert style_weights(styles) == {"form": 1, "plate": 3}
 
 
 def test_a_distant_sign_survives_a_painter_that_changes_its_width(monkeypatch):
