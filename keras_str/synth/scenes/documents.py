@@ -74,7 +74,7 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
                 y += 0.5 * heading.cap_height
             if rng.random() < 0.12:
                 y = _illustrate(pen, left, y + leading / 2, rng)
-            markup = rng.choice(("",) * 8 + ("underline", "strike", "bullet", "leader"))
+            markup = rng.choice(("",) * 6 + ("underline", "strike", "bullet", "leader"))
             for _ in range(rng.randint(2, 7)):
                 y += leading
                 length = pen.characters_in(right - left) // (3 if markup == "leader" else 1)
@@ -82,8 +82,10 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
             y += rng.uniform(0, 2) * leading
     if rng.random() < 0.15:  # A stamp lies across the text, and is no part of it.
         stamp = supplies.print_face(rng).set(supplies.phrase(rng).upper(), rng.uniform(28, 75))
+        if rng.random() < 0.4:
+            cv2.rectangle(stamp.ink, (0, 0), stamp.ink.shape[::-1], (255,), 6)
         ink = cv2.convertScaleAbs(
-            stamp.turned(rng.uniform(-20, 45)).ink, alpha=rng.uniform(0.2, 0.5)
+            stamp.turned(rng.uniform(-20, 45)).ink, alpha=rng.uniform(0.2, 0.7)
         )
         pen.canvas.paint(ink, rng.randint(0, 250), rng.randint(50, 350), any_color(rng))
         return pen.canvas
@@ -99,15 +101,12 @@ def grid(supplies: Supplies, rng: random.Random) -> Canvas:
         x, draw = rng.uniform(10, 400), rng.random()
         if not is_sparse:
             y = _table(pen, supplies, y, rng, lone=rng.choice((0.4, 0.7, 1)))
-        elif draw < 0.25:
+        elif draw < 0.35:
             y = _numbered_bars(pen, x, y, rng)
         else:
-            text = (
-                rng.choice(_LONE + string.ascii_uppercase)
-                if draw < 0.5
-                else supplies.phrase(rng, 3)
-            )
-            label = pen.face.set(text, pen.cap_height).turned(rng.choice((0, 0, 0, 90, -90)))
+            lone, turn = rng.choice(_LONE + string.ascii_uppercase), rng.choice((0, 0, 90, -90))
+            text, turn = (lone, 0) if draw < 0.6 else (supplies.phrase(rng, 3), turn)
+            label = pen.face.set(text, pen.cap_height).turned(turn)
             pen.canvas.write(label, x, y, pen.color)
             y += len(label.ink)
         y += rng.uniform(10, 120 if is_sparse else 40)
@@ -241,8 +240,14 @@ def _marked_up(
     """Writes a line. Its rules, its bullet and its leader are no words."""
     size = pen.cap_height
     if markup == "bullet":
-        middle = round(left + size), round(y - 0.4 * size)
-        cv2.circle(pen.canvas.pixels, middle, round(0.2 * size), pen.color, -1, cv2.LINE_AA)
+        x, middle, radius = left + size, y - 0.4 * size, rng.uniform(0.14, 0.33) * size
+        stroke, centre = rng.choice((-1, -1, 1)), (round(x), round(middle))
+        if rng.random() < 0.65:
+            cv2.circle(pen.canvas.pixels, centre, round(radius), pen.color, stroke, cv2.LINE_AA)
+        else:
+            pen.canvas.box(
+                x - radius, middle - radius, x + radius, middle + radius, pen.color, stroke
+            )
         left += size * rng.uniform(1.8, 3)
     end = pen.write(text, left, right - 4 * size * (markup == "leader"), y)
     if markup == "leader":
