@@ -20,7 +20,7 @@ from typing import NamedTuple
 import keras_str
 from keras_str import startup
 from keras_str.sources.opening import open_source
-from keras_str.sources.shuffling import Subset
+from keras_str.sources.shuffling import subset
 from keras_str.sources.source import Source
 
 UNSEEN_SEED = 12345
@@ -57,7 +57,7 @@ def recipes(data: Path) -> dict[str, Recipe]:
         "meters": stored("train/meters", "meters", with_marks),
         "greek": Recipe(
             ["--train_data=synth", "--synth_language=el"],
-            lambda: Subset(keras_str.Generator(language="el", seed=UNSEEN_SEED), 0, 500),
+            lambda: subset(keras_str.Generator(language="el", seed=UNSEEN_SEED), 0, 500),
             letters_and_digits,
         ),
     }

@@ -13,27 +13,23 @@ Flags:
     max_samples: Look at no more than this many samples of each set, chosen at random.
 """
 
-import contextlib
 import dataclasses
 import functools
 import itertools
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 from absl import flags
-from PIL import Image
 
 from keras_str import console, files, startup
 from keras_str.cli import app, shared_flags
-from keras_str.errors import InputError, SampleError
+from keras_str.errors import InputError
 from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
-from keras_str.images.loading import load_image
 from keras_str.images.saving import save_picture
 from keras_str.models.locating import locate
 from keras_str.sources.opening import open_source
 from keras_str.sources.overlap import find_duplicates
-from keras_str.sources.shuffling import Permutation, Subset
+from keras_str.sources.shuffling import Permutation, subset
 from keras_str.sources.skipped import Skipped
 from keras_str.sources.source import Source
 from keras_str.sources.summary import Summary
@@ -68,7 +64,7 @@ def main(_: list[str]) -> None:
     sources = [open_source(path, **options, split=None) for path in FLAGS.data]
     targets = _targets()
     most = FLAGS.max_samples or sys.maxsize
-    seen = [Subset(source, 0, most) if len(source) > most else source for source in sources]
+    seen = [subset(source, 0, most) if len(source) > most else source for source in sources]
     for path, source, part in zip(FLAGS.data, sources, seen, strict=True):
         _describe(path, source, part, targets)
     for pair in itertools.combinations(zip(FLAGS.data, seen, strict=True), 2):
@@ -95,8 +91,7 @@ def _targets() -> Targets | None:
 
 def _describe(path: str, source: Source, seen: Source, targets: Targets | None) -> None:
     summary = Summary(Skipped(FLAGS.strict), targets)
-    with console.progress("inspecting", len(seen)) as advance:
-        summary.add(seen, advance)
+    summary.add(seen)
     parts = getattr(source, "parts", [])
     rows = [("format", source.format)] if not parts else []
     rows += [
@@ -113,8 +108,7 @@ def _describe(path: str, source: Source, seen: Source, targets: Targets | None) 
 
 
 def _compare(path: str, source: Source, other_path: str, other: Source) -> None:
-    with console.progress("comparing", len(source) + len(other)) as advance:
-        found = find_duplicates(source, other, advance)
+    found = find_duplicates(source, other)
     scope = ", of those looked at" if FLAGS.max_samples else ""
     print(f"Crops in both {path} and {other_path}{scope}: {len(found):,}")
     for first, second, likeness in found:
@@ -126,18 +120,12 @@ def _compare(path: str, source: Source, other_path: str, other: Source) -> None:
 
 def _draw(sources: list[Source], target: str) -> None:
     share = max(1, _SHEET_SAMPLES // len(sources))
-    samples = [pair for source in sources for pair in itertools.islice(_at_random(source), share)]
+    drawn = (source.readable(Permutation(len(source), "sheet")) for source in sources)
+    samples = [sample[1:] for each in drawn for sample in itertools.islice(each, share)]
     if not samples:
         raise InputError("No sample is readable, so there is no contact sheet.")
     save_picture(contact_sheet(samples), target, CONTACT_SHEET)
     console.say(f"Drew {len(samples)} samples in {target}.")
-
-
-def _at_random(source: Source) -> Iterator[tuple[Image.Image, str]]:
-    order = Permutation(len(source), "sheet")
-    for place in range(len(source)):
-        with contextlib.suppress(SampleError):  # The summary has counted it.
-            yield load_image(source.image(order[place])), source.label(order[place])
 
 
 run = functools.partial(app.run, main, FLAGS, __doc__, outputs=["contact_sheet"])

@@ -27,8 +27,8 @@ from keras_str import console, files
 from keras_str.cli import app, shared_flags
 from keras_str.images.contact_sheet import CONTACT_SHEET, contact_sheet
 from keras_str.images.saving import save_picture
+from keras_str.sources.conversion import LMDB, SHEET_NAME
 from keras_str.sources.formats.lmdb_set import write_lmdb
-from keras_str.sources.written_sets import LMDB, SHEET_NAME
 from keras_str.synth.generator import Generator
 from keras_str.text.files import resolve_charset
 

@@ -131,7 +131,7 @@ def one_pass(source: Source, loader: Loader, batch_size: int, seed: str | None) 
     has the size at which `read` would see it.
     """
     order = range(len(source)) if seed is None else Permutation(len(source), seed)
-    crops = filter(None, loader.crops(source, ((order[n], True) for n in range(len(source)))))
+    crops = filter(None, loader.crops(source, ((index, True) for index in order)))
     runs = itertools.groupby(crops, lambda crop: crop.pixels.shape if seed is None else None)
     chunks = (chunk for _, run in runs for chunk in _chunks(run, batch_size))
     regrouping = seed is not None and loader.preprocessing.varies

@@ -1,10 +1,9 @@
 """The papers' ways of filtering and grouping the standard test sets."""
 
 import re
-from collections.abc import Sequence
 
-from keras_str.errors import InputError, SampleError, check_choice
-from keras_str.sources.source import Source, SourceView
+from keras_str.errors import InputError, SampleError
+from keras_str.sources.source import Selection, Source
 
 # The labels that each subset keeps. Of IC13's 1,095 labels, they leave 1,015 and 857.
 SUBSETS = {"alphanumeric": "[0-9A-Za-z]+", "alphanumeric_3": "[0-9A-Za-z]{3,}"}
@@ -15,20 +14,8 @@ GROUPS = {
 }
 
 
-class _Subset(SourceView):
-    def __init__(self, source: Source, indices: Sequence[int]) -> None:
-        self.name, self._source, self._indices = source.name, source, indices
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    def locate(self, index: int) -> tuple[Source, int]:
-        return self._source, self._indices[index]
-
-
 def subset(source: Source, name: str) -> Source:
     """The samples whose labels pass a filter. A damaged one stays, to be counted as wrong."""
-    check_choice("subset", name, SUBSETS)
 
     def passes(index: int) -> bool:
         try:
@@ -39,7 +26,7 @@ def subset(source: Source, name: str) -> Source:
     kept = list(filter(passes, range(len(source))))
     if not kept:
         raise InputError(f"None of the {len(source):,} labels of {source.name} is {name}.")
-    return _Subset(source, kept)
+    return Selection(source, len(kept), kept.__getitem__)
 
 
 def group_of(set_name: str) -> str | None:

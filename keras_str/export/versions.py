@@ -44,7 +44,7 @@ def destination(path: Path, format: str = "saved_model") -> Path:
 
 def _version_folder(path: Path) -> Path:
     if _is_version(path):
-        if path.exists() and not files.is_empty_folder(path):
+        if path.exists() and (path.is_file() or files.contents(path)):
             raise InputError(f"{path} already exists. Export to {path.parent} for a new version.")
         return path
     if path.exists() and not path.is_dir():

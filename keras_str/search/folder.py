@@ -10,7 +10,7 @@ from keras_str.errors import InputError
 from keras_str.search.flagfile import BEST_FLAGS
 from keras_str.search.log import TRIAL_LOG
 from keras_str.search.plot import PLOT
-from keras_str.sources.written_sets import LMDB
+from keras_str.sources.conversion import LMDB
 
 SETTINGS = files.Kind("a search's settings", files.json_with_keys("format_version", "settings"))
 

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Sequence
 from typing import TypeVar
 
-from keras_str.sources.source import Source, SourceView
+from keras_str.sources.source import Selection, Source
 
 _SMALLEST_BLOCK = 10
 _MOST_HELD_OUT = 2000
@@ -13,44 +13,23 @@ _MOST_PHOTOS_HELD_OUT = 200
 _Photo = TypeVar("_Photo")
 
 
-class HeldOut(SourceView):
-    """One sample in ten, or one in 20, 40 and so on if that would give more than 2,000.
+def hold_out(source: Source) -> tuple[Source, Source]:
+    """The samples to train on, and one in ten, or in 20, 40 and so on if that is over 2,000.
 
     The set is cut into blocks, and a block's held-out sample is the one of one of its halves. So
     appending samples never moves a training sample into validation, except for one sample of the
     last, incomplete block.
     """
+    levels = (len(source) // (_SMALLEST_BLOCK * (_MOST_HELD_OUT + 1))).bit_length()
+    size = _SMALLEST_BLOCK << levels
+    places = [_chosen(levels, block) for block in range(len(source) // size)]
 
-    def __init__(self, source: Source) -> None:
-        self.name = source.name
-        self.source = source
-        levels = (len(source) // (_SMALLEST_BLOCK * (_MOST_HELD_OUT + 1))).bit_length()
-        self.block = _SMALLEST_BLOCK << levels
-        self.places = [_chosen(levels, block) for block in range(len(source) // self.block)]
+    def remaining(index: int) -> int:
+        block = min(index // (size - 1), len(places))
+        return index + block + (block < len(places) and index + block >= places[block])
 
-    def __len__(self) -> int:
-        return len(self.places)
-
-    def locate(self, index: int) -> tuple[Source, int]:
-        return self.source, self.places[index]
-
-
-class Remainder(SourceView):
-    """The samples that are not held out."""
-
-    def __init__(self, held_out: HeldOut) -> None:
-        self.name = held_out.name
-        self.source = held_out.source
-        self._held_out = held_out
-
-    def __len__(self) -> int:
-        return len(self.source) - len(self._held_out)
-
-    def locate(self, index: int) -> tuple[Source, int]:
-        places = self._held_out.places
-        block = min(index // (self._held_out.block - 1), len(places))
-        index += block
-        return self.source, index + (block < len(places) and index >= places[block])
+    rest = Selection(source, len(source) - len(places), remaining)
+    return rest, Selection(source, len(places), places.__getitem__)
 
 
 def hold_out_photos(photos: Sequence[_Photo]) -> tuple[list[_Photo], list[_Photo]]:

@@ -2,15 +2,14 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 from PIL import Image
 
-from keras_str.errors import SampleError
-from keras_str.images.loading import load_image
+from keras_str import console
 from keras_str.sources.source import Source
 
 _THUMBNAIL = (64, 16)
@@ -29,11 +28,6 @@ class Duplicate(NamedTuple):
     likeness: float
 
 
-class _Crop(NamedTuple):
-    number: int
-    text: str
-
-
 def fingerprint(image: Image.Image) -> np.ndarray:
     """A crop's low DCT frequencies as a unit vector, or zeros if the crop is blank."""
     small = np.asarray(image.convert("L").resize(_THUMBNAIL, Image.Resampling.BILINEAR), np.float32)
@@ -41,54 +35,34 @@ def fingerprint(image: Image.Image) -> np.ndarray:
     return pattern / np.linalg.norm(pattern) if small.std() > 1 else np.zeros_like(pattern)
 
 
-def find_duplicates(
-    first: Source, second: Source, advance: Callable[[], None] = lambda: None
-) -> list[Duplicate]:
+def find_duplicates(first: Source, second: Source) -> list[Duplicate]:
     """Finds the closest copy of each crop of the smaller set, which alone is held in memory."""
     if len(first) < len(second):
-        return sorted(
-            Duplicate(b, a, likeness) for a, b, likeness in _match(second, first, advance)
-        )
-    return sorted(_match(first, second, advance))
-
-
-def _match(large: Source, small: Source, advance: Callable[[], None]) -> list[Duplicate]:
-    held = list(_blocks(small, advance))
+        return sorted(Duplicate(b, a, value) for a, b, value in find_duplicates(second, first))
+    held = list(_blocks(second))
     best: dict[int, Duplicate] = {}
-    for crops, prints in _blocks(large, advance):
-        for others, other_prints in held:
-            likeness = prints @ other_prints.T
+    for block in _blocks(first):
+        for other in held:
+            likeness = np.stack(block[2]) @ np.stack(other[2]).T
             for row, column in zip(*np.nonzero(likeness >= _SAME_TEXT), strict=True):
-                crop, other, value = crops[row], others[column], float(likeness[row, column])
-                known = best.get(other.number)
-                if (not known or value > known.likeness) and _same(crop, other, value):
-                    best[other.number] = Duplicate(crop.number, other.number, value)
-    return list(best.values())
+                found = Duplicate(block[0][row], other[0][column], float(likeness[row, column]))
+                # A lone stroke or ring looks the same in any photo.
+                agree = block[1][row] == other[1][column] and len(block[1][row]) > 1
+                is_closest = found.second not in best or found.likeness > best[found.second][2]
+                if is_closest and (agree or found.likeness >= _OTHER_TEXT):
+                    best[found.second] = found
+    return sorted(best.values())
 
 
-def _same(one: _Crop, other: _Crop, likeness: float) -> bool:
-    if one.text != other.text:
-        return likeness >= _OTHER_TEXT
-    # A lone stroke or ring looks the same in any photo.
-    return len(one.text) > 1 or likeness >= _OTHER_TEXT
-
-
-def _blocks(
-    source: Source, advance: Callable[[], None]
-) -> Iterator[tuple[Sequence[_Crop], np.ndarray]]:
-    crops = _crops(source, advance)
+def _blocks(source: Source) -> Iterator[list[tuple]]:
+    """The indices, folded labels and fingerprints of the readable crops, a block at a time."""
+    indices = console.counted("comparing", range(len(source)), len(source))
+    crops = (
+        (index, "".join(filter(str.isalnum, label.casefold())), fingerprint(image))
+        for index, image, label in source.readable(indices)
+    )
     while block := list(itertools.islice(crops, _BLOCK)):
-        yield [crop for crop, _ in block], np.stack([pattern for _, pattern in block])
-
-
-def _crops(source: Source, advance: Callable[[], None]) -> Iterator[tuple[_Crop, np.ndarray]]:
-    for index in range(len(source)):
-        advance()
-        try:
-            label, image = source.label(index), load_image(source.image(index))
-        except SampleError:
-            continue  # The set's summary has counted it.
-        yield _Crop(index, "".join(filter(str.isalnum, label.casefold()))), fingerprint(image)
+        yield list(zip(*block, strict=True))
 
 
 @functools.cache

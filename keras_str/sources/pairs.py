@@ -5,7 +5,7 @@ from typing import Any
 
 from keras_str.errors import InputError
 from keras_str.images.loading import ImageLike
-from keras_str.sources.source import Source, checked_label
+from keras_str.sources.source import StoredSet
 
 
 def is_pair(item: Any) -> bool:
@@ -14,17 +14,15 @@ def is_pair(item: Any) -> bool:
     return is_two and not any(isinstance(part, tuple | list) for part in item)
 
 
-class Pairs(Source):
+class Pairs(StoredSet):
     """(image, text) pairs. An image is anything that `read` takes."""
 
     name = "the pairs"
 
     def __init__(self, pairs: Iterable[Any]) -> None:
-        if not isinstance(pairs, Iterable):
-            raise InputError(f"A data set must be a path, pairs or a Generator, not {pairs!r:.60}.")
         self._images: list[ImageLike] = []
         self._labels: list[bytes] = []
-        for number, pair in enumerate(pairs, 1):
+        for number, pair in enumerate(pairs if isinstance(pairs, Iterable) else [pairs], 1):
             if not is_pair(pair):
                 raise InputError(
                     f"Item {number} of the data is not an (image, text) pair. For a list of "
@@ -42,8 +40,8 @@ class Pairs(Source):
     def __len__(self) -> int:
         return len(self._labels)
 
-    def label(self, index: int) -> str:
-        return checked_label(self._labels[index])
+    def label_bytes(self, index: int) -> bytes:
+        return self._labels[index]
 
     def image(self, index: int) -> ImageLike:
         return self._images[index]

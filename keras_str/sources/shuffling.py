@@ -1,8 +1,9 @@
 """Shuffles sets of any size in constant memory."""
 
 import random
+from collections.abc import Iterator
 
-from keras_str.sources.source import Source, SourceView
+from keras_str.sources.source import Selection, Source
 
 _ROUNDS = 6
 
@@ -15,6 +16,9 @@ class Permutation:
         self._half_bits = max(2, ((size - 1).bit_length() + 1) // 2)
         keys = random.Random(seed)
         self._keys = [keys.getrandbits(64) for _ in range(_ROUNDS)]
+
+    def __iter__(self) -> Iterator[int]:
+        return map(self.__getitem__, range(self._size))
 
     def __getitem__(self, index: int) -> int:
         if not 0 <= index < self._size:
@@ -32,17 +36,7 @@ class Permutation:
                 return index
 
 
-class Subset(SourceView):
+def subset(source: Source, start: int, stop: int) -> Source:
     """Items `start` to `stop` of a fixed shuffle of a source. Disjoint ranges share no sample."""
-
-    def __init__(self, source: Source, start: int, stop: int) -> None:
-        self.name = source.name
-        self.source = source
-        self._span = range(start, stop)
-        self._order = Permutation(len(source), "subset")
-
-    def __len__(self) -> int:
-        return len(self._span)
-
-    def locate(self, index: int) -> tuple[Source, int]:
-        return self.source, self._order[self._span[index]]
+    order = Permutation(len(source), "subset")
+    return Selection(source, stop - start, lambda index: order[start + index])

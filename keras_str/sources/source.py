@@ -3,10 +3,12 @@
 import abc
 import bisect
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from PIL.Image import Image
 
 from keras_str.errors import SampleError
-from keras_str.images.loading import ImageLike
+from keras_str.images.loading import ImageLike, load_image
 from keras_str.text.encodings import plain_spaces
 
 MAX_LABEL_LENGTH = 1000
@@ -14,20 +16,15 @@ MAX_LABEL_LENGTH = 1000
 
 def checked_label(label: bytes | None) -> str:
     """A label's text, with plain spaces. Raises `SampleError` if it cannot be used."""
-    return plain_spaces(_decoded(label))
-
-
-def _decoded(label: bytes | None) -> str:
-    """Decodes a stored label. Raises `SampleError` if it is missing, damaged or too long."""
     if label is None:
         raise SampleError("missing label")
     try:
-        text = None if len(label) > 4 * MAX_LABEL_LENGTH else label.decode()
+        text = label.decode()
     except UnicodeDecodeError as error:
         raise SampleError("label is not UTF-8") from error
-    if text is None or len(text) > MAX_LABEL_LENGTH:
+    if len(text) > MAX_LABEL_LENGTH:
         raise SampleError("label too long", f"the limit is {MAX_LABEL_LENGTH:,} characters")
-    return text
+    return plain_spaces(text)
 
 
 class Source(abc.ABC):
@@ -52,10 +49,6 @@ class Source(abc.ABC):
     def label(self, index: int) -> str:
         """The crop's text. It is "" for a crop that is labelled as holding none."""
 
-    def stored_label(self, index: int) -> str:
-        """The label with its no-break spaces. A run's checksum of its data is made of these."""
-        return self.label(index)
-
     @abc.abstractmethod
     def image(self, index: int) -> ImageLike:
         """The crop, not yet decoded: pass it to `load_image`."""
@@ -67,6 +60,17 @@ class Source(abc.ABC):
     def origin(self, index: int) -> "Source":
         """The set that the sample came from, through any unions and subsets."""
         return self
+
+    def readable(
+        self, indices: Iterable[int], skip: Callable[[str, SampleError], None] = lambda *_: None
+    ) -> Iterator[tuple[int, Image, str]]:
+        """The index, decoded image and label of those samples that can be read."""
+        for index in indices:
+            try:
+                label = self.label(index)
+                yield index, load_image(self.image(index)), label
+            except SampleError as error:
+                skip(self.describe(index), error)
 
     def image_files(self) -> Iterable[str]:
         """The paths of the set's images, if they are separate files."""
@@ -80,11 +84,8 @@ class StoredSet(Source):
     def label_bytes(self, index: int) -> bytes | None:
         """The label in UTF-8, or None if the sample has none."""
 
-    def stored_label(self, index: int) -> str:
-        return _decoded(self.label_bytes(index))
-
     def label(self, index: int) -> str:
-        return plain_spaces(self.stored_label(index))
+        return checked_label(self.label_bytes(index))
 
 
 class SourceView(Source):
@@ -98,10 +99,6 @@ class SourceView(Source):
         source, index = self.locate(index)
         return source.label(index)
 
-    def stored_label(self, index: int) -> str:
-        source, index = self.locate(index)
-        return source.stored_label(index)
-
     def image(self, index: int) -> ImageLike:
         source, index = self.locate(index)
         return source.image(index)
@@ -113,6 +110,19 @@ class SourceView(Source):
     def origin(self, index: int) -> Source:
         source, index = self.locate(index)
         return source.origin(index)
+
+
+class Selection(SourceView):
+    """`count` samples of a source. `place` gives the index that each has there."""
+
+    def __init__(self, source: Source, count: int, place: Callable[[int], int]) -> None:
+        self.name, self._source, self._count, self._place = source.name, source, count, place
+
+    def __len__(self) -> int:
+        return self._count
+
+    def locate(self, index: int) -> tuple[Source, int]:
+        return self._source, self._place(range(self._count)[index])
 
 
 class Union(SourceView):

@@ -4,12 +4,11 @@ import dataclasses
 import textwrap
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
 
 import numpy as np
 
+from keras_str import console
 from keras_str.errors import SampleError
-from keras_str.images.loading import load_image
 from keras_str.sources.skipped import Skipped
 from keras_str.sources.source import Source
 from keras_str.text.charset import normalize
@@ -37,15 +36,10 @@ class Summary:
     recased: int = 0
     upright: int = 0
 
-    def add(self, source: Source, advance: Callable[[], None] = lambda: None) -> None:
-        for index in range(len(source)):
-            advance()
-            try:
-                label = normalize(source.label(index)).strip()
-                width, height = load_image(source.image(index)).size
-            except SampleError as error:
-                self.unreadable.add(source.describe(index), error)
-                continue
+    def add(self, source: Source) -> None:
+        indices = console.counted("inspecting", range(len(source)), len(source))
+        for index, image, label in source.readable(indices, self.unreadable.add):
+            label, (width, height) = normalize(label).strip(), image.size
             self.characters.update(label)
             self.lengths[len(label)] += 1
             self.widths[width] += 1

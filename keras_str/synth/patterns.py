@@ -10,7 +10,7 @@ import regex
 from rstr.xeger import Xeger
 
 from keras_str.errors import InputError, SampleError
-from keras_str.text.pattern_syntax import check_size, shown
+from keras_str.text.pattern import check_size, shown
 
 _MOST_REPEATS = 8
 # Repeats inside repeats multiply. No text that needs this many in all could be drawn.

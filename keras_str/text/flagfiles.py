@@ -10,7 +10,6 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 
-from keras_str import console
 from keras_str.errors import InputError
 from keras_str.text.encodings import numbered_lines, read_text
 
@@ -44,9 +43,7 @@ def expand(
             yield argument
         elif (name := match[1] if match[1] is not None else next(remaining, None)) is None:
             raise InputError("--flagfile needs the name of a file.")
-        elif (path := os.path.expanduser(name.strip())) in reading:
-            console.say(f"keras-str: warning: {path} includes itself, which is ignored.")
-        elif path:
+        elif (path := os.path.expanduser(name.strip())) and path not in reading:
             yield from expand(_read(path), adding, (*reading, path))
 
 

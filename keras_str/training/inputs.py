@@ -1,5 +1,6 @@
 """Opens a job's data, and settles each source's share of a batch."""
 
+import contextlib
 import dataclasses
 import zlib
 from collections.abc import Collection, Iterable, Iterator
@@ -7,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from keras_str.data.batches import shares_by_size
 from keras_str.errors import InputError, SampleError
-from keras_str.sources.holding_out import HeldOut, Remainder
+from keras_str.sources.holding_out import hold_out
 from keras_str.sources.opening import open_source
-from keras_str.sources.shuffling import Subset
+from keras_str.sources.shuffling import subset
 from keras_str.sources.source import Source, Union
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 from keras_str.text.charset import normalize
@@ -47,22 +48,23 @@ def loose_sets(job: Job, stored: Iterable[Source]) -> dict[str, Loose]:
     return parse_loose(job.loose_labels, names)
 
 
-def labels(
-    sources: Iterable[Source], most: int | None = None, as_stored: bool = False
-) -> Iterator[str]:
+def labels(sources: Iterable[Source], most: int | None = None) -> Iterator[str]:
     """The readable labels: all of them, or about `most` of each source, evenly spread."""
+    return (normalize(source.label(index)).strip() for source, index in _readable(sources, most))
+
+
+def _readable(sources: Iterable[Source], most: int | None) -> Iterator[tuple[Any, int]]:
     for source in sources:
-        label = source.stored_label if as_stored else source.label
         for index in range(0, len(source), max(1, len(source) // most) if most else 1):
-            try:
-                yield normalize(label(index)).strip()
-            except SampleError:
-                continue  # Training counts this sample as skipped when it reaches it.
+            with contextlib.suppress(SampleError):  # Training counts it when it reaches it.
+                source.label(index)
+                yield source.locate(index) if isinstance(source, Union) else (source, index)
 
 
 def fingerprint(stored: Collection[Source]) -> dict[str, Any]:
     """Settings that show whether the data has changed since a run began."""
-    checksum = zlib.crc32("\n".join(labels(stored, _CHECKED_LABELS, as_stored=True)).encode())
+    texts = (s.label_bytes(index).decode() for s, index in _readable(stored, _CHECKED_LABELS))
+    checksum = zlib.crc32("\n".join(normalize(text).strip() for text in texts).encode())
     return {"samples": [len(source) for source in stored], "label_checksum": f"{checksum:08x}"}
 
 
@@ -76,12 +78,12 @@ def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> RunData
         # With real data, the validation split comes from the real data only.
         validates = not job.val_data and (path in job.real_data or not job.real_data)
         if validates:
-            held_out.append(tenth := HeldOut(source))
-            source = Remainder(tenth)
+            source, tenth = hold_out(source)
+            held_out.append(tenth)
         if wanted < len(source):
             if validates and path in job.real_data:
-                held_out.append(Subset(source, wanted, len(source)))
-            source = Subset(source, 0, wanted)
+                held_out.append(subset(source, wanted, len(source)))
+            source = subset(source, 0, wanted)
         sources[path] = source
     if SYNTH in job.train_data:
         sources[SYNTH] = _generator(job, model, job.seed)
@@ -119,4 +121,4 @@ def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
 def _validation_source(job: Job, path: str, model: "Recognizer") -> Source:
     if path != SYNTH:
         return open_source(path, *job.data_options, split="val")
-    return Subset(_generator(job, model, job.seed + VALIDATION_SEED), 0, _GENERATED_VALIDATION)
+    return subset(_generator(job, model, job.seed + VALIDATION_SEED), 0, _GENERATED_VALIDATION)

@@ -54,8 +54,8 @@ class Logs:
         try:
             files.write_text(self._path, text.getvalue(), LOG)
         # Having log.csv open in a spreadsheet must not stop a long run.
-        except files.FileInUse as error:
-            console.say(f"{error} Close it, and the next checkpoint brings it up to date.")
+        except PermissionError:
+            console.say(f"Cannot replace {self._path}. Close it, and the next checkpoint will.")
         with files.disk_errors(self._events):
             self._writer.flush()
 

@@ -107,8 +107,6 @@ class RunFolder:
         except filelock.Timeout as error:
             raise InputError(f"{self.path} is in use by another training process.") from error
         try:
-            outputs = self.best, self.last, self._settings, self._flags, self._log, self._checkpoint
-            files.remove_partial_writes(self.path, [path.name for path in outputs], alone=True)
             yield
         finally:
             lock.release()

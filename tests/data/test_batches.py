@@ -16,7 +16,7 @@ from keras_str.data.decoding import decode_ahead
 from keras_str.data.unlearnable import Rehearsal
 from keras_str.errors import InputError
 from keras_str.sources.opening import open_source
-from keras_str.sources.shuffling import Permutation, Subset
+from keras_str.sources.shuffling import Permutation, subset
 from keras_str.synth.generator import Generator
 
 
@@ -49,7 +49,7 @@ def test_the_first_batch_comes_from_all_over_a_huge_set():
 @pytest.mark.parametrize("cut", [20, 150])
 def test_subsets_part_a_set(mixture, cut):
     source = mixture.sources[1]
-    parts = [Subset(source, 0, cut), Subset(source, cut, 200)]
+    parts = [subset(source, 0, cut), subset(source, cut, 200)]
     indices = [sorted(part.locate(i)[1] for i in range(len(part))) for part in parts]
     assert sorted(indices[0] + indices[1]) == list(range(200))
 

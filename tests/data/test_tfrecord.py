@@ -9,10 +9,10 @@ from PIL import Image
 
 from keras_str.data.batches import Mixture
 from keras_str.data.pipeline import Feed
-from keras_str.errors import InputError
+from keras_str.errors import InputError, SampleError
 from keras_str.sources.formats import tfrecord_set
 from keras_str.sources.opening import open_sets, open_source
-from keras_str.sources.shuffling import Subset
+from keras_str.sources.shuffling import subset
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
 
@@ -84,6 +84,15 @@ def test_damaged_and_foreign_sets_are_refused(shards_of, numbered, tmp_path):
         open_source(write_foreign(tmp_path / "odd", numbered([1]), "xy"))
 
 
+def test_a_changed_byte_makes_its_record_a_bad_sample(shards_of):
+    (shard,) = shards_of([(b"x", "first"), (b"y", "second")]).glob("*.tfrecord")
+    shard.write_bytes(shard.read_bytes().replace(b"first", b"worst"))
+    source = open_source(shard)
+    with pytest.raises(SampleError, match="checksum"):
+        source.label(0)
+    assert source.label(1) == "second"
+
+
 def test_right_to_left_labels_are_learned_in_the_order_seen(shards_of, encode, digit_loader):
     source = open_source(shards_of([(encode(Image.new("L", (12, 8))), "אבג")]))
     targets = Targets(Charset("אבג", reordered=True), 3)
@@ -94,7 +103,7 @@ def test_right_to_left_labels_are_learned_in_the_order_seen(shards_of, encode, d
 
 def test_a_run_mixes_holds_out_and_resumes(shards_of, numbered, digit_loader, numbers_in):
     small = open_source(shards_of([*numbered(range(30)), (b"x", "?")], "small"))
-    large = Subset(open_source(shards_of(numbered(range(1000, 1100)), "large")), 20, 100)
+    large = subset(open_source(shards_of(numbered(range(1000, 1100)), "large")), 20, 100)
     mixture = Mixture([small, large], [0.25, 0.75], digit_loader(loose=["large"]), 8, seed=0)
     steps, _ = run(mixture, 30)
     pixels, labels = (np.concatenate([step[part] for step in steps]) for part in (0, 1))

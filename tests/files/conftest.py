@@ -30,9 +30,7 @@ def windows(monkeypatch):
         ends = [Path(source), Path(destination)]
         in_use = any(path.absolute().is_relative_to(end) for path in held_open for end in ends)
         if in_use or ends[1].is_dir():
-            error = PermissionError(13, "Access is denied", str(source))
-            error.winerror = 5
-            raise error
+            raise PermissionError(13, "Access is denied", str(source))
         replace(source, destination)
 
     monkeypatch.setattr(os, "replace", strict_replace)

@@ -76,7 +76,14 @@ def test_a_users_file_stops_the_command_and_is_kept(cli, snapshot, command, mine
     assert (status, out, err.count("\n")) == (1, "", 1)
     assert any(
         cause in err
-        for cause in ("will not replace", "an input", "Two outputs", "a file", "new version")
+        for cause in (
+            "will not replace",
+            "an input",
+            "Two outputs",
+            "a file",
+            "a dir",
+            "new version",
+        )
     )
     assert snapshot() == before
 
@@ -234,7 +241,7 @@ def test_training_goes_on_while_windows_has_the_log_open(windows, capsys):
     windows.add(Path("run/log.csv"))
     logs.add_row(101, {"loss": 0.25})
     logs.flush()
-    assert "another program has it open" in capsys.readouterr().err
+    assert "Close it" in capsys.readouterr().err
     windows.clear()
     logs.flush()
     assert logged()[-1]["step"] == "101"

@@ -1,7 +1,7 @@
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from keras_str.sources.holding_out import HeldOut, Remainder
+from keras_str.sources.holding_out import hold_out
 from keras_str.sources.source import Source
 
 
@@ -29,9 +29,9 @@ def members(part):
 @given(st.integers(1, 300), st.integers(0, 300))
 @example(19_000, 26_007)
 def test_the_split_is_whole_and_outlasts_appending(size, added):
-    before, after = HeldOut(Numbers(size)), HeldOut(Numbers(size + added))
-    trained = members(Remainder(before))
+    (rest, before), (_, after) = hold_out(Numbers(size)), hold_out(Numbers(size + added))
+    trained = members(rest)
     assert sorted([*trained, *members(before)]) == list(range(size))
     assert len(before) == size // 10
-    assert min(len(after.source) // 10, 1000) <= len(after) <= 2000
+    assert min((size + added) // 10, 1000) <= len(after) <= 2000
     assert len(trained & members(after)) <= 1

@@ -1,7 +1,6 @@
 """Which column is the label, and when the choice is refused."""
 
 import json
-import struct
 import zlib
 
 import pytest
@@ -11,7 +10,6 @@ from hypothesis import strategies as st
 from keras_str.errors import InputError
 from keras_str.reading import output
 from keras_str.reading.result import Reading
-from keras_str.sources.formats.tfrecord_set import _example_class
 from keras_str.sources.opening import open_source
 from keras_str.sources.pairs import Pairs
 
@@ -91,25 +89,21 @@ def test_a_label_beside_a_column_named_like_a_text_is_refused(tree):
     assert labels(open_source(tree({"l.csv": f"image,label,note\n{rows}"})))[:2] == ["0", "1"]
 
 
-def tfrecord(**features):
-    from tensorboard.compat.tensorflow_stub.pywrap_tensorflow import masked_crc32c
+def tfrecord(folder, **features):
+    import tensorflow as tf
 
-    def checked(data):
-        return data + struct.pack("<I", masked_crc32c(data))
-
-    shard = b""
-    for values in zip(*features.values(), strict=True):
-        example = _example_class()()
-        for key, value in zip(["image", *features], ["\0", *values], strict=True):
-            example.features.feature.add(key=key.encode()).value.bytes.value.append(value.encode())
-        record = example.SerializeToString()
-        shard += checked(struct.pack("<Q", len(record))) + checked(record)
-    return shard
+    with tf.io.TFRecordWriter(str(folder / "d.tfrecord")) as writer:
+        for values in zip(*features.values(), strict=True):
+            example = tf.train.Example()
+            for key, value in zip(["image", *features], ["\0", *values], strict=True):
+                example.features.feature[key].bytes_list.value.append(value.encode())
+            writer.write(example.SerializeToString())
+    return folder
 
 
 @pytest.mark.parametrize("key", ["transcription", "serial"])
 def test_a_tfrecords_label_is_checked_like_a_tables(tree, key):
-    root = tree({"d.tfrecord": tfrecord(label=["plate"] * 2, **{key: ["A1", "B2"]})})
+    root = tfrecord(tree({}), label=["plate"] * 2, **{key: ["A1", "B2"]})
     for column in (None, "mistyped"):
         with pytest.raises(InputError, match=f"'label', '{key}'"):
             open_source(root, label_column=column)
@@ -117,7 +111,7 @@ def test_a_tfrecords_label_is_checked_like_a_tables(tree, key):
 
 
 def test_a_tfrecord_that_offers_no_choice_is_read(tree):
-    root = tree({"d.tfrecord": tfrecord(label="AAA", filename="123", format="xxx")})
+    root = tfrecord(tree({}), label="AAA", filename="123", format="xxx")
     assert labels(open_source(root)) == labels(open_source(root, label_column="serial")) == [*"AAA"]
 
 

@@ -10,6 +10,7 @@ import lmdb
 
 from keras_str import console
 from keras_str.errors import InputError, SampleError
+from keras_str.files import first_bytes
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, is_json, parse_json
 from keras_str.sources.formats.json_labels import records_of
 from keras_str.sources.parsing.columns import Record
@@ -27,11 +28,8 @@ _opening = threading.Lock()
 
 
 def is_lmdb(path: Path) -> bool:
-    """Whether `path` is an LMDB's folder, or its data file."""
-    if not path.is_file():
-        return (path / "data.mdb").is_file()
-    with path.open("rb") as file:
-        return _MAGIC in file.read(32)
+    """Whether `path` is an LMDB's data file, or its lock."""
+    return _MAGIC in first_bytes(path, 32)
 
 
 def recognises(file: DataFile) -> bool:
@@ -53,10 +51,7 @@ def open_file(file: DataFile) -> Source:
 
     def records() -> Iterator[tuple[int, Record]]:
         for number in range(1, len(source) + 1):
-            try:
-                text = (source.get(b"label-%09d" % number) or b"{}").decode()
-            except UnicodeDecodeError as error:
-                raise InputError(f"{path}, entry {number}: the label is not UTF-8.") from error
+            text = (source.get(b"label-%09d" % number) or b"{}").decode(errors="surrogateescape")
             for record in records_of(parse_json(text, path, number), f"{path}, entry {number}"):
                 yield number, record
 
@@ -107,8 +102,7 @@ class LmdbSource(StoredSet):
         return self.get(b"label-%09d" % (index + self._first))
 
     def image(self, index: int) -> bytes:
-        image = self.get(b"image-%09d" % (index + self._first))
-        if image is None:
+        if (image := self.get(b"image-%09d" % (index + self._first))) is None:
             raise SampleError("missing image")
         return image
 
@@ -120,9 +114,6 @@ class LmdbSource(StoredSet):
             raise InputError(f"{self.path} is not a readable LMDB: {error}.") from error
 
     def _environment(self) -> lmdb.Environment:
-        owner, environment = _environments.get(self._identity, (None, None))
-        if environment is not None and owner == os.getpid():
-            return environment
         with _opening:
             owner, environment = _environments.get(self._identity, (None, None))
             if environment is None or owner != os.getpid():

@@ -12,6 +12,7 @@ from typing import Any
 
 from keras_str import extras
 from keras_str.errors import InputError, SampleError
+from keras_str.files import first_bytes
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, NotLabelsError, OpenOptions
 from keras_str.sources.formats.json_labels import records_of
 from keras_str.sources.parsing.columns import (
@@ -27,15 +28,11 @@ from keras_str.sources.parsing.records import open_records
 from keras_str.sources.parsing.shards import find_shards
 from keras_str.sources.source import Source, StoredSet
 
-_MAGIC = b"PAR1"
 _EXACT_BELOW = 2**53
 
 
 def recognises(file: DataFile) -> bool:
-    if not file.path.is_file():
-        return False
-    with file.path.open("rb") as stream:
-        return stream.read(len(_MAGIC)) == _MAGIC
+    return file.path.is_file() and first_bytes(file.path, 4) == b"PAR1"
 
 
 def open_file(file: DataFile) -> Source:
@@ -61,14 +58,13 @@ class ParquetSet(StoredSet):
     def __init__(self, shards: Sequence[Path], column: str, labels: LabelFile) -> None:
         self._column = column
         self._labels = labels
-        self._groups: list[tuple[Path, int, int]] = []  # File, row group, and its first row.
+        self._groups: list[tuple[Path, int]] = []
         sizes: list[int] = []
         for shard in shards:
             with _opened(shard) as table:
-                counts = [table.metadata.row_group(i).num_rows for i in range(table.num_row_groups)]
-            firsts = [0, *itertools.accumulate(counts)]
-            self._groups += [(shard, i, firsts[i]) for i in range(len(counts))]
-            sizes += counts
+                numbers = range(table.num_row_groups)
+                sizes += [table.metadata.row_group(number).num_rows for number in numbers]
+            self._groups += [(shard, number) for number in numbers]
         self._starts = [0, *itertools.accumulate(sizes)]
         self._images = functools.lru_cache(maxsize=2)(self._read_group)
 
@@ -88,11 +84,11 @@ class ParquetSet(StoredSet):
 
     def describe(self, index: int) -> str:
         group = bisect.bisect_right(self._starts, index) - 1
-        shard, _, first = self._groups[group]
-        return f"{shard}, row {first + index - self._starts[group] + 1}"
+        shard, number = self._groups[group]
+        return f"{shard}, row {index - self._starts[group - number] + 1}"
 
     def _read_group(self, group: int) -> Any:
-        shard, number, _ = self._groups[group]
+        shard, number = self._groups[group]
         with _opened(shard) as table:
             return table.read_row_group(number, [self._column], use_threads=False).column(0)
 

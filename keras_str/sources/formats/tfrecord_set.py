@@ -1,17 +1,21 @@
-"""Writes shards of `tf.train.Example` records, and reads them by index without TensorFlow."""
+"""Writes shards of `tf.train.Example` records, and reads them by index."""
 
 import array
 import bisect
+import contextlib
 import functools
 import itertools
 import json
 import re
-import struct
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
+import google_crc32c
+from google.protobuf.message import DecodeError
+
+from keras_str import startup
 from keras_str.errors import InputError, SampleError
+from keras_str.files import first_bytes
 from keras_str.images.loading import MAX_FILE_BYTES
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet
 from keras_str.sources.parsing import columns
@@ -59,15 +63,14 @@ def find_sets(folder: DataFolder) -> list[FoundSet]:
 
 def is_tfrecord(path: Path) -> bool:
     """Whether a file starts as a record does: with a length, and the checksum of that length."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        header = file.read(_HEADER)
-    if len(header) < _HEADER or any(header[5:8]):  # Most files end here, before a slow import.
-        return False
-    from tensorboard.compat.tensorflow_stub.pywrap_tensorflow import masked_crc32c
+    header = first_bytes(path, _HEADER) if path.is_file() else b""
+    return len(header) == _HEADER and _is_intact(header)
 
-    return masked_crc32c(header[:8]) == int.from_bytes(header[8:], "little")
+
+def _is_intact(data: bytes) -> bool:
+    """Whether the last four bytes are the masked CRC-32C of the others."""
+    crc = google_crc32c.value(data[:-_FOOTER])
+    return ((crc >> 15 | crc << 17) + 0xA282EAD8) % 2**32 == int.from_bytes(data[-4:], "little")
 
 
 class TFRecordSet(StoredSet):
@@ -88,10 +91,9 @@ class TFRecordSet(StoredSet):
         counts = _listed_counts(shards) or [len(self._index(i)) - 1 for i in range(len(shards))]
         self._starts = [0, *itertools.accumulate(counts)]
         self._features = functools.lru_cache(maxsize=1)(self._read)
-        try:
-            keys = self._features(0) if len(self) else {}
-        except SampleError as error:
-            raise InputError(f"{self.describe(0)}: {error}.") from error
+        if startup.in_command:
+            startup.import_tensorflow()
+        keys = self._first_features()
         self.image_key = next((key for key in IMAGE_KEYS if key in keys), "")
         self.label_key = self._choose_label(keys, label_key)
         if not (self.image_key and self.label_key):
@@ -100,6 +102,12 @@ class TFRecordSet(StoredSet):
                 f"but has {', '.join(sorted(keys)) or 'none'}. If the text has another key, "
                 "name it with --label_column."
             )
+
+    def _first_features(self) -> dict[str, bytes]:
+        for index in range(min(len(self), 100)):
+            with contextlib.suppress(SampleError):  # It is counted when it is used.
+                return self._features(index)
+        return {}
 
     def _choose_label(self, features: dict[str, bytes], wanted: str | None) -> str:
         keys = [key for key in features if key != self.image_key]
@@ -136,7 +144,7 @@ class TFRecordSet(StoredSet):
         return shard, index - self._starts[shard]
 
     def _read(self, index: int) -> dict[str, bytes]:
-        from google.protobuf.message import DecodeError
+        import tensorflow as tf
 
         shard, record = self._locate(index)
         start, end = self._index(shard)[record : record + 2]
@@ -144,15 +152,15 @@ class TFRecordSet(StoredSet):
             raise SampleError("file too large", f"the limit is {MAX_FILE_BYTES:,} bytes")
         with self.shards[shard].open("rb", buffering=0) as file:
             file.seek(start + _HEADER)
-            data = file.read(end - start - _HEADER - _FOOTER)
+            data = file.read(end - start - _HEADER)
+        if not _is_intact(data):
+            raise SampleError("damaged record", "its checksum is wrong")
         try:
-            features = _example_class().FromString(data).features.feature
+            features = tf.train.Example.FromString(data[:-_FOOTER]).features.feature
         except DecodeError as error:
             raise SampleError("damaged record") from error
-        values = (
-            (entry.key.decode(errors="replace"), entry.value.bytes.value) for entry in features
-        )
-        return {key: value[0] for key, value in values if len(value) == 1}
+        values = ((key, feature.bytes_list.value) for key, feature in features.items())
+        return {key: value[0] for key, value in sorted(values) if len(value) == 1}
 
     def _index(self, shard: int) -> "array.array[int]":
         """The offset of each record in a shard, followed by the shard's size."""
@@ -164,7 +172,7 @@ class TFRecordSet(StoredSet):
             with path.open("rb") as file:
                 while (start := offsets[-1]) < size:
                     file.seek(start)
-                    (length,) = struct.unpack("<Q", file.read(8).ljust(8, b"\0"))
+                    length = int.from_bytes(file.read(8), "little")
                     if (end := start + _HEADER + length + _FOOTER) > size:
                         raise InputError(
                             f"{path} is cut short or damaged at record {len(offsets)}."
@@ -181,20 +189,17 @@ def write_tfrecord(folder: Path, samples: Iterable[tuple[bytes, str]]) -> int:
     folder.mkdir()
     counts: list[int] = []
     remaining = iter(samples)
-    try:
-        for first in remaining:
-            shard = itertools.chain([first], itertools.islice(remaining, SHARD_SAMPLES - 1))
-            with tf.io.TFRecordWriter(str(folder / str(len(counts)))) as writer:
-                counts.append(0)
-                for image, label in shard:
-                    example = tf.train.Example()
-                    feature = example.features.feature
-                    feature[IMAGE_KEYS[0]].bytes_list.value.append(image)
-                    feature[LABEL_KEYS[0]].bytes_list.value.append(normalize(label).encode())
-                    writer.write(example.SerializeToString(deterministic=True))
-                    counts[-1] += 1
-    except tf.errors.OpError as error:
-        raise InputError(f"Cannot write {folder.name}: {error.message}.") from error
+    for first in remaining:
+        with tf.io.TFRecordWriter(str(folder / str(len(counts)))) as writer:
+            counts.append(0)
+            for image, label in itertools.islice(
+                itertools.chain([first], remaining), SHARD_SAMPLES
+            ):
+                feature = (example := tf.train.Example()).features.feature
+                feature[IMAGE_KEYS[0]].bytes_list.value.append(image)
+                feature[LABEL_KEYS[0]].bytes_list.value.append(normalize(label).encode())
+                writer.write(example.SerializeToString(deterministic=True))
+                counts[-1] += 1
     shards = {}
     for number, count in enumerate(counts):
         name = f"data-{number:05d}-of-{len(counts):05d}.tfrecord"
@@ -218,28 +223,3 @@ def _listed_counts(shards: Sequence[Path]) -> list[int] | None:
     if newer:
         raise InputError(f"{path.parent} was written by a newer keras-str. Upgrade to open it.")
     return counts if sizes == [shard.stat().st_size for shard in shards] else None
-
-
-@functools.cache
-def _example_class() -> Any:
-    """The part of `tf.train.Example` that holds bytes, without importing TensorFlow."""
-    from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
-
-    field = descriptor_pb2.FieldDescriptorProto
-    one, many = field.LABEL_OPTIONAL, field.LABEL_REPEATED
-    file = descriptor_pb2.FileDescriptorProto(name="example.proto")
-    messages: dict[str, list[tuple[str, int, str | None]]] = {
-        "Example": [("features", one, "Features")],
-        "Features": [("feature", many, "Entry")],
-        "Entry": [("key", one, None), ("value", one, "Feature")],
-        "Feature": [("bytes", one, "BytesList")],
-        "BytesList": [("value", many, None)],
-    }
-    for name, members in messages.items():
-        message = file.message_type.add(name=name)
-        for number, (member, label, inner) in enumerate(members, 1):
-            kind = field.TYPE_MESSAGE if inner else field.TYPE_BYTES
-            message.field.add(name=member, number=number, label=label, type=kind, type_name=inner)
-    pool = descriptor_pool.DescriptorPool()
-    pool.Add(file)
-    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Example"))
