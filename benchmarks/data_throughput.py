@@ -14,7 +14,7 @@ from keras_str.data.batches import Loader, Mixture
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.sources.conversion import WRITERS, convert
 from keras_str.sources.opening import open_source
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.startup import import_tensorflow
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets

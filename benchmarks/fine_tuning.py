@@ -20,8 +20,8 @@ from typing import NamedTuple
 import keras_str
 from keras_str import startup
 from keras_str.sources.opening import open_source
-from keras_str.sources.shuffling import subset
 from keras_str.sources.source import Source
+from keras_str.sources.subsets import subset
 
 UNSEEN_SEED = 12345
 

@@ -23,8 +23,7 @@ from keras_str.images.loading import portable_bytes
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.sources.formats.lmdb_set import write_lmdb
 from keras_str.sources.opening import open_source
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source
 from keras_str.synth.generator import Generator
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets

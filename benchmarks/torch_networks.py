@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from keras_str.layers.spline import base_points, spline_matrix
+from keras_str.layers.tps import base_points, spline_matrix
 
 CLASSES, STEPS, UNITS = 37, 26, 256
 

@@ -22,9 +22,8 @@ from keras_str.heads.gtc import GTCHead
 from keras_str.heads.scatter import ScatterHead
 from keras_str.heads.spelling import SpellingHead
 from keras_str.heads.srn import SRNHead
-from keras_str.layers.column_tps import ColumnTPS
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
-from keras_str.layers.straightener import Straightener
+from keras_str.layers.straightener import ColumnTPS, Straightener
 from keras_str.layers.tps import TPS
 from keras_str.layers.transformer import TransformerContext
 from keras_str.layers.vocabulary import Classifier

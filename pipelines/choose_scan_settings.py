@@ -24,8 +24,8 @@ from keras_str.models.opening import open_detector, open_reader
 from keras_str.scanning import settings as settings_module
 from keras_str.scanning.page_reader import PageReader
 from keras_str.scanning.settings import ScanSettings
-from keras_str.sources.holding_out import hold_out_photos
 from keras_str.sources.opening import open_photos
+from keras_str.sources.subsets import hold_out_photos
 
 # Word F1 ignores lone digits and unread text, so it cannot choose `faint_core` or `clear_core`.
 CHOICES = {

@@ -16,7 +16,7 @@ from PIL import Image, ImageDraw, ImageFont
 from keras_str.data.batches import Loader
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.sources.formats.lmdb_set import write_lmdb
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.startup import keep_freed_memory
 from keras_str.text.charset import Charset
 from keras_str.text.looseness import parse_loose

@@ -27,7 +27,7 @@ from keras_str.evaluation.statistics import calibration_error, fit_calibration
 from keras_str.models.locating import locate
 from keras_str.reading.calibration import Calibration
 from keras_str.sources.opening import open_sets
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.text.looseness import parse_loose
 from keras_str.training.calibrating import evidence
 

@@ -19,8 +19,7 @@ from keras_str import console, startup
 from keras_str.cli import app, shared_flags
 from keras_str.sources.conversion import check_output, convert
 from keras_str.sources.opening import open_source
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Union
+from keras_str.sources.source import Skipped, Union
 
 FLAGS = shared_flags.define(
     __doc__,

@@ -32,8 +32,7 @@ from keras_str.evaluation.benchmarks import SUBSETS, subset
 from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
 from keras_str.models.locating import choose, is_checkpoint, locate
 from keras_str.sources.opening import open_sets
-from keras_str.sources.skipped import Skipped, nothing_usable
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source, nothing_usable
 
 FLAGS = shared_flags.define(
     __doc__,

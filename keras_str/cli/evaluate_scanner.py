@@ -18,7 +18,7 @@ from keras_str.models.detector_files import locate_detector
 from keras_str.models.locating import locate
 from keras_str.reading.options import Options
 from keras_str.sources.opening import open_photos
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 
 
 def evaluate_scanner(values: flags.FlagValues, models: Sequence[str], data: Sequence[str]) -> None:
@@ -27,7 +27,7 @@ def evaluate_scanner(values: flags.FlagValues, models: Sequence[str], data: Sequ
         raise InputError("--scanner scores one --model at a time.")
     if values.subset:
         raise InputError("--subset is for cropped words, and cannot be used with --scanner.")
-    inputs = *data, locate(models[0]), locate_detector(values.detector), values.lexicon
+    inputs: Any = *data, locate(models[0]), locate_detector(values.detector), values.lexicon
     files.check_outputs([(values.json, PHOTO_SCORES), (values.report, REPORT)], inputs)
     pages, photos = _open_sets(values, data)
     reader, skipped = scanner_flags.open_page_reader(values, models[0]), Skipped(values.strict)

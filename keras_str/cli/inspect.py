@@ -29,9 +29,8 @@ from keras_str.images.saving import save_picture
 from keras_str.models.locating import locate
 from keras_str.sources.opening import open_source
 from keras_str.sources.overlap import find_duplicates
-from keras_str.sources.shuffling import Permutation, subset
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source
+from keras_str.sources.subsets import Permutation, subset
 from keras_str.sources.summary import Summary
 from keras_str.text.charset import Charset
 from keras_str.text.files import resolve_charset

@@ -86,7 +86,7 @@ def help_texts(docstring: str | None) -> dict[str, str]:
     return dict(re.findall(r"^ {4}(\w+): (.+(?:\n {8}.+)*)", docstring or "", re.MULTILINE))
 
 
-def define(docstring: str | None, **defaults: Any) -> flags.FlagValues:
+def define(docstring: str | None, **defaults: Any) -> Any:
     """A command's own flags, so that commands can share names and a process.
 
     A default's type is its flag's. A type stands for a flag without a default, and a tuple lists
@@ -95,10 +95,11 @@ def define(docstring: str | None, **defaults: Any) -> flags.FlagValues:
     values, texts = flags.FlagValues(), help_texts(__doc__) | help_texts(docstring)
     values.set_gnu_getopt(True)
     for name, default in defaults.items():
-        kind, default = (default, None) if isinstance(default, type) else (type(default), default)
+        kind = default if isinstance(default, type) else type(default)
+        default = None if default is kind else default
         if default is REPEATED:
             flags.DEFINE_multi_string(name, [], texts[name], values)
-        elif kind is tuple:
+        elif isinstance(default, tuple):
             flags.DEFINE_enum(name, default[0], list(filter(None, default)), texts[name], values)
         elif kind is int:
             flags.DEFINE_integer(name, default, texts[name], int(default != 0), None, values)

@@ -13,17 +13,15 @@ import numpy as np
 
 from keras_str.data.buckets import WINDOW, Crop, at_one_size, regroup, regrouped
 from keras_str.data.decoding import DecodedImage, decode, decode_ahead
-from keras_str.data.mixing import source_of_each_slot
-from keras_str.data.unlearnable import unmatchable
 from keras_str.errors import SampleError
 from keras_str.images.preprocessing import Preprocessing
-from keras_str.sources.shuffling import Permutation
-from keras_str.sources.skipped import Skipped, nothing_usable
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source, nothing_usable
+from keras_str.sources.subsets import Permutation
 from keras_str.text.looseness import Loose
 from keras_str.text.targets import Targets, frames_needed
 
 _GENERATED_TRIES = 2000
+_GOLDEN_RATIO = 1.618033988749895
 
 
 class Batch(NamedTuple):
@@ -69,7 +67,7 @@ class Loader:
             if not crop and self.keeps_all:
                 shape = *self.preprocessing.sizes[0], self.preprocessing.channels
                 blank = np.zeros(shape, np.uint8)
-                crop = Crop(blank, unmatchable("", self.targets), 1.0, False)
+                crop = Crop(blank, self.targets.unmatchable(""), 1.0, False)
             yield crop
 
     def ahead(self, samples: Iterable[tuple[Source, int]]) -> Iterator[DecodedImage | None]:
@@ -92,7 +90,7 @@ class Loader:
         except SampleError as error:
             if count:
                 self.skipped.add(source.describe(index), error)
-            return Pick(source, index, unmatchable(text, self.targets)) if self.keeps_all else None
+            return Pick(source, index, self.targets.unmatchable(text)) if self.keeps_all else None
 
     def load(
         self, pick: Pick, count: bool = True, image: DecodedImage | None = None
@@ -256,3 +254,15 @@ def shares_by_size(sources: Sequence[Source]) -> list[float]:
     stored = sum(len(source) for source in sources if not source.generated) or 1
     sizes = [stored if source.generated else len(source) for source in sources]
     return [size / sum(sizes) for size in sizes]
+
+
+def source_of_each_slot(weights: Sequence[float], batch_size: int, step: int) -> np.ndarray:
+    """The number of the source that fills each slot of the batch at `step`.
+
+    The slots are evenly spaced points between 0 and 1, and each source owns a stretch as long as
+    its share. The points shift at every step, so that a share of less than one slot is also met
+    over time.
+    """
+    bounds = np.cumsum(weights)[:-1] / sum(weights)
+    points = (np.arange(batch_size) + step * _GOLDEN_RATIO % 1) / batch_size
+    return np.count_nonzero(points[:, None] >= bounds, 1)

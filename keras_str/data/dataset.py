@@ -2,26 +2,31 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
+import keras
 import tensorflow as tf
 
 from keras_str import console
 from keras_str.data.augmentation.recipes import AUGMENTATIONS
 from keras_str.data.batches import Batch, Loader, Mixture, check_usable, one_pass, shares_by_size
-from keras_str.data.opening import Data, RecognizerLike, listed, open_data
 from keras_str.data.pipeline import count_processes, from_batches
 from keras_str.errors import InputError, check_choice
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Union
-from keras_str.synth.generator import VALIDATION_SEED
+from keras_str.files import StrPath
+from keras_str.sources.opening import open_source
+from keras_str.sources.pairs import Pairs, is_pair
+from keras_str.sources.source import Skipped, Source, Union
+from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 
 _GENERATED_BATCHES = 500
+Data = StrPath | Generator | Iterable[tuple[Any, str]]
 
 
 def dataset(
     data: Data | Iterable[Data],
-    model: RecognizerLike,
+    model: keras.Model,
     *,
     batch_size: int = 64,
     training: bool = False,
@@ -86,15 +91,17 @@ def dataset(
         numbers. An unusable sample's label holds `model.charset.num_classes`, which is no class.
     """
     check_choice("augmentation", augmentation, AUGMENTATIONS)
-    items = listed(data)
+    items = _listed(data)
     series = seed if training else seed + VALIDATION_SEED
     options = data_format, encoding, label_column, box_format, image_root
     split = "train" if training else "val"
-    sources = [open_data(item, model, series, *options, split=split) for item in items]
+    sources = [_open(item, model, series, *options, split=split) for item in items]
     if not sources or batch_size < 1:
         raise InputError("A dataset needs some data, and a batch_size of 1 or more.")
     if weights is not None:
-        weights = _checked_weights(weights, len(sources))
+        weights = [float(weight) for weight in weights]  # They may be an array or a tensor.
+        if len(weights) != len(sources) or not all(0 < weight < math.inf for weight in weights):
+            raise InputError(f"Give one weight above 0 for each of the {len(sources)} sources.")
     targets = model.targets(unknown_characters, empty_labels)
     processes = count_processes(loading_processes)
     loader = Loader(
@@ -132,12 +139,22 @@ def dataset(
     return from_batches(epoch, loader, augmentation)
 
 
-def _checked_weights(weights: Iterable[float], count: int) -> list[float]:
-    """The weights as a plain list. They may come as an array or a tensor."""
-    try:
-        numbers = [float(weight) for weight in weights]
-    except (TypeError, ValueError):
-        numbers = []
-    if len(numbers) != count or not all(0 < number < math.inf for number in numbers):
-        raise InputError(f"Give one weight above 0 for each of the {count} sources.")
-    return numbers
+def _listed(data: Data | Iterable[Data]) -> list[Any]:
+    """The data sets that `data` names. A collection of (image, text) pairs is one set."""
+    if isinstance(data, str | Source) or not isinstance(data, Iterable):
+        return [data]
+    items = list(data.items() if isinstance(data, Mapping) else data)
+    return [items] if items and is_pair(items[0]) else items
+
+
+def _open(item: Data, model: keras.Model, seed: int, *options: Any, split: str) -> Source:
+    """`options` are the arguments that `open_source` takes after the path."""
+    if isinstance(item, Source):
+        return item
+    if not isinstance(item, str | os.PathLike):
+        return Pairs(item)
+    if item == SYNTH:
+        return Generator(
+            charset=model.charset.characters, max_length=model.head.max_length, seed=seed
+        )
+    return open_source(item, *options, split=split)

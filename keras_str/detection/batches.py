@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import tensorflow as tf
 
-from keras_str.data.mixing import source_of_each_slot
-from keras_str.data.raw_datasets import prefetched
+from keras_str.data.batches import source_of_each_slot
+from keras_str.data.pipeline import prefetched
 from keras_str.detection import maps
 from keras_str.detection.crops import CROP_SIDE, training_crop
 from keras_str.detection.targets import Ribbons
@@ -18,8 +18,8 @@ from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import load_image
 from keras_str.images.warping import resized
 from keras_str.sources.photos import LabelledPhoto
-from keras_str.sources.shuffling import Permutation
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
+from keras_str.sources.subsets import Permutation
 from keras_str.synth.scenes.composer import SceneComposer
 
 # Decoding a photo costs as much as training on a crop. So a window of photos stays in memory

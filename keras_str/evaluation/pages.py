@@ -16,7 +16,7 @@ from keras_str.detection.matching import Tally
 from keras_str.errors import SampleError
 from keras_str.images.folders import image_files
 from keras_str.scanning.page import UNSPACED, Page
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.text.encodings import read_text
 
 # Two right transcriptions of one page can differ in these. They are applied in order.

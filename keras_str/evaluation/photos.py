@@ -19,7 +19,7 @@ from keras_str.images.loading import load_image
 from keras_str.scanning.page import Word
 from keras_str.scanning.page_reader import PageReader
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.version import __version__
 
 FORMAT_VERSION = 1

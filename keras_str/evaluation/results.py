@@ -12,8 +12,7 @@ from keras_str.evaluation.benchmarks import GROUPS, group_of
 from keras_str.evaluation.scoring import ScoredCrop, Scores, compare, read_set
 from keras_str.reading.options import Options
 from keras_str.reading.reader import Reader
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source
 
 FORMAT_VERSION = 1
 SCORES = files.Kind(

@@ -15,8 +15,7 @@ from keras_str.evaluation import statistics
 from keras_str.images.loading import ImageLike
 from keras_str.reading.reader import Reader
 from keras_str.reading.result import Reading
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source
 from keras_str.text.charset import normalize
 from keras_str.text.looseness import Loose, fold_loose
 

@@ -5,12 +5,13 @@ import dataclasses
 import io
 from collections.abc import Iterator, Sequence
 
+import keras
 import tensorflow as tf
 from PIL import Image, ImageDraw, ImageFont
 
 from keras_str.errors import InputError
 from keras_str.export.graph.resizing import GraphPreprocessing
-from keras_str.export.portable import Exportable, network, portable
+from keras_str.export.portable import network, portable
 from keras_str.images.loading import ImageLike
 from keras_str.reading.result import Reading
 
@@ -58,7 +59,7 @@ def samples(characters: str) -> list[bytes]:
 
 
 def check(
-    model: Exportable,
+    model: keras.Model,
     files: Sequence[ImageLike],
     exported: Sequence[Reading],
     quantized: bool = False,

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import keras
 import numpy as np
 import tensorflow as tf
 
 from keras_str.errors import InputError
-from keras_str.export.portable import Exportable, network, portable
+from keras_str.export.portable import network, portable
 from keras_str.images.loading import ImageLike, load_image
 from keras_str.serving import metadata
 from keras_str.synth.generator import Generator
@@ -21,7 +22,7 @@ _CALIBRATION_CROPS = 200
 
 
 def to_onnx(
-    model: Exportable, quantize: bool, crops: Sequence[ImageLike] = ()
+    model: keras.Model, quantize: bool, crops: Sequence[ImageLike] = ()
 ) -> "onnx.ModelProto":
     """Converts to ONNX. With `quantize`, the large convolutions compute in 8 bits.
 
@@ -63,9 +64,9 @@ def to_onnx(
     return converted
 
 
-def to_onnx_file(model: Exportable, quantize: bool) -> bytes:
+def to_onnx_file(model: keras.Model, quantize: bool) -> bytes:
     """With `quantize`, the other weights are rounded too, to make the file small."""
-    from keras_str.export.onnx_weights import quantize_weights
+    from keras_str.export.onnx_integers import quantize_weights
 
     converted = to_onnx(model, quantize)
     if quantize:
@@ -73,7 +74,7 @@ def to_onnx_file(model: Exportable, quantize: bool) -> bytes:
     return converted.SerializeToString()
 
 
-def to_litert(model: Exportable, quantize: bool) -> bytes:
+def to_litert(model: keras.Model, quantize: bool) -> bytes:
     """Converts to LiteRT, with a batch size of 1 and only built-in ops."""
     from ai_edge_litert import schema_py_generated as schema
     from ai_edge_litert.tools import flatbuffer_utils
@@ -103,7 +104,7 @@ def generated_crops() -> Iterator[ImageLike]:
     return map(Generator(styles="all", height=48).image, range(_CALIBRATION_CROPS))
 
 
-def _refusal(model: Exportable, format: str, op_pattern: str, error: Exception) -> InputError:
+def _refusal(model: keras.Model, format: str, op_pattern: str, error: Exception) -> InputError:
     """A one-line error with the name of the unsupported op. The converter's can run to pages."""
     ops = sorted(set(re.findall(op_pattern, str(error))))
     reason = f"it has no {', '.join(ops)} op" if ops else str(error).strip().split("\n")[0][:200]

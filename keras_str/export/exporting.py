@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+import keras
+
 from keras_str import files
 from keras_str.export import checking, converting, versions
-from keras_str.export.portable import Exportable
 from keras_str.export.saved_model import open_saved_model, write_saved_model
 from keras_str.files import StrPath
 from keras_str.serving import formats
@@ -13,7 +14,7 @@ from keras_str.serving.runtimes import open_exported
 
 @checking.without_tf32()
 def export(
-    model: Exportable, filepath: StrPath, format: str = "saved_model", *, quantize: bool = False
+    model: keras.Model, filepath: StrPath, format: str = "saved_model", *, quantize: bool = False
 ) -> Path:
     """Does the work of `Recognizer.export`."""
     path = Path(filepath)

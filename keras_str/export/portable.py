@@ -2,35 +2,20 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import keras
 import tensorflow as tf
 
-from keras_str.images.preprocessing import Preprocessing
 from keras_str.layers.exportable import LSTM
-from keras_str.layers.keras_internals import children, own_weights
+from keras_str.layers.keras_internals import descendants, own_weights
 from keras_str.layers.target import tracing_for
-from keras_str.reading.reader import Reader
-
-Model = TypeVar("Model")
-
-
-class Exportable(Protocol):
-    """What an export needs of a Keras model. `Recognizer` provides it."""
-
-    name: str
-    steps: int
-    preprocessing: Preprocessing
-
-    @property
-    def reader(self) -> Reader: ...
-
-    def __call__(self, pixels: tf.Tensor, *, training: bool) -> tf.Tensor: ...
 
 
 @contextlib.contextmanager
-def portable(model: Model, format: str = "saved_model", quantize: bool = False) -> Iterator[Model]:
+def portable(
+    model: keras.Model, format: str = "saved_model", quantize: bool = False
+) -> Iterator[keras.Model]:
     """Yields the model to trace: in float32 and without cuDNN, whatever it was trained on.
 
     The package's layers choose their own export form inside this block. Mixed precision and
@@ -41,14 +26,14 @@ def portable(model: Model, format: str = "saved_model", quantize: bool = False) 
         format: "saved_model", "onnx" or "litert".
         quantize: Keep what must stay exact away from the converter's quantiser.
     """
-    if any(_settings(layer, format) for layer in _layers(model)):
+    if any(_settings(layer, format) for layer in descendants(model)):
         model = _reconfigured_copy(model, format)
     with tracing_for(format, quantize):
         yield model
 
 
 def network(
-    model: Exportable, batch: int | None = None
+    model: keras.Model, batch: int | None = None
 ) -> tf.types.experimental.PolymorphicFunction:
     """The function from pixels to log-probabilities. Make its first call inside `portable`."""
 
@@ -57,12 +42,6 @@ def network(
 
     pixels = tf.TensorSpec([batch, *model.preprocessing.open_shape], tf.uint8, "pixels")
     return tf.function(log_probabilities, input_signature=[pixels])
-
-
-def _layers(layer: keras.Layer) -> Iterator[keras.Layer]:
-    yield layer
-    for child in children(layer):
-        yield from _layers(child)
 
 
 def _settings(layer: keras.Layer, format: str) -> dict[str, Any]:
@@ -84,7 +63,7 @@ def _reconfigured_copy(model: keras.Model, format: str) -> keras.Model:
     except (NotImplementedError, TypeError, ValueError):
         # A user's layer may have no usable config. The export's own check judges the result.
         return model
-    for layer in _layers(copy):
+    for layer in descendants(copy):
         for name, value in _settings(layer, format).items():
             setattr(layer, name, value)
     return copy
@@ -93,13 +72,13 @@ def _reconfigured_copy(model: keras.Model, format: str) -> keras.Model:
 def _copy(model: keras.Model) -> keras.Model:
     users_classes = {
         type(layer).__name__: type(layer)
-        for layer in _layers(model)
+        for layer in descendants(model)
         if type(layer).__module__.split(".")[0] not in ("keras", "keras_str")
     }
     with keras.saving.custom_object_scope(users_classes):
         copy = type(model).from_config(model.get_config())
     # Freezing reorders `weights`, and a config does not record every frozen sublayer.
-    for old, new in zip(_layers(model), _layers(copy), strict=True):
+    for old, new in zip(descendants(model), descendants(copy), strict=True):
         for source, target in zip(own_weights(old), own_weights(new), strict=True):
             target.assign(source)
     return copy

@@ -1,21 +1,23 @@
-"""Writes the SavedModel that TF Serving loads: files' bytes in, readings out."""
+"""Writes the SavedModel that TF Serving loads, with the requests that warm it up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+import keras
 import tensorflow as tf
+from tensorflow_serving.apis.prediction_log_pb2 import PredictionLog
 
 from keras_str.errors import InputError
 from keras_str.export.graph.reading import read_files, read_pixels
-from keras_str.export.portable import Exportable, network, portable
-from keras_str.export.warmup import WARMUP_FILE, write_warmup
+from keras_str.export.portable import network, portable
 from keras_str.reading.result import Reading
 from keras_str.serving import metadata, signature
 
 _PYTHON_OPS = {"PyFunc", "PyFuncStateless", "EagerPyFunc"}
+WARMUP_FILE = Path("assets.extra", "tf_serving_warmup_requests")
 
 
-def write_saved_model(model: Exportable, folder: Path, samples: Sequence[bytes]) -> None:
+def write_saved_model(model: keras.Model, folder: Path, samples: Sequence[bytes]) -> None:
     """Writes the SavedModel. `samples` are the image files for the server's warm-up requests."""
     reader, (scores, weights) = model.reader, traced_network(model)
 
@@ -50,7 +52,7 @@ def write_saved_model(model: Exportable, folder: Path, samples: Sequence[bytes])
 
 
 def traced_network(
-    model: Exportable,
+    model: keras.Model,
 ) -> tuple[tf.types.experimental.ConcreteFunction, list[tf.Variable]]:
     """A recogniser's network, in a form that a server can run, and the variables that it uses.
 
@@ -83,3 +85,15 @@ def _ops(function: tf.types.experimental.ConcreteFunction) -> set[str]:
     graph = function.graph.as_graph_def()
     inner = (node for body in graph.library.function for node in body.node_def)
     return {node.op for node in (*graph.node, *inner)}
+
+
+def write_warmup(folder: Path, requests: Iterable[tuple[str, str, tf.Tensor]]) -> None:
+    """Each request is a signature's name, its input's name and a batch."""
+    (folder / WARMUP_FILE).parent.mkdir()
+    with tf.io.TFRecordWriter(str(folder / WARMUP_FILE)) as writer:
+        for method, name, batch in requests:
+            log = PredictionLog()
+            request = log.predict_log.request
+            request.model_spec.signature_name = method
+            request.inputs[name].CopyFrom(tf.make_tensor_proto(batch.numpy()))
+            writer.write(log.SerializeToString())

@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.errors import InputError
-from keras_str.heads.parallel import ParallelHead
+from keras_str.heads.base import ParallelHead
 from keras_str.layers.base import Block, Shape, flatten, register
 from keras_str.layers.convolution import Conv, resize_like
 from keras_str.layers.transformer import GatedFusion, Transformer, positions

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_str.heads.parallel import ParallelHead
+from keras_str.heads.base import ParallelHead
 from keras_str.layers.base import Shape, flatten, register
 from keras_str.layers.transformer import GatedFusion, Transformer, positions
 from keras_str.layers.vocabulary import CharacterEmbedding, Classifier

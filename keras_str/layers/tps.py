@@ -1,5 +1,6 @@
 """Thin-plate-spline rectification (Shi et al., 2016)."""
 
+import functools
 from typing import Any
 
 import keras
@@ -11,7 +12,6 @@ from keras_str.layers.base import Block, register, scaled
 from keras_str.layers.convolution import Conv, max_pool
 from keras_str.layers.exportable import unquantized_product
 from keras_str.layers.sampling import sample_bilinear
-from keras_str.layers.spline import base_points, spline_matrix
 
 
 @register
@@ -106,3 +106,29 @@ class TPS(Block):
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return sample_bilinear(images, self.grid(self.locate(images, training), *images.shape[1:3]))
+
+
+def base_points(count: int) -> np.ndarray:
+    """(x, y) of the fiducial points on the rectified image: its top edge, then its bottom."""
+    x = np.linspace(-1, 1, count // 2)
+    return np.column_stack([np.tile(x, 2), np.repeat([-1.0, 1.0], count // 2)])
+
+
+@functools.cache
+def spline_matrix(count: int, rows: int, columns: int, inset: bool = False) -> np.ndarray:
+    """The matrix [rows * columns, count] that maps fiducial points to sampling coordinates.
+
+    With `inset`, -1 and 1 are the output's edges. Otherwise they are its outermost pixels' centres.
+    """
+    base = base_points(count)
+
+    def lifted(points: np.ndarray) -> np.ndarray:
+        distance = np.linalg.norm(points[:, None] - base, axis=-1)
+        kernel = distance**2 * np.log(np.maximum(distance, 1e-12))
+        return np.column_stack([np.ones(len(points)), points, kernel])
+
+    constraints = np.column_stack([np.zeros((3, 3)), lifted(base)[:, :3].T])
+    inverse = np.linalg.inv(np.vstack([lifted(base), constraints]))
+    axes = (np.linspace(-1, 1, size) * (1 - inset / size) for size in (columns, rows))
+    pixels = np.stack(np.meshgrid(*axes), -1)
+    return (lifted(pixels.reshape(-1, 2)) @ inverse[:, :count]).astype(np.float32)

@@ -94,7 +94,8 @@ def build(
     Returns:
         The model, with random weights.
     """
-    return _build(architecture, charset, None, scale, depth, max_length, **options)
+    options |= {"scale": scale, "depth": depth, "max_length": max_length}
+    return _build(architecture, charset, None, **options)
 
 
 def build_to_start_from(
@@ -121,32 +122,21 @@ def build_to_start_from(
 
 
 def _build(
-    architecture: str,
-    charset: str,
-    room_for: designs.CompactSizes | None,
-    /,
-    scale: float = 1.0,
-    depth: float = 1.0,
-    max_length: int = 25,
-    **options: Any,
+    architecture: str, charset: str, room_for: designs.CompactSizes | None, /, **options: Any
 ) -> Recognizer:
     make = _find(architecture)
     own = {n: p for n, p in inspect.signature(make).parameters.items() if p.kind == p.KEYWORD_ONLY}
-    for option in options:
+    options = {"scale": 1.0, "depth": 1.0, "max_length": 25} | options
+    for option, value in options.items():
         check_choice(f"{architecture} option", option, [*own, *_SHARED_OPTIONS])
-    for option, value in {
-        "scale": scale,
-        "depth": depth,
-        "max_length": max_length,
-        **options,
-    }.items():
-        _check_value(option, value, own[option].annotation if option in own else None)
+        _check_value(option, value, _SHARED_OPTIONS.get(option) or own[option].annotation)
 
     def take(names: Iterable[str]) -> dict[str, Any]:
         return {name: options.pop(name) for name in names if name in options}
 
     stages, size = take(STAGES), take(_INPUT_OPTIONS)
-    common = designs.Common(Charset(charset).characters, max_length, scale, depth, room_for)
+    shared = take(["max_length", "scale", "depth"])
+    common = designs.Common(Charset(charset).characters, **shared, room_for=room_for)
     design = make(common, **options)
     model = Recognizer(
         **{name: getattr(design, name) for name in STAGES} | stages,
@@ -172,8 +162,7 @@ def _find(name: str) -> Callable[..., designs.Design]:
 
 def _check_value(option: str, value: Any, kind: Any) -> None:
     """Checks an option's type. Options also come from flags, where a typo gives a string."""
-    kind = _SHARED_OPTIONS.get(option, kind)
-    if kind and not isinstance(value, int | float if kind is float else kind):
+    if not isinstance(value, int | float if kind is float else kind):
         raise InputError(
             f"The option {option} takes {getattr(kind, '__name__', kind)}, not {value!r}."
         )

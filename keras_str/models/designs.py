@@ -7,11 +7,16 @@ from typing import Any
 
 import keras
 
-from keras_str.backbones import imagenet as imagenet_weights
 from keras_str.backbones.compact import CompactCNN
 from keras_str.backbones.cpnet import CPNet
 from keras_str.backbones.four_stage import RCNN, VGG, ResNet
-from keras_str.backbones.resnets import ResNet18, ResNet45, ResNet50FPN
+from keras_str.backbones.resnets import (
+    ResNet18,
+    ResNet45,
+    ResNet50FPN,
+    fill_resnet18,
+    imagenet_tensors,
+)
 from keras_str.errors import InputError, check_choice
 from keras_str.heads.abinet import ABINetHead
 from keras_str.heads.attention import AttentionHead
@@ -257,7 +262,7 @@ def resbil(
             raise InputError(
                 "ImageNet weights fit only the full ResNet18: leave scale and depth at 1."
             )
-        design.initialize = lambda: imagenet_weights.fill(backbone, imagenet_weights.download())
+        design.initialize = lambda: fill_resnet18(backbone, imagenet_tensors())
     return design
 
 

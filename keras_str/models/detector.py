@@ -15,8 +15,7 @@ from keras_str.errors import InputError, root_cause
 from keras_str.files import StrPath
 from keras_str.layers.base import register
 from keras_str.models.detector_files import DEFAULT_DETECTOR, locate_detector
-from keras_str.models.forking import check_not_forked
-from keras_str.models.gradients import apply_gradients
+from keras_str.models.running import apply_gradients, check_not_forked
 
 FORMAT_VERSION = 1
 

@@ -2,32 +2,17 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
+import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_str.heads.base import Head
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.layers.base import Shape
 from keras_str.layers.tps import TPS
-from keras_str.models.forking import check_not_forked
+from keras_str.models.running import check_not_forked
 from keras_str.reading.internals import Inspection, Stepper
-
-
-class StagedModel(Protocol):
-    """What `Inference` needs of a model. `Recognizer` provides it."""
-
-    head: Head
-    rectifier: Any
-    preprocessing: Preprocessing
-    steps: int
-
-    def __call__(self, images: tf.Tensor) -> tf.Tensor: ...
-    def normalize(self, images: tf.Tensor) -> tf.Tensor: ...
-    def rectify(self, images: tf.Tensor) -> tf.Tensor: ...
-    def features(self, images: tf.Tensor) -> tf.Tensor: ...
-    def count_params(self) -> int: ...
 
 
 class _Graph:
@@ -62,7 +47,7 @@ class _Graph:
 class Inference:
     """The network and its `Internals`. Each graph is traced once, when it is first needed."""
 
-    def __init__(self, model: StagedModel) -> None:
+    def __init__(self, model: keras.Model) -> None:
         self._model = model
         self._network = self._graph(lambda images: _log_softmax(model(images)))
         self._every_decoder = self._graph(

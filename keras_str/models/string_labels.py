@@ -7,46 +7,32 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str import console
-from keras_str.data.unlearnable import unmatchable
 from keras_str.errors import InputError, SampleError
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import checked_label
+from keras_str.sources.source import Skipped, checked_label
 from keras_str.text.targets import Targets
 
-_NUMBERS = (
-    "The labels are numbers, which do not show how a text is written, as in 007. Give them as "
-    "strings, for example with `labels.astype(str)`."
-)
 
-
-def check_not_numbers(labels: np.ndarray | tf.Tensor) -> None:
+def check_not_numbers(labels: tf.Tensor) -> None:
     """Refuses one number for each image. Encoded labels have a row of class numbers for each."""
-    kind = np.dtype(getattr(labels.dtype, "as_numpy_dtype", labels.dtype)).kind
-    if kind in "biuf" and getattr(labels.shape, "rank", 0) is not None and len(labels.shape) == 1:
-        raise InputError(_NUMBERS)
+    if labels.dtype != tf.string and labels.shape.rank == 1:
+        raise InputError(
+            "The labels are numbers, which do not show how a text is written, as in 007. Give them "
+            "as strings, for example with `labels.astype(str)`."
+        )
 
 
 def as_array(labels: Any) -> Any:
-    """Strings in a list, an array or a pandas column, as a tensor that Keras can slice."""
-    values = labels.to_numpy() if hasattr(labels, "to_numpy") else labels
-    if isinstance(values, np.ndarray | tf.Tensor):
-        check_not_numbers(values)
-    if isinstance(values, np.ndarray) and values.dtype.kind in "OSU":
-        values = values.ravel().tolist()
-    if not isinstance(values, list | tuple):
-        return labels
-    items = list(values)
-    strings = [isinstance(item, str | bytes) for item in items]
-    if not any(strings):
-        if items and all(np.isscalar(item) for item in items):
-            raise InputError(_NUMBERS)
-        return labels
-    if not all(strings):
-        place = strings.index(False)
-        raise InputError(f"Label {place + 1} is {items[place]!r}, but the others are strings.")
-    return tf.constant(
-        [i.encode(errors="surrogatepass") if isinstance(i, str) else i for i in items]
-    )
+    """Labels in a list, an array or a pandas column, as a tensor that Keras can slice."""
+    if labels is None:
+        return None
+    is_numbers = np.asarray(labels).dtype.kind in "biuf"
+    items = [] if is_numbers else np.asarray(labels, object).ravel().tolist()
+    for number, item in enumerate(items, 1):
+        if not isinstance(item, str | bytes):
+            raise InputError(f"Label {number} is {item!r}, which is not a string.")
+    encoded = [i.encode(errors="surrogatepass") if isinstance(i, str) else i for i in items]
+    check_not_numbers(tensor := tf.constant(encoded or np.asarray(labels)))
+    return tensor
 
 
 class StringLabels(keras.callbacks.Callback):
@@ -71,7 +57,7 @@ class StringLabels(keras.callbacks.Callback):
             except SampleError as error:
                 text = label.decode(errors="replace")
                 self._skipped.add(repr(text[:60]), error)
-                return unmatchable(text, targets)
+                return targets.unmatchable(text)
             self._usable += 1
             return row
 

@@ -13,9 +13,8 @@ from PIL import Image, ImageDraw, ImageFont
 from keras_str import files
 from keras_str.errors import InputError
 from keras_str.export import checking, versions
-from keras_str.export.portable import Exportable, portable
-from keras_str.export.saved_model import traced_network
-from keras_str.export.warmup import WARMUP_FILE, write_warmup
+from keras_str.export.portable import portable
+from keras_str.export.saved_model import WARMUP_FILE, traced_network, write_warmup
 from keras_str.images.loading import portable_bytes
 from keras_str.scanning import served
 from keras_str.scanning.graph.pages import GraphScanner
@@ -32,7 +31,7 @@ _MOST_DIFFERENCES = 2  # Rounding can tip a doubtful word, which then differs on
 
 @checking.without_tf32()
 def export_scanner(
-    recognizer: Exportable, detector: keras.Model, settings: ScanSettings, path: Path
+    recognizer: keras.Model, detector: keras.Model, settings: ScanSettings, path: Path
 ) -> Path:
     """Writes the next version in `path`, once it scans a sample as Python does.
 
@@ -66,7 +65,7 @@ def open_saved_scanner(folder: Path) -> Callable[[Sequence[bytes]], list[Page]]:
 
 
 def _write(
-    recognizer: Exportable,
+    recognizer: keras.Model,
     detector: keras.Model,
     settings: ScanSettings,
     folder: Path,

@@ -8,8 +8,7 @@ from keras_str.images.documents import PageImage, page_images
 from keras_str.images.loading import portable_bytes
 from keras_str.scanning.page import Page, placed
 from keras_str.scanning.page_reader import make_page
-from keras_str.serving.resending import answer_all
-from keras_str.serving.transports import Address, Answers, connect
+from keras_str.serving.transports import Address, Answers, answer_all, connect
 
 MOST_WORDS = 2000  # The length to which a page's words, confidences, boxes and lines are padded.
 OUTPUTS = ("text", "word_count", "words", "confidences", "boxes", "lines", "error", "warning")

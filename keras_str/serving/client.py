@@ -7,9 +7,8 @@ from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import ImageLike, portable_bytes
 from keras_str.reading import requests
 from keras_str.reading.result import Reading
-from keras_str.serving.resending import answer_all
 from keras_str.serving.signature import OUTPUTS, readings
-from keras_str.serving.transports import Address, Answers, connect
+from keras_str.serving.transports import Address, Answers, answer_all, connect
 
 # A batch of large files is sent in parts, which keeps it under the limits of servers and proxies.
 _REQUEST_BYTES = 16 << 20

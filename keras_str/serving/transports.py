@@ -3,18 +3,21 @@
 import base64
 import dataclasses
 import re
+import time
 import urllib.parse
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import requests
 
 from keras_str.errors import InputError, root_cause
-from keras_str.serving.signature import INPUT
+from keras_str.serving.signature import INPUT, TOO_MUCH_WORK
 
 _PORTS = {"http": 80, "https": 443, "grpc": 8500, "grpcs": 443}
 _SERVER_TIMED_OUT = 504
 _MODEL = r"(?P<name>[^/:]+)(/versions/(?P<version>\d{1,18})|/labels/(?P<label>[^/:]+))?"
+# A server that batches shares one budget among several clients, so even a lone file can be put off.
+PAUSES = (0.1, 0.4, 1.6)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -172,3 +175,31 @@ def _foreign(address: Address, answers: Answers) -> InputError:
 
 def _one_line(message: object) -> str:
     return " ".join(str(message).split())
+
+
+class _HasError(Protocol):
+    @property
+    def error(self) -> str | None: ...
+
+
+Answer = TypeVar("Answer", bound=_HasError)
+
+
+def answer_all(
+    predict: Callable[[list[bytes]], Sequence[Answer]], files: Sequence[bytes], server: object
+) -> list[Answer]:
+    """An answer for each file. One that is still put off after the last pause keeps its error."""
+    answers: dict[int, Answer] = {}
+    waiting, pauses = list(range(len(files))), iter(PAUSES)
+    while waiting:
+        given = predict([files[number] for number in waiting])
+        if len(given) != len(waiting):
+            raise InputError(f"{server} gave {len(given)} answers for {len(waiting)} images.")
+        answers.update(zip(waiting, given, strict=True))
+        put_off = [number for number in waiting if answers[number].error == TOO_MUCH_WORK]
+        if put_off == waiting:
+            if (pause := next(pauses, None)) is None:
+                break
+            time.sleep(pause)
+        waiting = put_off
+    return [answers[number] for number in range(len(files))]

@@ -10,8 +10,7 @@ from keras_str.images.contact_sheet import CONTACT_SHEET
 from keras_str.images.loading import portable_bytes
 from keras_str.sources.formats.lmdb_set import LmdbSource, close_lmdb, is_lmdb, write_lmdb
 from keras_str.sources.formats.tfrecord_set import MANIFEST, is_tfrecord, write_tfrecord
-from keras_str.sources.skipped import Skipped, nothing_usable
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source, nothing_usable
 
 SHEET_NAME = "contact_sheet.png"
 

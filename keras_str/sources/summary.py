@@ -9,8 +9,7 @@ import numpy as np
 
 from keras_str import console
 from keras_str.errors import SampleError
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source
 from keras_str.text.charset import normalize
 from keras_str.text.targets import Targets
 

@@ -13,8 +13,7 @@ from keras_str.errors import InputError, SampleError
 from keras_str.files import StrPath
 from keras_str.fonts.faces import Font
 from keras_str.fonts.library import FontLibrary
-from keras_str.sources.skipped import Skipped
-from keras_str.sources.source import Source
+from keras_str.sources.source import Skipped, Source
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.styles.table import STYLES, style_weights
 from keras_str.synth.surfaces import Surfaces

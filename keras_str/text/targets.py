@@ -8,7 +8,7 @@ import numpy as np
 
 from keras_str.errors import InputError, SampleError, check_choice
 from keras_str.text.bidi import MIRRORED, visual_order
-from keras_str.text.charset import UNKNOWN, UNKNOWN_POLICIES, Charset
+from keras_str.text.charset import UNKNOWN, UNKNOWN_POLICIES, Charset, normalize
 from keras_str.text.looseness import Loose, mark_loose
 
 
@@ -53,6 +53,22 @@ class Targets:
         row = np.zeros(self.max_length, np.int32)
         row[: len(ids)] = ids
         return mark_loose(row, loose)
+
+    def unmatchable(self, label: str) -> np.ndarray:
+        """A row of class numbers that no reading equals, so that its sample is scored as wrong.
+
+        It holds `num_classes`, which is no class, for each character outside the charset. A label
+        that is unusable for another reason has it as its last character.
+        """
+        charset, text = self.charset, normalize(label).strip()
+        row = np.zeros(self.max_length, np.int32)
+        text = (visual_order(text) if charset.reordered else text)[: len(row)]
+        for place, char in enumerate(text):
+            held = [form for form in (char, char.swapcase()) if form in charset]
+            row[place] = charset.encode(held[0])[0] if held else charset.num_classes
+        if charset.num_classes not in row:
+            row[max(len(text) - 1, 0)] = charset.num_classes
+        return row
 
     def _as_seen(self, text: str) -> str:
         """Puts a label in visual order. A bracket is mirrored only if the charset has its pair."""

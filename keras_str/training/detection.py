@@ -19,10 +19,10 @@ from keras_str.models.detector import Detector, load_detector
 from keras_str.models.detector_files import ARCHITECTURE
 from keras_str.scanning.finder import WordFinder
 from keras_str.scanning.page_reader import rgb_pixels
-from keras_str.sources.holding_out import hold_out_photos
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
+from keras_str.sources.subsets import hold_out_photos
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED
 from keras_str.synth.scenes.composer import SceneComposer
 from keras_str.training.job import Job

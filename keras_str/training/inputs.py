@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from keras_str.data.batches import shares_by_size
 from keras_str.errors import InputError, SampleError
-from keras_str.sources.holding_out import hold_out
 from keras_str.sources.opening import open_source
-from keras_str.sources.shuffling import subset
 from keras_str.sources.source import Source, Union
+from keras_str.sources.subsets import hold_out, subset
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 from keras_str.text.charset import normalize
 from keras_str.text.looseness import Loose, parse_loose

@@ -8,9 +8,8 @@ import keras
 import tensorflow as tf
 
 from keras_str.layers.base import register
-from keras_str.training.muon import Muon
+from keras_str.training.muon import Muon, WeightGroups
 from keras_str.training.protocol import Protocol
-from keras_str.training.weight_groups import WeightGroups
 
 
 @register

@@ -18,7 +18,7 @@ from keras_str.models.adapting import adapt
 from keras_str.models.loading import load
 from keras_str.models.recognizer import STAGES, Recognizer
 from keras_str.reading.calibration import Calibration
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.synth.generator import Generator
 from keras_str.training import calibrating, inputs, rehearsal
 from keras_str.training.job import Job

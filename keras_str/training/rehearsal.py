@@ -5,7 +5,7 @@ import unicodedata
 from typing import Any
 
 from keras_str import console
-from keras_str.data.unlearnable import Rehearsal
+from keras_str.data.rehearsal import Rehearsal
 from keras_str.errors import InputError
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer

@@ -13,10 +13,9 @@ import tensorflow as tf
 from keras_str import console, files
 from keras_str.errors import InputError
 from keras_str.models.detector_files import trains_detector
-from keras_str.training import strategies
+from keras_str.training import devices
 from keras_str.training.choosing import becomes_best
 from keras_str.training.detection import DetectorTask
-from keras_str.training.devices import describe_devices
 from keras_str.training.job import Job
 from keras_str.training.learner import Learner
 from keras_str.training.logs import Logs
@@ -91,8 +90,8 @@ def train(job: Job) -> Result | None:
 
 def train_noting_flags(job: Job, flags: str) -> Result | None:
     """Like `train`, and also saves `flags`, the text of the job's flagfile, in the run folder."""
-    strategy = strategies.make_strategy(job.distribution_strategy)
-    chief = strategies.is_chief(strategy)
+    strategy = devices.make_strategy(job.distribution_strategy)
+    chief = devices.is_chief(strategy)
     folder = RunFolder(job.model_dir)
     job = folder.resumed(job)
     is_detector = trains_detector(job.architecture, job.init_from)
@@ -105,7 +104,7 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
         run = _Run(job, folder, task, strategy, chief)
         if chief:
             folder.write_settings(settings, flags)
-        with stop_signals() as stop_asked, strategies.plain_errors(strategy):
+        with stop_signals() as stop_asked, devices.plain_errors(strategy):
             run.train_to(steps, stop_asked)
     if not chief:
         return None
@@ -181,7 +180,7 @@ class _Run:
         self._learner.all_workers_at(state.step)  # No worker leaves while the chief still writes.
 
     def _announce(self) -> None:
-        console.say(describe_devices(self._strategy))
+        console.say(devices.describe_devices(self._strategy))
         console.say(
             f"{f'Resuming at step {self.state.step:,}:' if self.state.step else 'Training'} "
             f"{self._model.name}, {self._model.count_params():,} parameters, "

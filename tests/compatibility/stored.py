@@ -16,7 +16,7 @@ import numpy as np
 import keras_str
 from keras_str import stages
 from keras_str.cli.main import run
-from keras_str.data.opening import open_source
+from keras_str.data.dataset import open_source
 from keras_str.search.workers import Outcome
 
 # Between them they hold every class of `keras_str.stages`.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import keras_str
-from keras_str.data.opening import open_source
+from keras_str.data.dataset import open_source
 from keras_str.search.workers import Outcome
 from keras_str.training.run_folder import RunFolder
 

@@ -14,7 +14,7 @@ from keras_str.data.augmentation.recipes import AUGMENTATIONS, augment
 from keras_str.data.batches import Loader, Mixture, one_pass
 from keras_str.data.buckets import WINDOW
 from keras_str.sources.opening import open_source
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets, frames_needed
 

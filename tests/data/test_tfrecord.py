@@ -12,7 +12,7 @@ from keras_str.data.pipeline import Feed
 from keras_str.errors import InputError, SampleError
 from keras_str.sources.formats import tfrecord_set
 from keras_str.sources.opening import open_sets, open_source
-from keras_str.sources.shuffling import subset
+from keras_str.sources.subsets import subset
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
 

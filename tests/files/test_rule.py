@@ -92,7 +92,7 @@ def test_a_file_managers_cache_does_not_protect_a_folder():
     write_folder("out")
     Path("out/.DS_Store").write_bytes(b"\0\0\0\1Bud1")
     write_folder("out", "note 2")
-    assert os.listdir("out") == ["note 2"]
+    assert sorted(os.listdir("out")) == [".DS_Store", "note 2"]
 
 
 def test_links_are_written_through():
@@ -190,7 +190,7 @@ def test_windows_waits_for_an_open_file_and_then_says_so(windows, snapshot, monk
     write_folder("out")
     windows.add(Path("out/note"))
     before = snapshot()
-    with pytest.raises(PermissionError, match="'out"):
+    with pytest.raises(PermissionError, match="out/note"):
         write_folder("out", "note 2")
     assert snapshot() == before
     monkeypatch.setattr("time.sleep", lambda _: windows.clear())

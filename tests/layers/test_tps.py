@@ -4,10 +4,9 @@ import tensorflow as tf
 from scipy.interpolate import RBFInterpolator
 from scipy.ndimage import map_coordinates
 
-from keras_str.layers.column_tps import ColumnTPS
 from keras_str.layers.sampling import sample_bilinear
-from keras_str.layers.spline import base_points
-from keras_str.layers.tps import TPS
+from keras_str.layers.straightener import ColumnTPS
+from keras_str.layers.tps import TPS, base_points
 
 
 @pytest.mark.parametrize(("count", "rows", "columns"), [(20, 32, 100), (6, 9, 200)])

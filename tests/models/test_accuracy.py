@@ -15,7 +15,7 @@ from keras_str.models.detector_files import locate_detector
 from keras_str.models.locating import SHIPPED
 from keras_str.scanning.finder import WordFinder
 from keras_str.sources.opening import open_photos, open_source
-from keras_str.sources.shuffling import subset
+from keras_str.sources.subsets import subset
 from keras_str.synth.scenes.composer import SceneComposer
 
 # Word accuracy, or the detector's box F1, in percent. Each is about two points under what the

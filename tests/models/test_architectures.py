@@ -120,7 +120,7 @@ def test_a_users_backbone_trains_and_reloads(digits, tmp_path):
 @pytest.mark.slow
 def test_imagenet_resnet18_equals_a_plain_forward_pass_and_stays_frozen():
     pytest.importorskip("huggingface_hub")
-    from keras_str.backbones.imagenet import download
+    from keras_str.backbones.resnets import download
 
     tensors = download()
 

@@ -14,7 +14,7 @@ from keras_str.errors import InputError
 from keras_str.models.detector import Detector, load_detector
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto
-from keras_str.sources.skipped import Skipped
+from keras_str.sources.source import Skipped
 
 
 @pytest.fixture(scope="module")

@@ -248,7 +248,7 @@ def test_images_that_were_over_the_servers_budget_are_sent_again(encode, draw):
 
 @pytest.mark.parametrize(("busy", "error"), [(3, None), (4, TOO_MUCH_WORK)])
 def test_a_lone_image_is_sent_again_a_few_times(encode, draw, monkeypatch, busy, error):
-    monkeypatch.setattr("keras_str.serving.resending.PAUSES", (0, 0, 0))
+    monkeypatch.setattr("keras_str.serving.transports.PAUSES", (0, 0, 0))
     answers = iter([Reading("", 0.0, TOO_MUCH_WORK)] * busy + [Reading("one", 1.0)])
     client = Client("http://localhost:8501/v1/models/unused")
     client._predict = lambda _: [next(answers)]

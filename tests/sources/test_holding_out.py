@@ -1,8 +1,8 @@
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from keras_str.sources.holding_out import hold_out
 from keras_str.sources.source import Source
+from keras_str.sources.subsets import hold_out
 
 
 class Numbers(Source):

@@ -12,7 +12,7 @@ import keras_str
 from keras_str.cli.main import run
 from keras_str.layers.keras_internals import descendants
 from keras_str.layers.normalization import BatchNorm
-from keras_str.models.gradients import apply_gradients
+from keras_str.models.running import apply_gradients
 
 mode, work = sys.argv[1], json.loads(sys.argv[2])
 if mode == "train":

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import keras_str
-from keras_str.sources.holding_out import hold_out_photos
+from keras_str.sources.subsets import hold_out_photos
 from keras_str.training.detection import DetectorTask
 
 

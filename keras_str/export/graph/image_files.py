@@ -5,8 +5,16 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from keras_str.export.graph import exif, gif
-from keras_str.export.graph.binary import number, octets, one_of, part, split_once
+from keras_str.export.graph import gif
+from keras_str.export.graph.binary import (
+    exif_orientation,
+    number,
+    octets,
+    one_of,
+    part,
+    split_once,
+    upright,
+)
 from keras_str.export.graph.resizing import grey
 from keras_str.images.loading import FAINTNESS, GROUNDS, MAX_FILE_BYTES, MAX_PIXELS
 
@@ -144,7 +152,7 @@ def load_image(data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         tf.where(error == "", kind, len(_FORMATS)),
         [*decoders, lambda: (tf.zeros([1, 1, 3], tf.uint8), tf.constant(1))],
     )
-    pixels = exif.upright(pixels, orientation)
+    pixels = upright(pixels, orientation)
     see_through = tf.reduce_any(pixels[..., 3:] < 255)
     pixels = tf.cond(see_through, lambda: _flatten(pixels), lambda: pixels[..., :3])
     return tf.ensure_shape(pixels, [None, None, 3]), error
@@ -154,7 +162,7 @@ def _decode(format: _Format, data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     pixels = tf.ensure_shape(format.decode(data), [None, None, None])
     if format.exif_tag is None:
         return pixels, tf.constant(1)
-    return pixels, exif.orientation(data, format.exif_tag, format.exif_gap)
+    return pixels, exif_orientation(data, format.exif_tag, format.exif_gap)
 
 
 def _flatten(pixels: tf.Tensor) -> tf.Tensor:

@@ -1,32 +1,11 @@
-"""What becomes of labels that a model cannot learn, where they must not be skipped."""
-
-import numpy as np
+"""Generated samples for a fine-tuning to rehearse."""
 
 from keras_str.errors import SampleError
 from keras_str.images.loading import ImageLike
 from keras_str.sources.source import Source
-from keras_str.text.bidi import visual_order
-from keras_str.text.charset import normalize
 from keras_str.text.targets import Targets
 
 _DRAWS_A_SAMPLE = 8
-
-
-def unmatchable(label: str, targets: Targets) -> np.ndarray:
-    """A row of class numbers that no reading equals, so that its sample is scored as wrong.
-
-    It holds `num_classes`, which is no class, for each character outside the charset. A label that
-    is unusable for another reason has it as its last character.
-    """
-    charset, text = targets.charset, normalize(label).strip()
-    row = np.zeros(targets.max_length, np.int32)
-    text = (visual_order(text) if charset.reordered else text)[: len(row)]
-    for place, char in enumerate(text):
-        held = [form for form in (char, char.swapcase()) if form in charset]
-        row[place] = charset.encode(held[0])[0] if held else charset.num_classes
-    if charset.num_classes not in row:
-        row[max(len(text) - 1, 0)] = charset.num_classes
-    return row
 
 
 class Rehearsal(Source):

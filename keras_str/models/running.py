@@ -1,9 +1,29 @@
-"""Applies gradients so that any number of replicas makes the update that one would."""
+"""What both kinds of model need in order to run: on replicas, and not in a forked child."""
 
+import os
 from collections.abc import Sequence
 
 import keras
 import tensorflow as tf
+
+from keras_str.errors import InputError
+
+_started_in: int | None = None
+
+
+def check_not_forked() -> None:
+    """Call this before running a model. It raises in a child of a process that has called it.
+
+    A fork copies TensorFlow's thread pools but not their threads, so their work would never end.
+    """
+    global _started_in
+    _started_in = _started_in or os.getpid()
+    if _started_in != os.getpid():
+        raise InputError(
+            "TensorFlow cannot run in a process that was forked after a model was loaded. Start "
+            'workers with multiprocessing.get_context("spawn"), load the model only after the '
+            "fork, or read with an ONNX export through keras_str.open_exported."
+        )
 
 
 def apply_gradients(
