@@ -18,11 +18,11 @@ from keras_str.sources.parsing.boxes import (
     corners,
     find_box,
     find_layout,
-    numbers_of,
+    typed_numbers,
 )
 from keras_str.sources.parsing.columns import Record, file_name, image_column, listing, names_image
 from keras_str.sources.parsing.records import STATED_SIZE, located, sampled
-from keras_str.sources.parsing.table import Table
+from keras_str.sources.parsing.table import Table, is_filler
 from keras_str.text.encodings import numbered_lines
 
 # A row holds three numbers or more, which a title or a header does not.
@@ -99,11 +99,12 @@ def _named_boxes(
 
 def _bare_rows(file: DataFile) -> list[list[float]]:
     """Lines that start with 4 or 8 numbers, which a score or a label may follow."""
-    lines = [(n, x) for n, x in numbered_lines(file.text) if x.strip(',;\t "') and x[0] not in "#`"]
-    rows = [(number, _leading_numbers(line)) for number, line in lines]
+    lines = [(n, x) for n, x in numbered_lines(file.text) if not is_filler(x)]
+    # Below any title. A damaged first row is none.
+    titles = itertools.takewhile(lambda line: not _ROW.search(line[1]), lines)
+    rows = [(n, _leading_numbers(line)) for n, line in lines[len(list(titles)) :] or lines]
     if len(lines) == 1 and find_layout(re.split(r"[,;|\s]+", lines[0][1])):
         return []  # The file has only its header.
-    rows = list(itertools.dropwhile(lambda row: not row[1], rows)) or rows  # Below any title.
     # A label such as 1,000 adds numbers. Only if every line has too many are they polygons.
     has_quads = any(len(row) in (8, 9) for _, row in rows)
     boxes = []
@@ -111,7 +112,7 @@ def _bare_rows(file: DataFile) -> list[list[float]]:
         with located(f"{file.path}, line {number}"):
             if len(row) not in (4, 5) and not (len(row) >= 8 and has_quads):
                 raise InputError(f"it starts with {len(row)} numbers. {_FORMS}")
-            boxes.append(numbers_of(row[: 4 if len(row) < 8 else 8]))
+            boxes.append(typed_numbers(row[: 4 if len(row) < 8 else 8]))
     # An extra number is taken for a score or a label, unless the first could be an id or a class.
     firsts = [box[0] for box in boxes]
     is_numbered = all(x in range(10) for x in firsts) or set(np.diff(firsts)) == {1}

@@ -79,6 +79,8 @@ def test_scenes_find_their_photos_as_downloads_lay_them_out(tree, labels, right,
         ([['"North"'], ['"South"', "###"]], ["North", "South"]),
         ([['"North"', '"East"'], ["South"]], ['"North"', '"East"', "South"]),
         ([["Hello,", "Thank you,"]], ["Hello,", "Thank you,"]),
+        ([["Hello,,", "###,"]], ["Hello,"]),
+        ([["a,"] * 4, ["b,"] * 4], [*"aaaabbbb"]),
     ],
 )
 def test_a_scenes_quotes_are_judged_by_the_whole_set_and_commas_stay(tree, texts, labels):

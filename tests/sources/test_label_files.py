@@ -127,6 +127,7 @@ def test_any_other_text_is_read_or_refused_in_one_line(read, pieces):
         'path,label\na/1.png,"=""007"""\na/2.png,b c\n',
         '{"a/1.png": "007", "a/2.png": "b c"}',
         "a/1.png,007\n# a/9.png,blurred\n# as in a/1.png above\na/2.png,b c\n",
+        "path,label,views\na/1.png,007,2\na/2.png,b c,3\nTotal,,5\n",
         "scene,crop,label\ns.jpg,a/1.png,007\ns.jpg,a/2.png,b c\n",
         "path,filename,label\na/1.png,1.png,007\na/2.png,2.png,b c\n",
     ],

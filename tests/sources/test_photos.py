@@ -476,6 +476,8 @@ def test_fractions_are_of_the_upright_photo(tree):
             "line 3: a coordinate must be",
         ),
         ("l.csv", "path,x,y,w,h,text\np.png,1,2,3,4,a\np.png,,,,,b", "line 3.*has no box"),
+        ("l.csv", "path;x;y;w;h;text\np.png;1;2;1.220;4;a", "'1.220' may mark thousands"),
+        ("gt_p.txt", "1;2;1.220;2;1.220;9;1;9;a", "'1.220' may mark thousands"),
         ("l.csv", "path,class,x,y,w,h\np.png,plate,1,2,3,4", "no text"),
         ("l.csv", "path,width,height,x,y,crop_w,crop_h,text\np.png,9,9,1,2,3,4,a", "which size"),
         ("l.csv", "path,x,y,tile_w,tile_h,text\np.png,1,2,3,4,a", "seem to be boxes"),

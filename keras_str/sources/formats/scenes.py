@@ -13,7 +13,7 @@ from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, OpenOptions
 from keras_str.sources.formats import tables
 from keras_str.sources.formats.text_files import paired_texts
-from keras_str.sources.parsing.boxes import corners, find_layout, numbers_of
+from keras_str.sources.parsing.boxes import corners, find_layout, typed_numbers
 from keras_str.sources.parsing.columns import SUFFIX
 from keras_str.sources.parsing.image_folder import find_images
 from keras_str.sources.parsing.records import located
@@ -30,7 +30,7 @@ _COORDINATES = re.compile(rf'(?:(?<!\w){_NUMBER}[",;\t ]+){{4}}')
 _SCRIPT = re.compile(r"(Arabic|Bangla|Chinese|Hindi|Japanese|Korean|Latin|Mixed|None|Symbols),.*")
 _FLAGGED = re.compile(r'[01],".*"')
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
-_MOST_PEEKS = 50
+_MOST_PEEKS, _MANY_WORDS = 50, 8
 
 
 class _Word(NamedTuple):
@@ -77,7 +77,7 @@ def _open_scenes(
         w for pair in zip(files, texts, strict=True) for w in _words(*pair, has_quads, meaning)
     ]
     # More numbers after the box are further corners.
-    more = re.compile(rf"({_NUMBER} *[,;\t] *){{{4 if has_quads else 1}}}.*")
+    more = re.compile(rf"({_NUMBER} *[,;\t] *){{{2 if has_quads else 1}}}.*")
     if _most([word.text for word in words], more) and (has_quads or words[1:]):
         place = next(word.place for word in words if more.match(word.text))
         raise InputError(f"{place}: this is a polygon. Such files hold 4 or 8 coordinates a line.")
@@ -110,7 +110,7 @@ def _words(file: Path, text: str, has_quads: bool, meaning: str | None) -> Itera
                 label = match[2].strip()
             else:
                 raise InputError(f"expected {8 if has_quads else 4} coordinates and a word")
-            numbers = numbers_of(re.findall(_NUMBER, match[1]))
+            numbers = typed_numbers(re.findall(_NUMBER, match[1]))
             if header and len(header.names) == len(numbers):
                 numbers = [numbers[names.index(name)] for name in header.names]
             elif match.re is _BOX and meaning in (None, "none"):
@@ -121,6 +121,10 @@ def _words(file: Path, text: str, has_quads: bool, meaning: str | None) -> Itera
 
 def _labels(texts: list[str]) -> list[str]:
     """The texts without what the whole set puts around them. One photo is too little to tell."""
+    # A few words may all end with a comma. On many, or after ###, it is an empty last column.
+    is_telling = len(texts) >= _MANY_WORDS or f"{ILLEGIBLE}," in texts
+    if is_telling and all(text.endswith(",") for text in texts):
+        texts = [text[:-1] for text in texts]
     if _most(texts, _SCRIPT):
         return [text.split(",", 1)[-1] for text in texts]
     if _most(texts, _FLAGGED):

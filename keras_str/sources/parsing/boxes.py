@@ -59,7 +59,7 @@ class BoxColumns(NamedTuple):
             return None
         if len(values) == 1:
             return read_cell(self.names[0], values[0], self.meaning)
-        return corners(numbers_of(values), self.meaning)
+        return corners(typed_numbers(values), self.meaning)
 
 
 def find_box(sample: Sample, meaning: str | None, repeats: bool = False) -> BoxColumns | None:
@@ -175,6 +175,15 @@ def numbers_of(values: Collection[Any]) -> list[float]:
         if not re.fullmatch(NUMBER, number := text.replace(",", ".")) or abs(float(number)) >= 1e9:
             raise InputError(f"a coordinate must be a number, not {text[:20]!r}")
     return [float(text.replace(",", ".")) for text in texts]
+
+
+def typed_numbers(cells: Collection[Any]) -> list[float]:
+    """Like `numbers_of`, for a row that a spreadsheet may have saved with 1220 as 1.220."""
+    decimals = [text for text in map(str, cells) if re.search("[.,]", text)]
+    is_grouped = all(re.fullmatch(r"[1-9]\d?\.\d{3}", text.strip()) for text in decimals)
+    if is_grouped and 0 < len(decimals) < len(cells):
+        raise InputError(f"the point in {decimals[0]!r} may mark thousands. Write it without")
+    return numbers_of(cells)
 
 
 def are_fractions(boxes: Collection[np.ndarray]) -> bool:

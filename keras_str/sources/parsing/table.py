@@ -27,8 +27,11 @@ IMAGE = re.compile(rf'{SUFFIX}"?(?=[\s,;|]|$)')
 _SEPARATORS = "\t;,|"
 _BESIDE_IMAGE = re.compile(rf'{SUFFIX}"?(?: *([\t;,|])|( ) *\S)')
 _SPACED = re.compile(rf"(.*?{SUFFIX})\s+(.*)")
-# A "#" may also start a file's name, or a label that stands before one.
-_COMMENT = re.compile(rf"```|#(?!.*{IMAGE.pattern})|# [^{_SEPARATORS}]*{IMAGE.pattern}")
+# A "#" may also start a file's name, a label that stands before one, or an error such as #REF!.
+_COMMENT = re.compile(
+    rf"```|#(?!N/A|[A-Z/0]+[!?]|.*{IMAGE.pattern})|# [^{_SEPARATORS}]*{IMAGE.pattern}"
+)
+_TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum)\W*$", re.IGNORECASE)
 _ICDAR = re.compile(r'([^",]+), "((?:[^"\\]|\\.)*)"')
 # What `keras-str read` prints. Its TSV has no header, and a spreadsheet drops final zeros.
 _READINGS = ["path", "text", "confidence"]
@@ -55,6 +58,7 @@ class Table:
         self._file, self._start, self._header = file, 0, ""
         head = list(itertools.islice(self._lines(), SAMPLED_ROWS))
         rows = [line for _, line in head if sign.search(line)]
+        self._names_images = sign is IMAGE and bool(rows)
         self._separator = _separator(rows or [line for _, line in head])
         scores = [_READING.fullmatch(line) for _, line in head]
         is_readings = all(scores) and any(score and len(score[1]) == 5 for score in scores)
@@ -80,6 +84,9 @@ class Table:
         """Each row by its columns' names, with its line. A short row lacks the last names."""
         names = self.names
         for number, cells in self._rows():
+            if self._names_images and _TOTAL.match(cells[0]) and not any(map(IMAGE.search, cells)):
+                console.say(f"{self._file.path}: left out the totals in line {number}.")
+                continue
             if len(cells) != len(names):
                 self._check_width(number, cells)
             cells = [self._unguarded(c) if c[:1] in "='" else c for c in map(str.strip, cells)]
@@ -88,9 +95,7 @@ class Table:
     def _lines(self) -> Iterator[tuple[int, str]]:
         """The lines below the header, without empty rows, comments and repeats of the header."""
         for number, line in numbered_lines(self._file.text):
-            is_comment = line[0] in "#`" and _COMMENT.match(line)
-            is_blank = not line.strip(_SEPARATORS + ' "')
-            if not (number <= self._start or is_comment or is_blank or line == self._header):
+            if not (number <= self._start or is_filler(line) or line == self._header):
                 yield number, line
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -190,6 +195,11 @@ class Table:
             f"{self._file.path}, line {number}: {cause}. Give --data_format=csv if quotes enclose "
             "cells, or --data_format=list if they are part of the labels."
         )
+
+
+def is_filler(line: str) -> bool:
+    """Whether a line is an empty row or a comment."""
+    return not line.strip(_SEPARATORS + ' "') or bool(line[0] in "#`" and _COMMENT.match(line))
 
 
 def _separator(lines: list[str]) -> str:
