@@ -1,150 +1,103 @@
-"""The scanner against PP-OCR on whole photos, from files' bytes to words, in one run.
+"""The accuracy of `keras-str scan`, PP-OCR and Tesseract on pages and photos, as a Markdown table.
 
-    pip install ".[onnx]" rapidocr
-    python benchmarks/scanning.py scenes/test/ic15/Label.txt scenes/test/funsd/Label.txt
+    python benchmarks/scanning.py pages/test scenes/test/*/Label.txt --peers_python=peers/bin/python
+    python benchmarks/scanning.py --receipts=scenes/train/receipts/Label.txt
 
-Word F1 is on every photo of every set. Speed is on an even sample of the first set, with all the
-cores. Then its first photo is scanned at 1 and at 12 megapixels, each in a new process.
+Folders of pages get exact F1 and character errors, and labelled photos get word F1. Of receipts,
+it counts the lone digits that are read in their places. benchmarks/commands.py says how to install
+the peers, and times them.
 """
 
 import argparse
 import functools
-import io
-import math
-import tempfile
-from collections.abc import Callable, Sequence
+import json
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from measuring import Entry, apart, race
+import cv2
+import numpy as np
 
-import keras_str
 from keras_str.detection.matching import Tally
+from keras_str.evaluation import pages
 from keras_str.evaluation.photos import match_words, word_pattern
-from keras_str.images.loading import load_image
 from keras_str.scanning.page import Word
 from keras_str.sources.opening import open_photos
-from keras_str.startup import import_tensorflow
+from keras_str.sources.photos import LabelledPhoto
 
-Scan = Callable[[Sequence[bytes]], list[Sequence[Word]]]  # From photos to their words.
-Start = Callable[[], Scan]
+TRAINING_RECEIPTS = 250  # As in pipelines/label_words.py.
 
-PP_OCR = "PP-OCRv6 small"
-LISTED, SINGLY = "photos a second, from a list", "one at a time"
-TIMED_PHOTOS = 16
-MEGAPIXELS = (1, 12)
+Records = Sequence[dict[str, Any]]  # What a scanner printed for each file.
+Row = tuple[str, list[str], Callable[[Records], str]]
 
 
-def ours(recognizer: str, detector: str) -> Scan:
-    if not detector.endswith(".onnx"):
-        import_tensorflow()
-    scanner = keras_str.Scanner(recognizer, detector)
-    return lambda files: [page.words for page in scanner.stream(files)]
+def page_scores(truths: Sequence[str], records: Records) -> str:
+    outcomes = [pages.compare(t, r["text"]) for t, r in zip(truths, records, strict=True)]
+    return "{exact_f1:.3f}, {character_error_rate:.1%}".format(**pages.page_scores(outcomes))
 
 
-def pp_ocr() -> Scan:
-    """With all of rapidocr's defaults. Its boxes hold lines, which the score splits into words."""
-    import rapidocr
-
-    engine = rapidocr.RapidOCR(params={"Global.log_level": "error"})
-
-    def scan(file: bytes) -> list[Word]:
-        found = engine(file)
-        if not getattr(found, "txts", None):
-            return []
-        return [Word(*line) for line in zip(found.txts, found.scores, found.boxes, strict=True)]
-
-    return lambda files: list(map(scan, files))
+def word_f1(photos: Sequence[LabelledPhoto], records: Records) -> str:
+    pattern, tallies = word_pattern(photos), []
+    for photo, record in zip(photos, records, strict=True):
+        words = [Word(word["text"], 1, word["box"]) for word in record["words"]]
+        tallies.append(match_words(words, photo.regions, pattern).tally)
+    return f"{Tally.total(tallies).f1:.3f}"
 
 
-def export(model: str, path: Path, quantize: bool) -> str:
-    from keras_str.cli.main import run
+def lone_digits(photos: Sequence[LabelledPhoto], records: Records) -> str:
+    def holds(box: Any, other: Any) -> bool:
+        return cv2.pointPolygonTest(np.float32(box), np.mean(other, 0).tolist(), False) >= 0
 
-    if run(["export", f"--model={model}", f"--output={path}", f"--quantize={quantize}"]):
-        raise SystemExit(f"{model} could not be exported.")
-    return str(path)
-
-
-def on_sets(start: Start, data: Sequence[str], every: int) -> Entry:
-    scan, scores = start(), {}
-    for path in data:
-        photos = open_photos(path)[::every]
-        pattern = word_pattern(photos)
-        pages = zip(scan([photo.path.read_bytes() for photo in photos]), photos, strict=True)
-        matches = [match_words(words, photo.regions, pattern) for words, photo in pages]
-        scores[path] = Tally.total([match.tally for match in matches]).f1
-    photos = open_photos(data[0])[::every]
-    files = [photo.path.read_bytes() for photo in photos[:: math.ceil(len(photos) / TIMED_PHOTOS)]]
-    tasks = {LISTED: lambda: scan(files), SINGLY: lambda: [scan([file]) for file in files]}
-    return Entry({name: (task, len(files)) for name, task in tasks.items()}, scores)
+    hits = [
+        any(
+            region.text in word["text"].split()
+            and (holds(region.polygon, word["box"]) or holds(word["box"], region.polygon))
+            for word in record["words"]
+        )
+        for photo, record in zip(photos, records, strict=True)
+        for region in photo.regions
+        if region.text in set("0123456789")
+    ]
+    return f"{np.mean(hits):.1%} of {len(hits)}"
 
 
-def on_one(start: Start, file: bytes) -> Entry:
-    scan = start()
-    return Entry({"scan": (lambda: scan([file]), 1)})
+def rows(options: argparse.Namespace) -> Iterator[Row]:
+    def of_photos(name: str, photos: Sequence[LabelledPhoto], score: Callable[..., str]) -> Row:
+        return name, [str(photo.path) for photo in photos], functools.partial(score, photos)
 
-
-def at_size(path: Path, megapixels: float) -> bytes:
-    photo, file = load_image(path), io.BytesIO()
-    scale = math.sqrt(megapixels * 1e6 / (photo.width * photo.height))
-    photo.resize((int(photo.width * scale), int(photo.height * scale))).save(
-        file, "JPEG", quality=92
-    )
-    return file.getvalue()
+    for path in options.data:
+        if Path(path).is_file():
+            yield of_photos(Path(path).parent.name, open_photos(path), word_f1)
+            continue
+        for folder, texts in pages.find_pages(path).items():
+            yield Path(folder).name, [*texts], functools.partial(page_scores, [*texts.values()])
+    if options.receipts:
+        receipts = open_photos(options.receipts)[TRAINING_RECEIPTS:]
+        yield of_photos("lone digits", receipts, lone_digits)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="+", help="sets of labelled whole photos")
-    parser.add_argument("--model", default="base_en")
-    parser.add_argument("--detector", default="detector_en")
-    parser.add_argument("--every", type=int, default=1, help="use only every nth photo")
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=2, help="of each turn")
+    parser.add_argument("data", nargs="*", help="folders of pages, or files that label photos")
+    parser.add_argument("--receipts", help="SROIE's Label.txt; those not trained on are scored")
+    parser.add_argument("--peers_python", help="one that has rapidocr; else no peer is scored")
+    parser.add_argument("--only", nargs="+", help="the scanners to score")
     options = parser.parse_args()
 
-    with tempfile.TemporaryDirectory() as folder:
-        models = {"recognizer": options.model, "detector": options.detector}
-        starts: dict[str, Start] = {
-            PP_OCR: pp_ocr,
-            "keras-str, TensorFlow": functools.partial(ours, *models.values()),
-        }
-        for form, quantize in (("ONNX", False), ("ONNX 8-bit", True)):
-            paths = [
-                apart(export, model, Path(folder, f"{name} {form}.onnx"), quantize)
-                for name, model in models.items()
-            ]
-            starts[f"keras-str, {form}"] = functools.partial(ours, *paths)
-        rows = {name: [name] for name in starts}
-
-        with race(
-            {
-                n: functools.partial(on_sets, s, options.data, options.every)
-                for n, s in starts.items()
-            }
-        ) as results:
-            for task in (LISTED, SINGLY):
-                results.run(task, options.rounds, options.seconds)
-            for name, row in rows.items():
-                facts = results.facts(name)
-                row += [f"{facts[path]:.3f}" for path in options.data]
-                for task in (LISTED, SINGLY):
-                    ratio = results.ratio(name, PP_OCR, task)
-                    row.append(f"{results.rate(name, task):.1f} ({ratio:.1f}×)")
-                row.append(f"{facts['megabytes']:,.0f} MB")
-        for megapixels in MEGAPIXELS:
-            file = at_size(open_photos(options.data[0])[0].path, megapixels)
-            with race(
-                {n: functools.partial(on_one, s, file) for n, s in starts.items()}
-            ) as results:
-                results.run("scan", options.rounds, options.seconds)
-                for name, row in rows.items():
-                    memory = results.facts(name)["megabytes"]
-                    row.append(f"{1 / results.rate(name, 'scan'):.2f} s, {memory:,.0f} MB")
-
-    scores = [f"word F1, {Path(path).parent.name}" for path in options.data]
-    header = ["", *scores, LISTED, SINGLY, "peak memory", *(f"{n} MP" for n in MEGAPIXELS)]
-    for row in (header, ["---"] * len(header), *rows.values()):
-        print("|", " | ".join(row), "|")
+    commands = {"keras-str": [sys.executable, "-m", "keras_str.cli.scan", "--format=jsonl"]}
+    for peer in ("pp_ocr", "tesseract") if options.peers_python else ():
+        commands[peer] = [options.peers_python, Path(__file__).with_name("peer_pages.py"), peer]
+    names, sets = options.only or [*commands], [*rows(options)]
+    every_file, read = [file for _, files, _ in sets for file in files], {}
+    for name in names:
+        done = subprocess.run([*commands[name], *every_file], stdout=subprocess.PIPE, check=True)
+        read[name] = {r["path"]: r for r in map(json.loads, done.stdout.splitlines())}
+    print("| set | files |", " | ".join(names), "|\n" + "|---" * (2 + len(names)) + "|")
+    for title, files, score in sets:
+        cells = (score([read[name][file] for file in files]) for name in names)
+        print(f"| {title} | {len(files)} |", " | ".join(cells), "|")
 
 
 if __name__ == "__main__":

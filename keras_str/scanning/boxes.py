@@ -175,8 +175,7 @@ def plainness(pixels: Array, boxes: Boxes) -> Array:
     box = mapped(lambda values: values[:, None], boxes)
     line = box.at((steps - 0.5) * box.length)
     across = (steps * _PROBES * 0.618 % 1 - 0.5) * box.thickness  # The golden ratio spreads them.
-    x, y = rotated(0.0, across, line.angle)
-    tones = ops.number(ops.sample(pixels, line.x + x - 0.5, line.y + y - 0.5))
+    tones = ops.number(_tones(pixels, line, across))
     tones = ops.sum(ops.reshape(tones, [ops.size(boxes.x), int(_PROBES), -1]), 2)
     low, high = ops.min(tones, 1)[:, None], ops.max(tones, 1)[:, None]
     near = 0.1 * (high - low)
@@ -191,6 +190,10 @@ def cut_out(pixels: Array, box: Boxes) -> Array:
         count = ops.maximum(ops.round(extent * clip(scale, 0.0, 1.0)), 1.0)
         return ((ops.arange(count) + 0.5) / count - 0.5) * extent
 
-    line, across = box.at(steps(box.length)), steps(box.thickness)[:, None]
-    x, y = line.x - 0.5 - across * ops.sin(line.angle), line.y - 0.5 + across * ops.cos(line.angle)
-    return ops.sample(pixels, x, y)
+    return _tones(pixels, box.at(steps(box.length)), steps(box.thickness)[:, None])
+
+
+def _tones(pixels: Array, line: Boxes, across: Array) -> Array:
+    """The pixels that lie so far below the points of a line."""
+    x, y, angle, across = map(ops.single, (line.x - 0.5, line.y - 0.5, line.angle, across))
+    return ops.sample(pixels, x - across * ops.sin(angle), y + across * ops.cos(angle))

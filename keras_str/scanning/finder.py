@@ -6,15 +6,7 @@ from collections.abc import Callable
 
 from keras_str.detection import maps
 from keras_str.scanning.boxes import Boxes, enclose, first_met
-from keras_str.scanning.ops import (
-    Array,
-    clip,
-    joined,
-    means,
-    only,
-    ops,
-    rows,
-)
+from keras_str.scanning.ops import Array, clip, joined, means, only, ops, rows
 from keras_str.scanning.settings import ScanSettings
 
 FIRST_PIXELS = 1_000_000  # A larger photo is scaled down to this for the first pass.
@@ -59,7 +51,7 @@ class WordFinder:
         area = sides[0] * sides[1]
         limit = ops.minimum((MOST_PIXELS / area) ** 0.5, LONGEST_SIDE / ops.max(sides))
         scale = clip((FIRST_PIXELS / area) ** 0.5, 0.0, ops.minimum(limit, 1.0))
-        first = ops.resized(pixels, scale)
+        first = _scaled(pixels, scale)
         boxes, zoom, amount = look(first, scale)
 
         is_empty = ops.size(self._strong(boxes).x) == 0
@@ -69,12 +61,12 @@ class WordFinder:
 
         def coarser(step: Array, fine: Boxes) -> tuple[Array, Boxes]:
             smaller = step / COARSE_STEP
-            coarse = look(ops.resized(first, smaller), scale * smaller)[0]
+            coarse = look(_scaled(first, smaller), scale * smaller)[0]
             return smaller, self._merged(fine, coarse, scale * step)
 
         zoomed = ops.cond(
             finer >= LEAST_ZOOM * scale,
-            lambda: self._merged(look(ops.resized(pixels, finer), finer)[0], boxes, finer),
+            lambda: self._merged(look(_scaled(pixels, finer), finer)[0], boxes, finer),
             lambda: boxes,
         )
         shortest = ops.min(sides) * scale
@@ -138,15 +130,14 @@ def find_boxes(outputs: Array, threshold: float) -> Boxes:
         chance = 1 / (1 + ops.exp(-channel(y % 2 * 2 + x % 2)))
         log_height, cos, sin = (means(channel(maps.HEIGHT + n), word, count) for n in range(3))
         height = maps.USUAL_HEIGHT * ops.exp(clip(log_height, -3.0, 3.0))
-        points = ((ops.number(place) + 0.5) * maps.CORE_STRIDE for place in (x, y))
-        return enclose(*points, word, (cos, sin), height, means(chance, word, count)), word, chance
+        u, v = ((ops.number(place) + 0.5) * maps.CORE_STRIDE for place in (x, y))
+        return enclose(u, v, word, (cos, sin), height, means(chance, word, count)), word, chance
 
     # A core that is thicker than its text is high joins two lines, by a bridge of weaker cells.
     whole, word, chance = fit(cells)
     least = ops.take(ops.where(whole.thickness > whole.height, whole.score, 0.0), word)
-    cores = ops.cond(
-        ops.max(least) > 0, lambda: fit(only(cells, chance >= least))[0], lambda: whole
-    )
+    parted = ops.take(cells, ops.nonzero(chance >= least))
+    cores = ops.cond(ops.max(least) > 0, lambda: fit(parted)[0], lambda: whole)
     height = cores.height
     return cores._replace(
         length=cores.length + maps.CORE_STRIDE + 2 * maps.INSET_ALONG * height,
@@ -161,9 +152,18 @@ def small_print(outputs: Array) -> tuple[Array, Array]:
     heights = ops.maximum(maps.USUAL_HEIGHT * ops.exp(logs), 2.0)
     squares = (maps.STRIDE / heights) ** 2 * ops.number(heights < SMALL_WORD)
     amount = ops.sum(squares)
-    return ops.minimum(
-        ZOOMED_WORD * amount / (ops.sum(squares * heights) + 1e-9), MOST_ZOOM
-    ), amount
+    zoom = ZOOMED_WORD * amount / (ops.sum(squares * heights) + 1e-9)
+    return ops.minimum(zoom, MOST_ZOOM), amount
+
+
+def _scaled(pixels: Array, scale: Array) -> Array:
+    """Halves the image until interpolation no longer aliases, as training does."""
+    size = ops.whole(ops.maximum(ops.round(ops.number(ops.shape(pixels)[:2]) * scale), 1.0))
+
+    def halved(image: Array, rest: Array) -> tuple[Array, Array]:
+        return ops.resized(image, (ops.whole(ops.shape(image)[:2]) + 1) // 2), 2 * rest
+
+    return ops.resized(ops.loop(lambda _, rest: rest < 0.5, halved, (pixels, scale))[0], size)
 
 
 def _tiled(to_maps: Callable[[Array], Array], pixels: Array, axis: int) -> Array:

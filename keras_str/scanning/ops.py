@@ -8,6 +8,7 @@ A *table* is a named tuple of arrays, or of tables, that have a row for each ite
 """
 
 import contextlib
+import operator
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
@@ -15,8 +16,6 @@ from typing import Any, TypeVar
 import cv2
 import numpy as np
 import regex
-
-from keras_str.images.warping import resized
 
 Array = Any  # A NumPy array or a tensor.
 Table = TypeVar("Table", bound=tuple)
@@ -75,7 +74,6 @@ def _sample(pixels: Array, x: Array, y: Array) -> Array:
         pixels = pixels[top : int(y.max()) + 2, left : int(x.max()) + 2]
         step = 1 + max(pixels.shape) // _LARGEST_REMAP
         pixels, x, y = pixels[::step, ::step], (x - left) / step, (y - top) / step
-    x, y = x.astype(np.float32), y.astype(np.float32)
     return cv2.remap(pixels, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
@@ -87,11 +85,11 @@ def _count(texts: Array, pattern: str) -> Array:
 
 _NUMPY = {
     **{name: getattr(np, name) for name in (*SAME_NAMES, "log", "arctan2", "arange", "argmin")},
-    **{name: getattr(np, name) for name in ("sum", "concatenate", "take", "where")},
-    "minimum": np.minimum,
-    "maximum": np.maximum,
-    "min": lambda values, axis=None: np.min(values, axis, initial=FAR),
-    "max": lambda values, axis=None: np.max(values, axis, initial=-FAR),
+    **{name: getattr(np, name) for name in ("sum", "concatenate", "where", "minimum", "maximum")},
+    "take": operator.getitem,
+    "min": lambda values, axis=None: np.minimum.reduce(values, axis, initial=FAR),
+    "max": lambda values, axis=None: np.maximum.reduce(values, axis, initial=-FAR),
+    "single": lambda values: values.astype(np.float32),
     "number": lambda values: np.asarray(values, float),
     "whole": lambda values: np.asarray(values, int),
     "texts": lambda values: np.array(values, object),
@@ -107,7 +105,9 @@ _NUMPY = {
     "loop": _loop,
     "once": lambda function: function,
     "components": _components,
-    "resized": resized,
+    "resized": lambda pixels, size: cv2.resize(
+        pixels, size[::-1], None, 0, 0, cv2.INTER_LINEAR_EXACT
+    ),
     "bordered": _bordered,
     "sample": _sample,
 }
@@ -131,12 +131,13 @@ def using(functions: Mapping[str, Callable[..., Any]]) -> Iterator[None]:
         vars(ops).update(_NUMPY)
 
 
-def mapped(function: Callable[..., Array], first: Table, *others: Table) -> Table:
+def mapped(function: Callable[..., Array], *tables: Table) -> Table:
     """Applies a function to the tables' corresponding arrays."""
-    if not isinstance(first, tuple):
-        return function(first, *others)
-    fields = (mapped(function, *arrays) for arrays in zip(first, *others, strict=True))
-    return getattr(first, "_make", tuple)(fields)
+    fields = [
+        mapped(function, *parts) if isinstance(parts[0], tuple) else function(*parts)
+        for parts in zip(*tables, strict=True)
+    ]
+    return tuple.__new__(type(tables[0]), fields)
 
 
 def rows(table: Table, indices: Array) -> Table:

@@ -47,12 +47,12 @@ def pages(outputs: Mapping[str, Any]) -> list[Page]:
     """Makes pages of a column for each of `OUTPUTS`. Exports before 0.2 have no `unread`."""
     made = []
     for n, count in enumerate(outputs["word_count"]):
-        texts, *rest = (
+        texts, scores, boxes, lines = (
             outputs[name][n][:count] for name in ("words", "confidences", "boxes", "lines")
         )
         unread = outputs["unread"][n][: outputs["unread_count"][n]] if "unread" in outputs else ()
         error, warning = (_str(outputs[name][n]) or None for name in ("error", "warning"))
-        page = make_page(map(_str, texts), *rest, unread=unread, warning=warning)
+        page = make_page(map(_str, texts), scores, boxes, lines, unread, warning)
         made.append(dataclasses.replace(page, error=error))
     return made
 

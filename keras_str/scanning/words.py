@@ -130,10 +130,15 @@ class WordReader:
         """
         read, pieces, settings = ops.once(self._read_pieces), found.pieces, self.settings
         count = ops.size(pieces.x)
+
+        def with_more(words: Words, found: Found, wanted: Array) -> Words:
+            is_any = tally(wanted) > 0
+            return ops.cond(is_any, lambda: joined(words, read(found, wanted)), lambda: words)
+
         wanted = ops.highest(found.boxes.score, found.piece, count) >= settings.min_core
         words = read(found, wanted)
         is_print = 3 * tally(words.scores(count) >= settings.legible) >= 2 * tally(wanted)
-        words = joined(words, read(found, ~wanted & is_print))
+        words = with_more(words, found, ~wanted & is_print)
         if not self.rotate:
             return words
 
@@ -142,7 +147,7 @@ class WordReader:
         is_steep = abs(ops.cos(pieces.angle)) < 0.5
         tried = wanted & is_long & (is_steep | (is_clearest & (first < settings.legible)))
         back = Found(found.boxes.turned(), found.piece, pieces.turned())
-        turned = read(back, tried)
+        turned = with_more(only(words, words.piece < 0), back, tried)
         votes = [
             ops.number(scores >= settings.legible) * pieces.length / pieces.height
             for scores in (first, turned.scores(count))
@@ -150,7 +155,7 @@ class WordReader:
         cos, sin = ops.cos(pieces.angle), ops.sin(pieces.angle)
         x, y = (ops.sum((votes[0] - votes[1]) * part) for part in (cos, sin))
         agreement = ((x + 1) * cos + y * sin) / (ops.sum(ops.maximum(*votes)) + 1)
-        turned = joined(turned, read(back, ~tried & (agreement < -0.3)))
+        turned = with_more(turned, back, ~tried & (agreement < -0.3))
         to_beat = ops.maximum(first + _BETTER + _AGAINST * agreement, 0.0)
         return words.replaced(turned, turned.scores(count) > to_beat)
 

@@ -40,6 +40,8 @@ def test_a_word_comes_back_from_its_targets(height, aspect, angle, centre):
     assert len(boxes.x) == 1
     assert boxes.bend[0] == 0
     assert boxes.height[0] == pytest.approx(height, rel=0.02)
+    # A narrow character gets a core that is long enough to be seen, and so a wider box.
+    corners = rectangle(centre, 128, max(aspect, 0.8) * height, height, angle)
     assert abs(boxes.corners()[0] - corners).max() < 2.5 + 0.04 * height
 
 

@@ -76,16 +76,6 @@ def components(
     return tf.gather(numbers, run), tf.size(roots)
 
 
-def _resized(pixels: tf.Tensor, scale: tf.Tensor) -> tf.Tensor:
-    size = tf.cast(tf.round(tf.cast(tf.shape(pixels)[:2], tf.float64) * scale), tf.int32)
-
-    def by(method: str) -> tf.Tensor:
-        return tf.cast(tf.image.resize(pixels, tf.maximum(size, 1), method) + 0.5, tf.uint8)
-
-    branches = [lambda: by("area"), lambda: pixels, lambda: by("bilinear")]
-    return tf.switch_case(tf.cast(tf.sign(scale - 1), tf.int32) + 1, branches)
-
-
 def _bordered(pixels: tf.Tensor, before: int, bottom: tf.Tensor, right: tf.Tensor) -> tf.Tensor:
     edges = tf.cast(tf.stack([pixels[0], pixels[-1]]), tf.float64)
     color = tf.cast(tf.round(tf.reduce_mean(edges, [0, 1])), tf.uint8)
@@ -95,9 +85,9 @@ def _bordered(pixels: tf.Tensor, before: int, bottom: tf.Tensor, right: tf.Tenso
 
 def _sample(pixels: tf.Tensor, x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
     last = tf.shape(pixels)[:2] - 1
-    places = tf.clip_by_value(tf.stack([y, x], -1), 0, tf.cast(last, tf.float64))
+    places = tf.clip_by_value(tf.stack([y, x], -1), 0, tf.cast(last, tf.float32))
     cells, values = tf.cast(places, tf.int32), 0.5
-    shares = tf.cast(places - tf.floor(places), tf.float32)
+    shares = places - tf.floor(places)
     for step in ([0, 0], [0, 1], [1, 0], [1, 1]):
         weights = 1 - abs(shares - step)
         corner = tf.cast(tf.gather_nd(pixels, tf.minimum(cells + step, last)), tf.float32)
@@ -124,6 +114,7 @@ TENSORFLOW: dict[str, Callable[..., Any]] = {
     "min": lambda values, axis=None: tf.minimum(tf.reduce_min(values, axis), FAR),
     "max": lambda values, axis=None: tf.maximum(tf.reduce_max(values, axis), -FAR),
     "number": lambda values: tf.cast(_tensor(values), tf.float64),
+    "single": lambda values: tf.cast(values, tf.float32),
     "whole": lambda values: tf.cast(values, tf.int32),
     "texts": tf.constant,
     "nonzero": lambda flags: tf.cast(tf.where(flags)[:, 0], tf.int32),
@@ -137,7 +128,7 @@ TENSORFLOW: dict[str, Callable[..., Any]] = {
     "loop": _loop,
     "once": _once,
     "components": components,
-    "resized": _resized,
+    "resized": lambda pixels, size: tf.cast(tf.image.resize(pixels, size) + 0.5, tf.uint8),
     "bordered": _bordered,
     "sample": _sample,
 }

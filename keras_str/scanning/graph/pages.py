@@ -89,7 +89,8 @@ class GraphScanner:
             return tf.scatter_nd(places, best + 1, shape) - 1, tf.scatter_nd(places, chosen, shape)
 
         def read_lines(boxes: Boxes, is_gap: IsGap) -> Spelled:
-            words = spell(*read_frames(boxes), self.reader, is_gap)
+            best, chosen = read_frames(boxes)
+            words = spell(best, chosen, self.reader, is_gap)
             return words._replace(text=as_written(words.text, self.reader.charset))
 
         found = WordFinder(to_maps, self.settings, 2 * MOST_WORDS).find(image, faint_too=True)
