@@ -381,7 +381,7 @@ def in_language(language: str) -> Kind:
         words = [w for w in wordfreq.top_n_list(language, 3000) if len(w) > 1 and min(w) > "z"]
         if language == "vi":
             words = [w for w in wordfreq.top_n_list(language, 1500) if w.isalpha()]
-        words = [word[:-1] + "ς" if word[-1] == "σ" else word for word in words]  # noqa: RUF001
+        words = [word[:-1] + "ς" if word[-1] == "σ" else word for word in words]
         joint, anchor = "" if language in ("zh", "ja") else " ", "ls"
         anchor = "rs" if language in ("ar", "he") else anchor
         for row in range(1, 5):

@@ -132,8 +132,4 @@ def resized(pixels: np.ndarray, scale: float) -> np.ndarray:
     if scale == 1:
         return pixels
     size = [max(1, round(side * scale)) for side in pixels.shape[1::-1]]
-    if scale < 1:
-        return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
-    # In 8 bits OpenCV's result is often a level off, and an exported scanner's boxes would differ.
-    planes = (cv2.resize(plane.astype(np.uint16) << 8, size) for plane in cv2.split(pixels))
-    return cv2.merge([np.right_shift(plane + 128, 8).astype(np.uint8) for plane in planes])
+    return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)

@@ -71,6 +71,11 @@ def test_a_users_threshold_holds_for_every_word():
     assert {w.text for w in kept} == {w.text for w in words if w.confidence >= middle}
 
 
+def test_a_threshold_in_percent_is_refused():
+    with pytest.raises(keras_str.InputError, match="from 0 to 1"):
+        keras_str.Scanner(min_confidence=50)
+
+
 def test_a_document_of_several_pages_is_for_stream(scanner, draw, tmp_path):
     path = tmp_path / "fax.tif"
     draw("First").save(path, save_all=True, append_images=[draw("Second"), draw("Third")])
@@ -137,7 +142,6 @@ def test_the_command_goes_past_a_bad_file_and_draws_the_rest(cli, photos, rows, 
         (["--draw={folder}"], "0.png"),
         (["--detector=nothing"], "There is no detector 'nothing'"),
         (["--model=detector_en"], "Give it as --detector"),
-        (["--min_confidence=50"], "from 0 to 1"),
         (["--server=http://127.0.0.1:1/v1/models/scan", "--language=en"], "cannot be used with"),
     ],
 )
