@@ -53,14 +53,27 @@ train tiny_en "${lines[@]}" --seed=5 "--init_from=$work/tiny_lines.keras"
 [ -f "$work/scatter_start.keras" ] ||
   python "$here/start_scatter.py" "--init_from=$work/base_en" "--fonts=$work/fonts" \
     "--output=$work/scatter_start.keras"
-train scatter_en "--train_data=synth,$data/train,$data/model_labelled" --source_weights=58,16,26 \
-  --loose_labels=totaltext,ic15:case "--val_data=$data/val" --seed=6 \
+streets=("--train_data=synth,$data/train,$data/model_labelled" "--val_data=$data/val"
+  --loose_labels=totaltext,ic15:case)
+train scatter_en "${streets[@]}" --source_weights=58,16,26 --seed=6 \
   "--init_from=$work/scatter_start.keras"
 
-# 5. Fit each model's confidence to its accuracy. The plates' labels have no separators.
+# 5. Each model learns to write U+FFFD for a word in another script, and two learn Vietnamese.
+"$here/fonts.sh" "$work/script_fonts" script-font-packages.txt
+extend() {
+  [ -f "$work/$1_extended.keras" ] ||
+    python "$here/start_script.py" "--init_from=$work/$1" "--languages=$2" "--extend=$3" \
+      "--output=$work/$1_extended.keras"
+  train "$1_more" "--init_from=$work/$1_extended.keras" "--synth_fonts=$work/script_fonts" "${@:4}"
+}
+extend base_en vi ⁰¹⁴⁵⁶⁷⁸⁹� "${lines[@]}" --source_weights=64,10,16,9.5,0.5 --seed=7
+extend tiny_en vi ⁰¹⁴⁵⁶⁷⁸⁹� "${lines[@]}" --source_weights=64,10,16,9.5,0.5 --seed=8
+extend scatter_en en � "${streets[@]}" --source_weights=62,15,23 --seed=9
+
+# 6. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 for model in base_en tiny_en; do
-  keras-str calibrate "--model=$work/$model" "--data=$validation" --overwrite \
+  keras-str calibrate "--model=$work/${model}_more" "--data=$validation" --overwrite \
     "--loose_labels=$loose,plates" "--output=$work/$model.keras"
 done
-keras-str calibrate "--model=$work/scatter_en" "--data=$data/val" --overwrite \
+keras-str calibrate "--model=$work/scatter_en_more" "--data=$data/val" --overwrite \
   --loose_labels=totaltext,ic15:case "--output=$work/scatter_en.keras"
