@@ -29,6 +29,7 @@ _SEGMENTED = "^dseg7(classic|modern)"
 # Each kind is a list of (share, pattern).
 KINDS: dict[str, list[tuple[float, str]]] = {
     "print": [(4, _OFFICE), (2, _SANS), (3, _SERIF), (1, _TYPEWRITER), (0.6, _MONO)],
+    "book": [(1, _SERIF)],
     "form": [(3, _OFFICE), (0.7, _SANS), (3, _SERIF), (3.5, _TYPEWRITER), (0.5, _MONO)],
     "till": [
         (5, _MONO),

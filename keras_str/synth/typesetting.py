@@ -2,6 +2,7 @@
 
 import math
 import random
+import string
 from typing import NamedTuple
 
 import cv2
@@ -47,6 +48,7 @@ def set_line(
     pitch: float = 0.0,
     jitter: float = 0.0,
     cap_height: int = CAP_HEIGHT,
+    antique: bool = False,
 ) -> TypesetLine:
     """Sets a text from cached glyphs.
 
@@ -55,6 +57,7 @@ def set_line(
         pitch: If given, each character is centred in a cell at least this wide.
         jitter: How far letters stray from their places, as a typewriter's do.
         cap_height: Any other than the default gives hinted glyphs of that size.
+        antique: Set old-style figures, and a thin space before a colon and its kin.
     """
     if needs_shaping(text):
         ink = shape_line(text, font)
@@ -73,6 +76,9 @@ def set_line(
             pen += space
             continue
         ink, left, top, advance = _glyph(font, char, cap_height)
+        if antique and char in string.digits:
+            ink, left, top, advance = _old_style(font, char, rng)
+        pen += 0.6 * space * (antique and char in ";:!?")
         x = pen + left + max(pitch - advance, 0) / 2
         if jitter:
             x, top = x + rng.uniform(-jitter, jitter), top + round(rng.uniform(-jitter, jitter))
@@ -94,6 +100,19 @@ def set_line(
 
 def _glyph(font: Font, char: str, cap_height: int) -> Glyph:
     return font.glyph(char) if cap_height == CAP_HEIGHT else font.small_glyph(char, cap_height)
+
+
+def _old_style(font: Font, digit: str, rng: random.Random) -> Glyph:
+    """0, 1 and 2 are as high as an x, and the 1 may be a small I. Five figures hang down."""
+    glyph = font.glyph("I" if digit == "1" and rng.random() < 0.5 and font.can_draw("I") else digit)
+    if digit in "68":
+        return glyph
+    top = max(glyph.top, round(-0.7 * CAP_HEIGHT))
+    if digit not in "012":
+        return glyph._replace(top=top)
+    rows = max(1, len(glyph.ink) + glyph.top - top)
+    ink = cv2.resize(glyph.ink, (glyph.ink.shape[1], rows), interpolation=cv2.INTER_AREA)
+    return glyph._replace(ink=ink, top=top)
 
 
 def usual_tracking(rng: random.Random) -> float:

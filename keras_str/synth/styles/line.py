@@ -1,4 +1,4 @@
-"""Lines as a scanner cuts them from pages and screens: code, addresses, sums and marked-up text."""
+"""Lines as a scanner cuts them from pages and screens: code, addresses, sums and old books."""
 
 import random
 
@@ -25,10 +25,13 @@ _STATEMENTS = r"""
 _ADDRESSES = choices("""
     https://www.{word}.com/{word}/{word}-{word}?{word}=^##&{word}={x}{x}|/{word}/{word}/{word}_#.txt
     {word}.{word}_^#@{word}-{word}.org|http://{word}.{word}.net:^###/{word}{hash}{word}
+    --{word}={word}|{word}={x}|{word}_{word}_{word}
     C:\\{Word}\\{Word}\\{word}.exe|^##.^#.#.^##/^#|{x}{x}:{x}{x}:{x}{x}:{x}{x}
     {date} {time} [{WORD}]
 """)
-_SIGNS = "---+=&/*x$%<>#@:|Ia"
+_SIGNS = "---++==&/*x$€%<>#@:||IIa"
+_IN_BOOKS = choices("1###|1###,|1###.|^#|^#,|^##|^.|^|^#th|(1###)|{word};|{word}:|{word}-{word}")
+_OLD_FORMS = {"ffi": "ﬃ", "fi": "ﬁ", "fl": "ﬂ", "ff": "ﬀ", "-": "—", '"': "“", "'": "’"}
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -36,7 +39,9 @@ def _code(words: Vocabulary, rng: random.Random) -> str:
     draw = rng.random()
     if draw < 0.3:
         return words.fill(_ADDRESSES, rng)
-    if draw < 0.36:  # A listing of files.
+    if draw < 0.33:
+        return words.fill(["{word}@{word}:"], rng) + "~" + words.fill(["/{word}$ {word}", "$"], rng)
+    if draw < 0.38:  # A listing of files.
         modes = "".join(rng.choice((mode, "-")) for mode in "drwxrwxrwx")
         return f"{modes} {words.fill(['^ {word} ^### {Mon} {dd} {time}'], rng)}"
     first, *rest = rng.choice(_STATEMENTS.split("~")).strip().split("@")
@@ -48,10 +53,30 @@ def _prose(words: Vocabulary, rng: random.Random) -> str:
     parts = []
     for _ in range(rng.randint(2, 7)):
         draw = rng.random()
-        part = words.slot("amount", rng) if draw < 0.15 else document.token(words, rng)
+        figure = words.fill(["{amount}", "{amount}", "#"], rng)
+        part = figure if draw < 0.22 else document.token(words, rng)
         parts.append(part + str(rng.randint(1, 12)).translate(_RAISED) * (draw > 0.95))
         parts += [rng.choice(_SIGNS)] * (rng.random() < 0.25)
     return " ".join(["-"] * (rng.random() < 0.1) + parts)
+
+
+def _book(words: Vocabulary, rng: random.Random) -> str:
+    return " ".join(
+        words.fill(_IN_BOOKS, rng) if rng.random() < 0.3 else document.token(words, rng)
+        for _ in range(rng.randint(1, 7))
+    )
+
+
+def _printed_long_ago(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """With ligatures, long dashes and old-style figures, and often in black and white only."""
+    for plain, form in _OLD_FORMS.items():
+        if rng.random() < 0.7 and font.can_draw(form):
+            text = text.replace(plain, form)
+    line = set_line(text, font, rng, antique=rng.random() < 0.7)
+    ink = cut_out(line, usual_margins(line, rng), rng, crowding=0.2).ink
+    if rng.random() < 0.5 and font.stroke_width > 2:
+        ink = cv2.threshold(ink, rng.uniform(50, 150), 255, cv2.THRESH_BINARY)[1]
+    return capture.scan(ink, text, studio._replace(damage=0.6 * studio.damage), rng)
 
 
 def _ruled(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
@@ -82,6 +107,6 @@ def _outlined(text: str, font: Font, studio: Studio, rng: random.Random) -> np.n
 _CODE, _PROSE = Style(_code, document.draw, "code"), Style(_prose, document.draw, "print")
 STYLES = (
     *(_CODE, _CODE._replace(font_kind="till"), _PROSE) * 2,
-    _PROSE._replace(draw=_ruled),
+    *(Style(_book, _printed_long_ago, "book"), _PROSE._replace(draw=_ruled)) * 2,
     _PROSE._replace(draw=_outlined, font_kind="screen"),
 )
