@@ -11,43 +11,24 @@ from keras_str.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from keras_str import stages as stages
-    from keras_str.data.dataset import dataset
-    from keras_str.errors import InputError
-    from keras_str.images.preprocessing import Preprocessing
-    from keras_str.models.adapting import adapt
-    from keras_str.models.architectures import build
-    from keras_str.models.loading import load
-    from keras_str.models.opening import open_exported
-    from keras_str.models.recognizer import Recognizer
-    from keras_str.reading.result import Reading
-    from keras_str.scanning.page import Page
-    from keras_str.scanning.scanner import Scanner
-    from keras_str.search.search import Search
-    from keras_str.serving.client import Client
-    from keras_str.synth.generator import Generator
-    from keras_str.training.job import Job
-    from keras_str.training.protocol import Protocol
-    from keras_str.training.run import train
+    from keras_str.data.dataset import dataset as dataset
+    from keras_str.errors import InputError as InputError
+    from keras_str.images.preprocessing import Preprocessing as Preprocessing
+    from keras_str.models.adapting import adapt as adapt
+    from keras_str.models.architectures import build as build
+    from keras_str.models.loading import load as load
+    from keras_str.models.opening import open_exported as open_exported
+    from keras_str.models.recognizer import Recognizer as Recognizer
+    from keras_str.reading.result import Reading as Reading
+    from keras_str.scanning.page import Page as Page
+    from keras_str.scanning.scanner import Scanner as Scanner
+    from keras_str.search.search import Search as Search
+    from keras_str.serving.client import Client as Client
+    from keras_str.synth.generator import Generator as Generator
+    from keras_str.training.job import Job as Job
+    from keras_str.training.protocol import Protocol as Protocol
+    from keras_str.training.run import train as train
 
-__all__ = [
-    "Client",
-    "Generator",
-    "InputError",
-    "Job",
-    "Page",
-    "Preprocessing",
-    "Protocol",
-    "Reading",
-    "Recognizer",
-    "Scanner",
-    "Search",
-    "adapt",
-    "build",
-    "dataset",
-    "load",
-    "open_exported",
-    "train",
-]
 
 _HOMES = {
     "Client": "serving.client",
@@ -68,6 +49,7 @@ _HOMES = {
     "open_exported": "models.opening",
     "train": "training.run",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -10,9 +10,8 @@ from keras_str import console, files
 from keras_str.cli import decoding_flags, scanner_flags, shared_flags
 from keras_str.errors import InputError
 from keras_str.evaluation.pages import find_pages, page_scores, score_pages
-from keras_str.evaluation.photo_report import write_photo_report
 from keras_str.evaluation.photos import PHOTO_SCORES, ScannerResult, photo_scores, score_photos
-from keras_str.evaluation.report import REPORT
+from keras_str.evaluation.report import REPORT, write_photo_report
 from keras_str.evaluation.tables import conditions
 from keras_str.models.detector_files import locate_detector
 from keras_str.models.locating import locate

@@ -1,22 +1,34 @@
-"""One self-contained HTML page about one model or several."""
+"""Self-contained HTML pages: about one recogniser or several, or about a scanner."""
 
 import base64
 import collections
 import csv
 import dataclasses
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import cv2
 import jinja2
+import numpy as np
 
 from keras_str import console, files
+from keras_str.errors import SampleError
 from keras_str.evaluation import analysis, pictures, plots, tables
+from keras_str.evaluation.photos import PhotoOutcome, ScannerResult
 from keras_str.evaluation.results import Evaluation
+from keras_str.images.loading import load_image
+from keras_str.images.warping import order_corners
 from keras_str.reading.reader import Reader
+from keras_str.scanning.drawing import GREEN, RED, Color, draw_words
 from keras_str.sources.source import Source, Union
 from keras_str.version import __version__
 
 _THRESHOLDS = (0.5, 0.7, 0.8, 0.9, 0.95)
+_PICTURED = 16
+_LONGEST_SIDE = 1280
+_BLUE = (25, 85, 210)
 
 
 def _is_report(path: Path) -> bool:
@@ -55,7 +67,7 @@ def write_report(
 ) -> None:
     results = [section.result for section in sections]
     with plots.style():
-        write_page(
+        _write_page(
             path,
             "report.html",
             conditions=tables.conditions(results[0].options, subset),
@@ -77,7 +89,7 @@ def write_report(
         )
 
 
-def write_page(path: files.StrPath, template: str, **values: object) -> None:
+def _write_page(path: files.StrPath, template: str, **values: object) -> None:
     """Fills in one of this package's templates, and writes it as a report."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("keras_str", "evaluation"),
@@ -116,3 +128,47 @@ def _read_log(path: Path) -> plots.Curves:
         console.say(f"keras-str: {path} is damaged, so the report has no training curves.")
         return {}
     return dict(curves)
+
+
+def write_photo_report(path: files.StrPath, result: ScannerResult) -> None:
+    """Shows the scores, and from each set the photos with the most mistakes."""
+    pictured = []
+    for outcomes in result.sets.values():
+        wrong = sorted(filter(_mistakes, outcomes), key=_mistakes, reverse=True)
+        pictured += wrong[: max(2, _PICTURED // len(result.sets))]
+    _write_page(
+        path,
+        "photo_report.html",
+        title=result.name,
+        conditions=result.conditions,
+        total=result.record()["total"],
+        scores=result.table(),
+        photos=list(filter(None, map(_picture, pictured))),
+    )
+
+
+def _mistakes(outcome: PhotoOutcome) -> int:
+    return len(outcome.words.false) + len(outcome.words.missed)
+
+
+def _picture(outcome: PhotoOutcome) -> dict[str, Any] | None:
+    try:
+        photo = load_image(outcome.path)
+    except SampleError:
+        return None  # The command has already named it.
+    width, words = photo.width, outcome.words
+    photo.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+    rectangles = [order_corners(cv2.boxPoints(cv2.minAreaRect(r.polygon))) for r in words.missed]
+    marks: list[tuple[str, Any, Color]] = [("", word.box, GREEN) for word in words.right]
+    marks += [("", rectangle, _BLUE) for rectangle in rectangles]
+    marks += [(word.text, word.box, RED) for word in words.false]
+    scaled = [(text, np.multiply(box, photo.width / width)) for text, box, _ in marks]
+    jpeg = io.BytesIO()
+    draw_words(photo, scaled, [color for *_, color in marks]).save(jpeg, "JPEG", quality=85)
+    return {
+        "jpeg": jpeg.getvalue(),
+        "path": str(outcome.path),
+        "right": words.tally.right,
+        "missed": [region.text for region in words.missed],
+        "false": [word.text for word in words.false],
+    }

@@ -67,8 +67,8 @@ def interface():
 
 def test_the_interface_is_the_recorded_one():
     recorded, current = set(RECORD.read_text().splitlines()), set(interface())
-    assert not recorded - current, "Users' programs rely on these. Only add optional arguments."
-    assert not current - recorded, "These are new, and would have to be kept for good."
+    assert not recorded - current, "Users' programs rely on these. The changelog needs a step."
+    assert not current - recorded, "These are new. Run this file to record them."
 
 
 if __name__ == "__main__":

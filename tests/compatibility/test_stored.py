@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import keras_str
-from keras_str.data.dataset import open_source
 from keras_str.search.workers import Outcome
+from keras_str.sources.opening import open_source
 from keras_str.training.run_folder import RunFolder
 
 ARCHIVES = sorted(Path(__file__).parent.glob("format_*.zip"))

@@ -40,9 +40,13 @@ def test_frame_counts(backbone, frames):
     assert keras_str.build(f"None-{backbone}-None-CTC", **SLIM).steps == frames
 
 
+# Each of their stages runs at its full size in another architecture.
+PARTS_OF_OTHERS = {"crnn", "r2am", "rosetta", "star_net", "trba", "cstr", "basic_cnn", "resbil"}
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised_graphs")
-@pytest.mark.parametrize("name", NAMED)
+@pytest.mark.parametrize("name", sorted(NAMED.keys() - PARTS_OF_OTHERS))
 def test_full_size_takes_a_step_and_reads(name, draw):
     model = keras_str.build(name, "lowercase")
     pixels = np.stack([model.preprocessing(draw(text)) for text in ("ab", "12")])

@@ -121,7 +121,7 @@ def test_an_op_that_does_not_convert_is_named(format, slim, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["trba", "abinet_sv"])
 def test_tps_attention_and_transformers(format, name, slim, crops, tmp_path, assert_same):
-    model = slim(name, **({"blocks": 1} if name == "scatter" else {}))
+    model = slim(name)
     model.export(path := tmp_path / f"m{SUFFIXES[format]}", format)
     assert_same(open_exported(path).stream(crops), model.read(crops))
 

@@ -13,7 +13,6 @@ from keras_str.export import checking, exporting, versions
 from keras_str.export.graph.reading import read_files
 from keras_str.export.portable import network, portable
 from keras_str.export.saved_model import write_saved_model
-from keras_str.models.architectures import NAMED
 
 pytestmark = pytest.mark.usefixtures("graph_resizing")
 
@@ -176,9 +175,24 @@ def test_a_users_recurrent_layer_is_reconfigured_in_a_copy(slim):
         np.testing.assert_allclose(traced(pixels), model(pixels), atol=1e-4)
 
 
+# The others only combine the stages of these.
+DISTINCT = [
+    "base",
+    "base_lines",
+    "r2am",
+    "stn_basic_cnn",
+    "gtc",
+    "scatter",
+    "cstr",
+    "resbil",
+    "srn",
+    "abinet_sv",
+]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", NAMED)
-def test_every_architecture(name, slim, crops, tmp_path, cpp_read, ops, assert_same):
+@pytest.mark.parametrize("name", DISTINCT)
+def test_every_kind_of_stage(name, slim, crops, tmp_path, cpp_read, ops, assert_same):
     model = slim(name, **({"blocks": 2} if name == "scatter" else {}))
     write_saved_model(model, tmp_path / "1", crops)
     assert not any("PyFunc" in op for op in ops(tmp_path / "1"))

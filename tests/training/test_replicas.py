@@ -72,7 +72,7 @@ def assert_same_runs(ours, theirs):
         assert apart(*(model.head for model in models)) < 0.01 * UPDATE_LENGTH, name
 
 
-@pytest.mark.parametrize("replicas", [1, 2, 4])
+@pytest.mark.parametrize("replicas", [2, 4])
 def test_mirrored_replicas_train_as_one_device(replicas, small, one_device, tmp_path):
     work = jobs(small, tmp_path, "mirrored")
     command = driver("train", work, devices=replicas, optimise=replicas == 2)

@@ -76,7 +76,7 @@ def _find_folder(file: DataFile, holds_images: Callable[[Path], bool]) -> Path:
             if best[0].name not in _IMAGE_WORDS:
                 console.say(f"{file.path}: taking the images from {best[0]}.")
             return best[0]
-    console.say(f"{file.path}: its images are not in {given or home}. --image_root says where.")
+    console.say(f"{file.path}: its images are not in {given or home.resolve()}. Give --image_root.")
     return Path(given or home)
 
 
