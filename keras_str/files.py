@@ -227,8 +227,8 @@ def disk_errors(target: StrPath) -> Iterator[None]:
 
 def contents(folder: Path) -> list[Path]:
     """A folder's entries, without our unfinished writes and the caches of file managers."""
-    entries = (path for path in folder.iterdir() if path.name not in _CACHES)
-    return [path for path in entries if not (path.match(f"{_PREFIX}*") and (path / "new").is_dir())]
+    ours = f"{_PREFIX}{'[0-9a-f]' * 8}-*"
+    return [path for path in folder.iterdir() if not (path.name in _CACHES or path.match(ours))]
 
 
 def _identity(path: StrPath) -> Hashable:
@@ -280,18 +280,19 @@ def _staging_folder(home: Path, name: str) -> Iterator[Path]:
     import filelock  # It is slow to import, and most commands write nothing.
 
     prefix = f"{_PREFIX}{zlib.crc32(os.fsencode(name)):08x}-"
-    for left in [path.parent for path in home.glob(f"{prefix}*/new")]:
+    for left in list(home.glob(f"{prefix}*")):
         with contextlib.suppress(OSError, NotImplementedError):  # This includes a held lock.
-            filelock.FileLock(left / "lock", timeout=0).acquire().lock.release()
-            if not (left / "old").exists():  # It may hold the only copy of the earlier output.
-                shutil.rmtree(left)
+            with filelock.FileLock(left / "lock", timeout=0):
+                shutil.rmtree(left / "new", ignore_errors=True)
+            (left / "lock").unlink(missing_ok=True)
+            left.rmdir()  # This fails if "old" holds an earlier output, whose only copy it may be.
     home.mkdir(parents=True, exist_ok=True)
     staging = Path(tempfile.mkdtemp(prefix=prefix, dir=home))
     lock = filelock.FileLock(staging / "lock")
     try:
         with contextlib.suppress(OSError, NotImplementedError):  # Not every disk has locks.
             lock.acquire()
-        (staging / "new").mkdir()
+        (staging / "new").mkdir(parents=True)  # Another writer may have found it unlocked.
         yield staging
     finally:
         lock.release()

@@ -170,6 +170,14 @@ def test_the_earlier_output_of_a_writer_that_was_killed_between_renames_is_never
     assert [path.read_text() for path in Path("out").rglob("note")] == ["note"]
 
 
+def test_a_folder_whose_writer_was_killed_before_it_took_the_lock_is_cleared():
+    with files.atomic("out", NOTE) as staged:
+        staged.write_text("note 1")
+    staged.parents[1].mkdir()
+    files.write_text("out", "note 2", NOTE)
+    assert os.listdir() == ["out"]
+
+
 def test_only_abandoned_staging_folders_are_cleared():
     Path(".partial-download/film").mkdir(parents=True)
     with files.atomic("out", NOTE) as staged:
