@@ -28,7 +28,7 @@ stage 4 "--init_from=$work/detector_3/last.keras" --seed=4 --steps=16000 --batch
   --schedule=linear --learning_rate=0.002 --warmup_steps=50 --validate_every=16000
 
 # The last stage adds real pages and other scripts.
-"$here/fonts.sh" "$work/script_fonts" "$here/script-font-packages.txt"
+"$here/fonts.sh" "$work/script_fonts" script-font-packages.txt
 mkdir -p "$work/manuals"
 (
   cd "$work/manuals"
