@@ -286,6 +286,7 @@ def _staging_folder(home: Path, name: str) -> Iterator[Path]:
                 shutil.rmtree(left / "new", ignore_errors=True)
             (left / "lock").unlink(missing_ok=True)
             left.rmdir()  # This fails if "old" holds an earlier output, whose only copy it may be.
+    made = [place for place in (home, *home.parents) if not place.exists()]
     home.mkdir(parents=True, exist_ok=True)
     staging = Path(tempfile.mkdtemp(prefix=prefix, dir=home))
     lock = filelock.FileLock(staging / "lock")
@@ -297,6 +298,9 @@ def _staging_folder(home: Path, name: str) -> Iterator[Path]:
     finally:
         lock.release()
         shutil.rmtree(staging, ignore_errors=True)
+        with contextlib.suppress(OSError):  # They are not empty after a success.
+            for place in made:
+                place.rmdir()
 
 
 def _swap(staged: Path, place: Path) -> None:

@@ -141,7 +141,7 @@ def test_a_full_disk_names_the_output_and_leaves_nothing():
     with pytest.raises(OSError) as raised, files.atomic("a/b/out", NOTE):
         raise RuntimeError("{{function_node}} /a/.partial-x/variables; No space left on device")
     assert (raised.value.errno, raised.value.filename) == (errno.ENOSPC, "a/b/out")
-    assert not os.listdir("a/b")
+    assert not os.listdir()
 
 
 KILLED_WHILE_WRITING = """

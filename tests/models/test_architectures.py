@@ -124,9 +124,9 @@ def test_a_users_backbone_trains_and_reloads(digits, tmp_path):
 @pytest.mark.slow
 def test_imagenet_resnet18_equals_a_plain_forward_pass_and_stays_frozen():
     pytest.importorskip("huggingface_hub")
-    from keras_str.backbones.resnets import download
+    from keras_str.backbones.resnets import imagenet_tensors
 
-    tensors = download()
+    tensors = imagenet_tensors()
 
     def conv(x, name, norm, stride=1):
         kernel = tensors[f"{name}.weight"].transpose(2, 3, 1, 0)
