@@ -13,12 +13,13 @@ import random
 import string
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import wordfreq
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
-PROPORTIONAL = ("LiberationSans-Regular", "NotoSans-Regular", "DejaVuSans")
-PROPORTIONAL += ("LiberationSerif-Regular", "DejaVuSerif", "Carlito-Regular")
+SANS = ("LiberationSans-Regular", "NotoSans-Regular", "DejaVuSans")
+PROPORTIONAL = (*SANS, "LiberationSerif-Regular", "DejaVuSerif", "Carlito-Regular")
 FIXED = ("LiberationMono-Regular", "DejaVuSansMono")
 LANGUAGES = dict.fromkeys(("ru", "uk", "el", "vi"), "NotoSans-Regular")
 LANGUAGES |= dict.fromkeys(("zh", "ja", "ko"), "NotoSansCJK-Regular")
@@ -29,11 +30,16 @@ WORDS = [w for w in wordfreq.top_n_list("en", 4000)[300:] if w.isalpha() and len
 SHORT_WORDS = ("the", "of", "a", "I", "to", "in", "and", "is", "for", "we", "it", "on", "at")
 
 
+def bounds(mask: Image.Image) -> tuple[int, int, int, int]:
+    return mask.getbbox() or (0, 0, *mask.size)
+
+
 class Sheet(random.Random):
     """A page that is being drawn, its true text, and the dice that decide both."""
 
     def start(self, fonts: dict[str, Path]) -> None:
-        self.fonts, self.lines, self.size = fonts, [], self.randint(14, 24)
+        self.fonts, self.size = fonts, self.randint(14, 24)
+        self.lines: list[str] = []
         self.use(*PROPORTIONAL)
         self.paper(1400, 1400)
 
@@ -44,7 +50,7 @@ class Sheet(random.Random):
     def use(self, *names: str) -> None:
         self.font = ImageFont.truetype(self.fonts[self.choice(names)], self.size)
 
-    def put(self, text: str, x: float, y: float, scale: float = 1, **style: object) -> float:
+    def put(self, text: str, x: float, y: float, scale: float = 1, **style: Any) -> float:
         font = self.font.font_variant(size=round(scale * self.size))
         self.pen.text((x, y), text, self.ink, font, **{"anchor": "ls", **style})
         return x + font.getlength(text)
@@ -58,7 +64,7 @@ class Sheet(random.Random):
 
     def trim(self, margin: int = 16) -> None:
         ground = self.image.convert("L").getpixel((0, 0))
-        left, top, right, bottom = self.image.convert("L").point(lambda v: v != ground).getbbox()
+        left, top, right, bottom = bounds(self.image.convert("L").point(lambda v: v != ground))
         box = max(left - margin, 0), max(top - margin, 0), right + margin, bottom + margin
         self.image = self.image.crop(box)
 
@@ -179,7 +185,7 @@ def magazine(s: Sheet) -> None:
     )
     for column in range(3):
         for row in range(14):
-            x, ems = 16 + column * pitch, 16
+            x, ems = 16 + column * pitch, 16.0
             if top <= row < top + 5 and column in (first, first + 1):
                 if column == first or not cut:
                     continue
@@ -218,7 +224,7 @@ def invoice_rows(s: Sheet) -> None:
 
 @kind
 def lone_signs(s: Sheet) -> None:
-    a, b, c = s.digits(3)
+    a, b, c = list(s.digits(3))
     sums = f"{s.name()} = {a} + {b} - {c}", f"{s.name()} due - {s.price()}"
     signs = f"{s.name()} & {s.words()} / {b}5 % more", f"Pay $ {c}9 or € {a}"
     listed(s, *sums, *signs, f"I sent a {s.words()}", f"May 1 - May 2{b}")
@@ -300,7 +306,7 @@ def statement(s: Sheet) -> None:
 
 @kind
 def subtitles(s: Sheet) -> None:
-    s.use(*PROPORTIONAL[:3])
+    s.use(*SANS)
     s.image = Image.frombytes("RGB", (5, 3), s.randbytes(45)).resize((640, 260), 0)
     s.image = s.image.filter(ImageFilter.GaussianBlur(4))
     s.pen, s.ink = ImageDraw.Draw(s.image), "white"
@@ -364,7 +370,7 @@ def watermark(s: Sheet) -> None:
     )
     pen.text(middle, text, tone, font, "mm")
     if s.random() < 0.5:
-        left, top, right, bottom = stamp.getbbox()
+        left, top, right, bottom = bounds(stamp)
         pen.rectangle((left - 8, top - 8, right + 8, bottom + 8), outline=tone, width=3)
     ink = Image.composite(
         s.image,

@@ -48,7 +48,7 @@ def word_f1(photos: Sequence[LabelledPhoto], records: Records) -> str:
 
 def lone_digits(photos: Sequence[LabelledPhoto], records: Records) -> str:
     def holds(box: Any, other: Any) -> bool:
-        return cv2.pointPolygonTest(np.float32(box), np.mean(other, 0).tolist(), False) >= 0
+        return cv2.pointPolygonTest(np.array(box, "f"), np.mean(other, 0).tolist(), False) >= 0
 
     hits = [
         any(
@@ -87,8 +87,9 @@ def main() -> None:
     options = parser.parse_args()
 
     commands = {"keras-str": [sys.executable, "-m", "keras_str.cli.scan", "--format=jsonl"]}
+    script = str(Path(__file__).with_name("peer_pages.py"))
     for peer in ("pp_ocr", "tesseract") if options.peers_python else ():
-        commands[peer] = [options.peers_python, Path(__file__).with_name("peer_pages.py"), peer]
+        commands[peer] = [options.peers_python, script, peer]
     names, sets = options.only or [*commands], [*rows(options)]
     every_file, read = [file for _, files, _ in sets for file in files], {}
     for name in names:

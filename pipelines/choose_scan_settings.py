@@ -27,13 +27,13 @@ from keras_str.scanning.settings import ScanSettings
 from keras_str.sources.opening import open_photos
 from keras_str.sources.subsets import hold_out_photos
 
-# Word F1 ignores lone digits and unread text, so it cannot choose `faint_core` or `clear_core`.
+# Word F1 ignores lone signs and unread text. So the other three settings are chosen on the pages
+# of benchmarks/page_kinds.py, with seed 0.
 CHOICES = {
     "sure": (0.93, 0.95, 0.96, 0.97),
     "leniency": (0.1, 0.14, 0.17, 0.2),
     "legible": (0.85, 0.9, 0.93),
-    "min_core": (0.33, 0.37, 0.43, 0.5),
-    "core_threshold": (0.02, 0.05, 0.12, 0.3),
+    "min_core": (0.4, 0.45, 0.5, 0.55),
 }
 LEAST_GAIN = 0.002  # A smaller one is noise, and leaves a threshold as it is.
 

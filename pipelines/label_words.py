@@ -26,7 +26,7 @@ TRAINING_RECEIPTS = 250  # The rest are for testing.
 MARGIN, CAPITAL = 0.11, 0.69  # In heights of a capital, and in ems.
 NO_WORD = ".·•◦▪"
 
-Word = tuple[str, Sequence[float]]  # Its text, and its left, top, right and bottom.
+Word = tuple[str, Sequence[float] | np.ndarray]  # Its text, and its left, top, right and bottom.
 Labelled = tuple[np.ndarray, list[Word]]
 
 
@@ -117,6 +117,8 @@ def receipts(paths: Sequence[str]) -> Iterator[Labelled]:
     for row in labels.read_text(encoding="utf-8").splitlines()[:TRAINING_RECEIPTS]:
         name, regions = row.split("\t")
         grey, words = cv2.imread(str(labels.parent / name), cv2.IMREAD_GRAYSCALE), []
+        if grey is None:
+            raise SystemExit(f"Cannot open {name}.")
         for region in json.loads(regions):
             points = np.array(region["points"], int).clip(0)
             words += phrase_words(grey, region["transcription"], [*points.min(0), *points.max(0)])

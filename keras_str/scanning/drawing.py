@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import cv2
 import numpy as np
 from PIL import Image, ImageDraw
 
@@ -32,8 +33,6 @@ def draw_words(
     Returns:
         A marked RGB copy of the photo.
     """
-    import cv2
-
     pixels = np.array(photo.convert("RGB"))
     boxes = np.array([box for _, box in words], np.float32).reshape(-1, 4, 2)
     colors = colors or [GREEN] * len(words)
@@ -101,8 +100,6 @@ def _inside(box: np.ndarray, aspect: float) -> np.ndarray:
 
 
 def _paste(pixels: np.ndarray, caption: np.ndarray, corners: np.ndarray) -> None:
-    import cv2
-
     width, height = (max(2, round(math.dist(corners[0], corners[i]))) for i in (1, 3))
     caption = cv2.resize(caption, (width, height), interpolation=cv2.INTER_AREA)
     left, top = np.maximum(corners.min(0).astype(int), 0)

@@ -106,39 +106,22 @@ class WordFinder:
 
 
 def find_boxes(outputs: Array, threshold: float) -> Boxes:
-    """Makes a box of each connected piece of the core map.
-
-    Args:
-        outputs: The detector's maps of one image, [rows, columns, 8].
-        threshold: The probability above which a cell belongs to a core.
-
-    Returns:
-        The boxes, in the pixels of the network's input.
-    """
+    """A box for each connected piece of the cores, which are the cells above `threshold`."""
     down, across = ops.shape(outputs)[0], ops.shape(outputs)[1]
     is_core = outputs[..., maps.CORE] > math.log(threshold / (1 - threshold))
     cells = ops.nonzero(ops.reshape(ops.stack([is_core[..., :2], is_core[..., 2:]], 1), [-1]))
     flat = ops.reshape(outputs, [-1])
+    word, count = ops.components(cells, 2 * down, 2 * across)
+    y, x = cells // (2 * across), cells % (2 * across)
 
-    def fit(cells: Array) -> tuple[Boxes, Array, Array]:
-        word, count = ops.components(cells, 2 * down, 2 * across)
-        y, x = cells // (2 * across), cells % (2 * across)
+    def channel(number: Array) -> Array:
+        return ops.number(ops.take(flat, (y // 2 * across + x // 2) * maps.CHANNELS + number))
 
-        def channel(number: Array) -> Array:
-            return ops.number(ops.take(flat, (y // 2 * across + x // 2) * maps.CHANNELS + number))
-
-        chance = 1 / (1 + ops.exp(-channel(y % 2 * 2 + x % 2)))
-        log_height, cos, sin = (means(channel(maps.HEIGHT + n), word, count) for n in range(3))
-        height = maps.USUAL_HEIGHT * ops.exp(clip(log_height, -3.0, 3.0))
-        u, v = ((ops.number(place) + 0.5) * maps.CORE_STRIDE for place in (x, y))
-        return enclose(u, v, word, (cos, sin), height, means(chance, word, count)), word, chance
-
-    # A core that is thicker than its text is high joins two lines, by a bridge of weaker cells.
-    whole, word, chance = fit(cells)
-    least = ops.take(ops.where(whole.thickness > whole.height, whole.score, 0.0), word)
-    parted = ops.take(cells, ops.nonzero(chance >= least))
-    cores = ops.cond(ops.max(least) > 0, lambda: fit(parted)[0], lambda: whole)
-    height = cores.height
+    score = means(1 / (1 + ops.exp(-channel(y % 2 * 2 + x % 2))), word, count)
+    log_height, cos, sin = (means(channel(maps.HEIGHT + n), word, count) for n in range(3))
+    height = maps.USUAL_HEIGHT * ops.exp(clip(log_height, -3.0, 3.0))
+    u, v = ((ops.number(place) + 0.5) * maps.CORE_STRIDE for place in (x, y))
+    cores = enclose(u, v, word, (cos, sin), height, score)
     return cores._replace(
         length=cores.length + maps.CORE_STRIDE + 2 * maps.INSET_ALONG * height,
         thickness=cores.thickness + maps.CORE_STRIDE + 2 * maps.INSET_ACROSS * height,

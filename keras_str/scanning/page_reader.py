@@ -20,7 +20,7 @@ from keras_str.scanning.ops import indices, rows
 from keras_str.scanning.page import Corners, Line, Page, Word, placed
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled, reads_lines
-from keras_str.scanning.words import ANOTHER_SCRIPT, WordReader, too_many_words
+from keras_str.scanning.words import ANOTHER_SCRIPT, TOO_MANY_WORDS, WordReader
 
 MOST_WORDS = 10_000
 _PAGES_AT_ONCE = 2
@@ -96,7 +96,7 @@ class PageReader:
             pixels, rows(boxes, indices(boxes.x)[:MOST_WORDS])
         )
         warning = ANOTHER_SCRIPT if scanned.is_foreign else None
-        warning = too_many_words(MOST_WORDS) if len(boxes.x) > MOST_WORDS else warning
+        warning = TOO_MANY_WORDS.format(MOST_WORDS) if len(boxes.x) > MOST_WORDS else warning
         return make_page(*scanned[:-1], warning)
 
 
@@ -117,8 +117,3 @@ def make_page(
     groups = itertools.groupby(zip(words, lines, strict=False), key=lambda pair: pair[1])
     made = tuple(Line(tuple(word for word, _ in group)) for _, group in groups)
     return Page(made, warning=warning, unread=tuple(map(plain, unread)))
-
-
-def rgb_pixels(photo: Image.Image) -> np.ndarray:
-    """The pixels of a loaded image, in colour."""
-    return np.asarray(photo if photo.mode == "RGB" else photo.convert("RGB"))

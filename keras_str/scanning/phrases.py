@@ -19,7 +19,7 @@ from keras_str.scanning.ops import (
 )
 
 # Distances are in heights of the text, and angles in radians.
-SHORT = 1.5  # A word that is no longer, such as "6" or "no", does not show which way it runs.
+SHORT = 1.2  # A word that is no longer, such as "6" or "it", does not show which way it runs.
 PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
 _NARROWEST_GUTTER = 0.45

@@ -16,8 +16,7 @@ class ScanSettings:
     recogniser's confidence for one character, so that texts of any length compare fairly.
 
     Attributes:
-        core_threshold: Above this, a cell belongs to a word's core. It is low, because a
-            recogniser can read two joined words but not a split one.
+        core_threshold: Above this, a cell belongs to a word's core.
         min_core: The least mean over a core that is read in any photo.
         faint_core: The least mean over a core that is read if the others read well, as print does.
             A lone "1" is often so faint.
@@ -30,10 +29,10 @@ class ScanSettings:
         min_confidence: If set, a word is kept from this confidence instead.
     """
 
-    core_threshold: float = 0.05
-    min_core: float = 0.37
-    faint_core: float = 0.1
-    clear_core: float = 0.5
+    core_threshold: float = 0.12
+    min_core: float = 0.45
+    faint_core: float = 0.3
+    clear_core: float = 0.62
     sure: float = 0.96
     legible: float = 0.9
     leniency: float = 0.17

@@ -14,15 +14,15 @@ from keras_str.scanning.spelling import IsGap, Spelled
 ANOTHER_SCRIPT = (
     "much of the text could not be read; if it is in another script, name it with --language"
 )
+TOO_MANY_WORDS = "only {:,} words were read; scan the photo in parts"
 CROP_LIKE_SIDE = 160  # An image with at most this many rows may be a crop of one word.
 _RIGHT_TO_LEFT = "[\u05d0-\u05f2\u0620-\u064a\u066e-\u06d3\u0750-\u077f]"
 # In heights of the text: the room at each end of a line, for a sign that the detector missed, and
 # how far a word's box reaches beyond the frames of its outer characters.
-_MARGIN, _REACH = 0.6, 0.45
+_MARGIN, _REACH = 0.3, 0.45
 # How much better a second reading must score, and how much more to go against its page's way up.
 _BETTER, _AGAINST = 0.01, 0.1
-# A lone box that scores less is not read again, unless its core is stronger than the second.
-_HOPELESS, _STRONG_CORE = 0.8, 0.7
+_HOPELESS = 0.8  # A lone box that scores less is not read again, unless its core is clear.
 _PLAIN = 0.33  # The `plainness` of railings and foliage is lower.
 
 
@@ -38,6 +38,12 @@ class Words(NamedTuple):
     def scores(self, count: Array) -> Array:
         """The mean score of each piece's characters, or 0 if it has none."""
         return means(self.score, self.piece, count, ops.count(self.text, ".") + 1)
+
+    def merits(self, pieces: Boxes) -> Array:
+        """Likewise, but less for a piece of which much gave no word at all."""
+        count = ops.size(pieces.x)
+        covered = ops.sums(self.box.length, self.piece, count) / pieces.length
+        return self.scores(count) * ops.minimum(covered / 0.7, 1.0)
 
     def replaced(self, others: "Words", pieces: Array) -> "Words":
         """These words, with the `others` in their place in the pieces that are true."""
@@ -98,6 +104,7 @@ class WordReader:
         piece, count = (phrase, count) if self.read_lines else (indices(phrase), ops.size(phrase))
         found = Found(boxes, piece, strips(boxes, piece, count))
         words = _with_zeros(self._read_page(found), count)
+        marked = only(words.box, _is_foreign(words))
         words = only(words, self._keeps(words, found.pieces))
         words = words._replace(piece=ops.take(ops.highest(phrase, piece, count), words.piece))
         # A tight crop is a better box than any that the detector can find in it. In a larger
@@ -106,11 +113,12 @@ class WordReader:
         is_crop = may_be_crop & (tally(2 * words.box.height <= size[1]) == 0)
         read = ops.cond(is_crop, lambda: self._or_whole(words, boxes, size), lambda: words)
 
-        # A recogniser writes U+FFFD for a script that it lacks.
-        is_known = ops.count(read.text, "\ufffd") == 0
-        unread = joined(only(read.box, ~is_known), self._unread(pixels, boxes, phrase, read))
-        words = only(read, is_known)
-        lost, kept = (ops.sum(part.length / part.height) for part in (unread, words.box))
+        words, foreign = only(read, ~_is_foreign(read)), only(read.box, _is_foreign(read))
+        unread = joined(foreign, self._unread(pixels, boxes, phrase, read))
+        # A foreign word or two say as much as a paragraph that is merely illegible.
+        weights = ops.where(first_met(unread, joined(marked, foreign)) < 0, 0.5, 3.0)
+        lost = ops.sum(weights * unread.length / unread.height)
+        kept = ops.sum(words.box.length / words.box.height)
         backwards, letters = (ops.count(words.text, kind) for kind in (_RIGHT_TO_LEFT, r"\pL"))
         direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
         order, line = ops.cond(
@@ -120,7 +128,7 @@ class WordReader:
         )
         text, confidence, _, _, box = rows(words, order)
         corners, unread = (clip(part.corners(), 0.0, size) for part in (box, unread))
-        return Scanned(text, confidence, corners, line, unread, lost > kept / 2 + PROSE)
+        return Scanned(text, confidence, corners, line, unread, lost > kept + PROSE)
 
     def _read_page(self, found: Found) -> Words:
         """Reads the pieces that are worth it, each the way up that scores better.
@@ -142,7 +150,7 @@ class WordReader:
         if not self.rotate:
             return words
 
-        first, is_long = words.scores(count), pieces.length > SHORT * pieces.height
+        first, is_long = words.merits(pieces), pieces.length > SHORT * pieces.height
         is_clearest = pieces.score > ops.max(ops.where(is_long, pieces.score, 0.0)) - 0.1
         is_steep = abs(ops.cos(pieces.angle)) < 0.5
         tried = wanted & is_long & (is_steep | (is_clearest & (first < settings.legible)))
@@ -150,14 +158,14 @@ class WordReader:
         turned = with_more(only(words, words.piece < 0), back, tried)
         votes = [
             ops.number(scores >= settings.legible) * pieces.length / pieces.height
-            for scores in (first, turned.scores(count))
+            for scores in (first, turned.merits(pieces))
         ]
         cos, sin = ops.cos(pieces.angle), ops.sin(pieces.angle)
         x, y = (ops.sum((votes[0] - votes[1]) * part) for part in (cos, sin))
         agreement = ((x + 1) * cos + y * sin) / (ops.sum(ops.maximum(*votes)) + 1)
         turned = with_more(turned, back, ~tried & (agreement < -0.3))
         to_beat = ops.maximum(first + _BETTER + _AGAINST * agreement, 0.0)
-        return words.replaced(turned, turned.scores(count) > to_beat)
+        return words.replaced(turned, turned.merits(pieces) > to_beat)
 
     def _read_pieces(self, found: Found, wanted: Array) -> Words:
         """Reads the wanted pieces whole, and their doubtful words again from their own boxes."""
@@ -175,7 +183,7 @@ class WordReader:
         first = whole._replace(piece=of_word).scores(count)
         before = ops.take(first, of_box)
         is_alone = ops.take(ops.sums(0 * piece + 1, piece, ops.size(wanted)), piece) == 1
-        is_hopeless = is_alone & (before < _HOPELESS) & (boxes.score < _STRONG_CORE)
+        is_hopeless = is_alone & (before < _HOPELESS) & (boxes.score < self.settings.clear_core)
         again = ops.nonzero((before < self.settings.sure) & ~is_hopeless)
         crops = rows(boxes if self.read_lines else _roomy(boxes), again)
         apart = _placed(self.read_words(crops), crops)
@@ -230,9 +238,9 @@ class WordReader:
         return words.replaced(whole, whole.scores(1) >= words.scores(1))
 
 
-def too_many_words(limit: int) -> str:
-    """The warning on a page whose words were not all read."""
-    return f"only {limit:,} words were read; scan the photo in parts"
+def _is_foreign(words: Words) -> Array:
+    """A recogniser writes U+FFFD for a script that it lacks."""
+    return ops.count(words.text, "\ufffd") > 0
 
 
 def _with_zeros(words: Words, count: Array) -> Words:

@@ -18,7 +18,6 @@ from keras_str.images.warping import resized
 from keras_str.models.detector import Detector, load_detector
 from keras_str.models.detector_files import ARCHITECTURE
 from keras_str.scanning.finder import WordFinder
-from keras_str.scanning.page_reader import rgb_pixels
 from keras_str.sources.opening import open_photos
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 from keras_str.sources.source import Skipped
@@ -120,7 +119,7 @@ class DetectorTask(Task):
         tallies, pictures = [], dict[str, np.ndarray]()
         for image, regions in labelled:
             try:
-                pixels = rgb_pixels(load_image(image))
+                pixels = np.asarray(load_image(image).convert("RGB"))
             except SampleError as error:
                 unreadable.add(str(image), error)
                 tallies.append(match_boxes(np.empty(0), regions))

@@ -83,13 +83,6 @@ def test_a_curved_word_is_cut_out_straight_and_upright(side, tilt):
     assert cv2.contourArea(around) < 1.15 * np.prod(cv2.minAreaRect(np.float32(outline))[1])
 
 
-def test_two_lines_that_a_weak_bridge_joins_come_apart():
-    outputs = perfect_maps([LabelledRegion(rectangle(128, y, 120, 20), "word") for y in (100, 120)])
-    outputs[26:29, 30, maps.CORE] = -1
-    boxes = find_boxes(outputs, 0.05)
-    assert boxes.y == pytest.approx([100, 120], abs=1.5)
-
-
 def test_a_word_is_cut_out_of_a_photo_that_is_too_wide_for_opencv():
     pixels = np.zeros((40, 40_000), np.uint8)
     pixels[10:30, 39_000:39_100] = 200

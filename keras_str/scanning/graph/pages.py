@@ -17,7 +17,7 @@ from keras_str.scanning.page import UNSPACED
 from keras_str.scanning.served import MOST_WORDS
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled, reads_lines, spell
-from keras_str.scanning.words import ANOTHER_SCRIPT, Scanned, WordReader, too_many_words
+from keras_str.scanning.words import ANOTHER_SCRIPT, TOO_MANY_WORDS, Scanned, WordReader
 from keras_str.serving.signature import TOO_MUCH_WORK
 
 # A request's work is counted in pixels. No photo is started once this much has been spent.
@@ -101,7 +101,7 @@ class GraphScanner:
         is_cut = (tf.size(boxes.x) < tf.size(found.x)) | (tf.size(page.text) > MOST_WORDS)
         warning = tf.where(page.is_foreign, ANOTHER_SCRIPT, "")
         work = tf.maximum(tf.size(image) // 3, _LEAST_WORK) + _WORK_OF_A_WORD * tf.size(boxes.x)
-        return _page(page, tf.where(is_cut, too_many_words(MOST_WORDS), warning)), work
+        return _page(page, tf.where(is_cut, TOO_MANY_WORDS.format(MOST_WORDS), warning)), work
 
 
 def _refusal(error: str) -> tuple[tf.Tensor, tf.Tensor]:

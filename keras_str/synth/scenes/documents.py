@@ -11,7 +11,7 @@ from keras_str.fonts.faces import CAP_HEIGHT
 from keras_str.synth.scenes import clutter
 from keras_str.synth.scenes.canvas import Canvas, Color, any_color, contrasting
 from keras_str.synth.scenes.lettering import BASELINE, Lettering, Typeface
-from keras_str.synth.scenes.supplies import Supplies
+from keras_str.synth.scenes.supplies import Supplies, Voice
 
 _SIDE = 640
 _LONE = 4 * string.digits + "1111-+=$&%xIABC"
@@ -59,7 +59,8 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
     """Headings and paragraphs of prose or code, in any script, in one or two columns."""
     is_code = rng.random() < 0.3
     pen = _paper(supplies, rng, _SIDE, typewriter=0.6 if is_code else 0.1)
-    say, closest = supplies.code if is_code else supplies.prose, 1.3
+    say: Voice = supplies.code if is_code else supplies.prose
+    closest = 1.3
     if not is_code and rng.random() < 0.45 and (foreign := supplies.foreign(rng)):
         (pen.face, say), closest = foreign, 1.65
     columns, leading = rng.choice((1, 1, 2)), (closest + 1.2 * rng.random() ** 2) * pen.cap_height
