@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import regex
 
 from keras_str import files
 from keras_str.errors import InputError, SampleError
@@ -56,7 +57,7 @@ class Generator(Source):
         language: A language code. Adds its common words, with numbers, prices, dates, URLs and
             codes. English is used when there are no words, patterns or language. Several
             languages may have weights, as in "ru:2,el,en". If the charset has U+FFFD and lacks
-            a language's script, that character is the label of each of its words.
+            a language's script, that character is the label of each of its letters.
         styles: What kinds of image to draw: a name, a list of names, or a mapping of names to
             weights. The default is "sign", and "all" is the mix that `base_en` trains
             on. Each style has texts of its own, but draws your words and patterns instead if
@@ -231,11 +232,14 @@ class Generator(Source):
         return label
 
     def _marked(self, word: str) -> str:
-        """The word, or the mark for a word in a script that the charset lacks."""
+        """The word or, if the charset lacks its script, a mark for each of its letters.
+
+        With one mark for a whole word, CTC has no place for it, and reads the word as empty.
+        """
         lacking = {char for char in word if char not in self._alphabet}
         if lacking and lacking <= LIKE_LATIN:
             raise SampleError("it looks like a Latin word")
-        return UNKNOWN if lacking else word
+        return regex.sub(r"(?=[^!-~])\X|\p{L}", UNKNOWN, word) if lacking else word
 
 
 def _pick(weights: Mapping[_Option, float], rng: random.Random) -> _Option:

@@ -75,8 +75,9 @@ def test_a_script_writes_its_own_digits_and_punctuation(language, plain, written
 def test_words_in_a_script_that_the_charset_lacks_are_marked():
     drawn = labels(language="ru", styles="document", charset=NAMED_CHARSETS["ascii"] + UNKNOWN)
     words = " ".join(drawn).split()
-    assert all(word == UNKNOWN or word.isascii() for word in words)
-    assert words.count(UNKNOWN) > len(words) / 2
+    assert all(word.replace(UNKNOWN, "").isascii() for word in words)
+    assert not any(UNKNOWN in word and any(map(str.isalpha, word)) for word in words)
+    assert sum(UNKNOWN in word for word in words) > len(words) / 2
 
 
 @pytest.mark.parametrize("languages", ["ru:0", "ru:many", "ru:"])
