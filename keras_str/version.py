@@ -1,3 +1,3 @@
 """The package's version. Modules import it from here, because the root package imports them."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -58,22 +58,26 @@ streets=("--train_data=synth,$data/train,$data/model_labelled" "--val_data=$data
 train scatter_en "${streets[@]}" --source_weights=58,16,26 --seed=6 \
   "--init_from=$work/scatter_start.keras"
 
-# 5. Each model learns to write U+FFFD for a word in another script, and two learn Vietnamese.
+# 5. base_en learns Vietnamese and whole lines, and then to write U+FFFD for other scripts. Each
+#    stage is blended with the weights before both, which keeps its accuracy on street words.
 "$here/fonts.sh" "$work/script_fonts" script-font-packages.txt
-extend() {
-  [ -f "$work/$1_extended.keras" ] ||
-    python "$here/start_script.py" "--init_from=$work/$1" "--languages=$2" "--extend=$3" \
-      "--output=$work/$1_extended.keras"
-  train "$1_more" "--init_from=$work/$1_extended.keras" "--synth_fonts=$work/script_fonts" "${@:4}"
+extended=$work/base_en_extended.keras
+[ -f "$extended" ] ||
+  python "$here/start_script.py" "--init_from=$work/base_en" --languages=vi \
+    --extend=⁰¹⁴⁵⁶⁷⁸⁹� "--output=$extended"
+stage() {
+  train "$1" "${lines[@]}" "--synth_fonts=$work/script_fonts" "${@:3}"
+  python "$here/blend_weights.py" "$extended" "$work/$1/last.keras" "$work/$1.keras" \
+    "--share=$2" --classes=276
 }
-extend base_en vi ⁰¹⁴⁵⁶⁷⁸⁹� "${lines[@]}" --source_weights=64,10,16,9.5,0.5 --seed=7
-extend tiny_en vi ⁰¹⁴⁵⁶⁷⁸⁹� "${lines[@]}" --source_weights=64,10,16,9.5,0.5 --seed=8
-extend scatter_en en � "${streets[@]}" --source_weights=62,15,23 --seed=9
+stage base_en_more 0.7 --source_weights=64,10,16,9.5,0.5 --seed=7 "--init_from=$extended"
+stage base_en_marks 0.75 --source_weights=60,12,17,10.5,0.5 --seed=8 \
+  "--init_from=$work/base_en_more.keras"
 
 # 6. Fit each model's confidence to its accuracy. The plates' labels have no separators.
-for model in base_en tiny_en; do
-  keras-str calibrate "--model=$work/${model}_more" "--data=$validation" --overwrite \
-    "--loose_labels=$loose,plates" "--output=$work/$model.keras"
-done
-keras-str calibrate "--model=$work/scatter_en_more" "--data=$data/val" --overwrite \
-  --loose_labels=totaltext,ic15:case "--output=$work/scatter_en.keras"
+calibrate() {
+  keras-str calibrate "--model=$work/$1" "--output=$work/$2.keras" --overwrite "${@:3}"
+}
+calibrate base_en_marks.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate tiny_en tiny_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate scatter_en scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case

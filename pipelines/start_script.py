@@ -45,10 +45,8 @@ def main() -> None:
     ]
     added = language_charset(arguments.languages) + arguments.extend
     charset = "".join(dict.fromkeys([*kept, *added]))
-    if source.head.alignment != "ctc":  # An attention decoder has no one classifier to prepare.
-        keras_str.adapt(source, charset=charset).save(arguments.output)
-        return
     model = keras_str.adapt(source, charset=charset, max_length=110)
+
     classifier = model.head.classifier
     kernel, bias = classifier.kernel.numpy(), classifier.bias.numpy()
     for number, char in enumerate(charset, 1):

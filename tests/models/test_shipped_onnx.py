@@ -87,7 +87,7 @@ def test_characters_are_seen_where_they_were_drawn(draw):
     assert abs(seen - np.convolve(edges, [0.5, 0.5], "valid")).max() < 14  # Under a letter's width.
 
 
-@pytest.mark.parametrize("command", ["read"])
+@pytest.mark.parametrize("command", ["read", "scan"])
 def test_a_command_imports_nothing_that_it_does_not_use(command, draw, tmp_path):
     draw("Market", margin=20).save(tmp_path / "word.png")
     script = (

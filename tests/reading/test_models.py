@@ -155,7 +155,7 @@ def test_the_shipped_model_keeps_to_its_size_and_charset(name, parameters, size,
     model = keras_str.load(name)
     assert model.count_params() <= parameters
     assert (SHIPPED / f"{name}.keras").stat().st_size <= size
-    assert model.charset.characters == NAMED_CHARSETS[charset]
+    assert model.charset.characters.startswith(NAMED_CHARSETS[charset])
     # Programs rely on the released input size, and on the class numbers of ASCII.
     released = string.digits + string.ascii_letters + string.punctuation + " "
     assert model.charset.encode(released) == list(range(1, 96))

@@ -1,0 +1,39 @@
+"""Averages a fine-tuned model's weights with those that it started from.
+
+    python pipelines/blend_weights.py START TUNED OUTPUT --share=0.7 --classes=276
+
+A short stage on new kinds of text costs accuracy on the old ones. The blend keeps most of both. The
+classes that the stage added, from number --classes on, keep their fine-tuned weights.
+"""
+
+import argparse
+
+import numpy as np
+
+from keras_str import startup
+
+startup.import_tensorflow()
+
+import keras_str  # noqa: E402
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("start", "tuned", "output"):
+        parser.add_argument(name)
+    parser.add_argument("--share", type=float, required=True, help="of the fine-tuned weights")
+    parser.add_argument("--classes", type=int, required=True, help="before the stage added any")
+    arguments = parser.parse_args()
+
+    start, model = keras_str.load(arguments.start), keras_str.load(arguments.tuned)
+    for old, weight in zip(start.weights, model.weights, strict=True):
+        if weight is not model.head.ngrams.table:
+            shares = np.full(weight.shape[-1], arguments.share, np.float32)
+            if len(shares) == model.charset.num_classes:
+                shares[arguments.classes :] = 1
+            weight.assign((1 - shares) * old.numpy() + shares * weight.numpy())
+    model.save(arguments.output)
+
+
+if __name__ == "__main__":
+    main()
