@@ -66,7 +66,7 @@ extended=$work/base_en_extended.keras
   python "$here/start_script.py" "--init_from=$work/base_en" --languages=vi \
     --extend=⁰¹⁴⁵⁶⁷⁸⁹� "--output=$extended"
 stage() {
-  train "$1" "${lines[@]}" "--synth_fonts=$work/script_fonts" "${@:3}"
+  train "$1" "${lines[@]}" "--synth_fonts=$work/fonts,$work/script_fonts" "${@:3}"
   python "$here/blend_weights.py" "$extended" "$work/$1/last.keras" "$work/$1.keras" \
     "--share=$2" --classes=276
 }

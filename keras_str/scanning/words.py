@@ -114,7 +114,7 @@ class WordReader:
         read = ops.cond(is_crop, lambda: self._or_whole(words, boxes, size), lambda: words)
 
         words, foreign = only(read, ~_is_foreign(read)), only(read.box, _is_foreign(read))
-        unread = joined(foreign, self._unread(pixels, boxes, phrase, read))
+        unread = joined(foreign, self._unread(pixels, boxes, phrase, read, marked))
         # A foreign word or two say as much as a paragraph that is merely illegible.
         weights = ops.where(first_met(unread, joined(marked, foreign)) < 0, 0.5, 3.0)
         lost = ops.sum(weights * unread.length / unread.height)
@@ -216,16 +216,22 @@ class WordReader:
         worth = (2 * words.score + ops.take(scores, words.piece)) / 3
         return (worth >= settings.sure - settings.leniency * share) & (words.text != "")
 
-    def _unread(self, pixels: Array, boxes: Boxes, phrase: Array, words: Words) -> Boxes:
-        """The boxes without a word, in phrases that are too clear to be clutter."""
+    def _unread(
+        self, pixels: Array, boxes: Boxes, phrase: Array, words: Words, marked: Boxes
+    ) -> Boxes:
+        """The boxes without a word, in phrases that are too clear to be clutter.
+
+        They must lie on a plain ground, unless the recogniser `marked` them as another script.
+        """
         count = ops.size(phrase)
         is_long = ops.sums(boxes.length / boxes.height, phrase, count) > SHORT
         is_clear = means(boxes.score, phrase, count, boxes.length) >= self.settings.clear_core
         is_seen = ops.take(is_long & is_clear, phrase) & (boxes.score >= self.settings.min_core)
         boxes = only(boxes, is_seen & (first_met(boxes, words.box) < 0))
+        is_marked = first_met(boxes, marked) >= 0
         return ops.cond(
             ops.size(boxes.x) > 0,
-            lambda: only(boxes, plainness(pixels, boxes) > _PLAIN),
+            lambda: only(boxes, is_marked | (plainness(pixels, boxes) > _PLAIN)),
             lambda: boxes,
         )
 
