@@ -27,7 +27,7 @@ from keras_str.scanning.settings import ScanSettings
 from keras_str.sources.opening import open_photos
 from keras_str.sources.subsets import hold_out_photos
 
-# Word F1 ignores lone signs and unread text. So the other three settings are chosen on the pages
+# Word F1 ignores lone signs and unread text. So the other two settings are chosen on the pages
 # of benchmarks/page_kinds.py, with seed 0.
 CHOICES = {
     "sure": (0.93, 0.95, 0.96, 0.97),

@@ -44,8 +44,8 @@ class WordFinder:
     settings: ScanSettings = dataclasses.field(default_factory=ScanSettings)
     most_boxes: int = 20_000
 
-    def find(self, pixels: Array, faint_too: bool = False) -> Boxes:
-        """The words in uint8 `pixels`, the clearest first, and if asked the faint ones between."""
+    def find(self, pixels: Array) -> Boxes:
+        """The words in uint8 `pixels`, the clearest first."""
         look = ops.once(self._look)
         sides = ops.number(ops.shape(pixels)[:2])
         area = sides[0] * sides[1]
@@ -54,7 +54,7 @@ class WordFinder:
         first = _scaled(pixels, scale)
         boxes, zoom, amount = look(first, scale)
 
-        is_empty = ops.size(self._strong(boxes).x) == 0
+        is_empty = ops.size(boxes.x) == 0
         enlarges = (amount >= ENOUGH_TO_ENLARGE) | (area < SMALL_PHOTO)
         finer = ops.minimum(scale * zoom, ops.where(enlarges, MOST_ENLARGEMENT, 1.0))
         finer = ops.minimum(ops.where(amount >= ENOUGH_TO_ZOOM, finer, ops.number(is_empty)), limit)
@@ -70,11 +70,8 @@ class WordFinder:
             lambda: boxes,
         )
         shortest = ops.min(sides) * scale
-        _, found = ops.loop(
-            lambda step, _: shortest * step > LARGE_WORD, coarser, (ops.number(1), zoomed)
-        )
-        strong, faint = self._strong(found), only(found, found.score < self.settings.min_core)
-        return joined(strong, only(faint, first_met(faint, strong) < 0)) if faint_too else strong
+        start = ops.number(1), zoomed
+        return ops.loop(lambda step, _: shortest * step > LARGE_WORD, coarser, start)[1]
 
     def _look(self, pixels: Array, scale: Array) -> tuple[Boxes, Array, Array]:
         """The boxes in a photo that has been scaled by `scale`, and its `small_print`."""
@@ -82,12 +79,11 @@ class WordFinder:
         padded = ops.bordered(pixels, MARGIN, *room)
         outputs = _tiled(lambda strip: _tiled(self.network, strip, axis=1), padded, axis=0)
         boxes = find_boxes(outputs, self.settings.core_threshold)
-        boxes = only(boxes, boxes.score >= self.settings.faint_core)
+        boxes = only(boxes, boxes.score >= self.settings.min_core)
         return self._clearest(boxes).moved(-MARGIN, 1 / scale), *small_print(outputs)
 
     def _merged(self, fine: Boxes, coarse: Boxes, fine_scale: Array) -> Boxes:
         """Joins two passes' boxes. The finer pass's win, except for pieces of large words."""
-        coarse = self._strong(coarse)
         wins = coarse.height > LARGE_WORD / fine_scale
         winners, others = only(coarse, wins), only(coarse, ~wins)
 
@@ -95,11 +91,8 @@ class WordFinder:
             return ops.take(fine.height, own) > FRAGMENT * winners.height
 
         rest = only(fine, first_met(fine, winners, is_piece) < 0)
-        others = only(others, first_met(others, self._strong(rest)) < 0)
+        others = only(others, first_met(others, rest) < 0)
         return self._clearest(joined(rest, winners, others))
-
-    def _strong(self, boxes: Boxes) -> Boxes:
-        return only(boxes, boxes.score >= self.settings.min_core)
 
     def _clearest(self, boxes: Boxes) -> Boxes:
         return rows(boxes, ops.argsort(-boxes.score)[: self.most_boxes])
@@ -124,7 +117,7 @@ def find_boxes(outputs: Array, threshold: float) -> Boxes:
     cores = enclose(u, v, word, (cos, sin), height, score)
     return cores._replace(
         length=cores.length + maps.CORE_STRIDE + 2 * maps.INSET_ALONG * height,
-        thickness=cores.thickness + maps.CORE_STRIDE + 2 * maps.INSET_ACROSS * height,
+        thickness=cores.thickness + 2 * maps.INSET_ACROSS * height,
     )
 
 

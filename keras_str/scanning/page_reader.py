@@ -73,7 +73,7 @@ class PageReader:
 
     def find(self, photo: Image.Image | np.ndarray) -> Boxes:
         """The boxes of the words in a loaded image, the clearest first."""
-        return WordFinder(self.network, self.settings).find(np.asarray(photo), faint_too=True)
+        return WordFinder(self.network, self.settings).find(np.asarray(photo))
 
     def read(self, photo: Image.Image | np.ndarray, boxes: Boxes) -> Page:
         """Reads the boxes that `find` gave, and makes a page of those that hold text."""

@@ -12,14 +12,12 @@ _LEAST_MATCH = 0.6  # The confidence from which a word counts as fitting a patte
 class ScanSettings:
     """What counts as a word.
 
-    The first four are the detector's probabilities. The next three are *scores* of readings: the
+    The first three are the detector's probabilities. The next three are *scores* of readings: the
     recogniser's confidence for one character, so that texts of any length compare fairly.
 
     Attributes:
         core_threshold: Above this, a cell belongs to a word's core.
-        min_core: The least mean over a core that is read in any photo.
-        faint_core: The least mean over a core that is read if the others read well, as print does.
-            A lone "1" is often so faint.
+        min_core: The least mean over a core that is read.
         clear_core: From this mean, a phrase on a plain ground is text even if it cannot be read.
         sure: A word with a lower score is read again, from the detector's own boxes.
         legible: From this score, a phrase counts as read well.
@@ -31,7 +29,6 @@ class ScanSettings:
 
     core_threshold: float = 0.12
     min_core: float = 0.45
-    faint_core: float = 0.3
     clear_core: float = 0.62
     sure: float = 0.96
     legible: float = 0.9

@@ -8,7 +8,7 @@ from keras_str.reading.calibration import CONFIDENCE_CLIP
 from keras_str.reading.reader import Reader
 from keras_str.scanning.ops import FAR, Array, changes, clip, numbered, only, ops, rows
 
-_SURE_BLANK = 0.9
+_SURE_BLANK = 0.8
 
 
 class Spelled(NamedTuple):

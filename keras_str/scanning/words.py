@@ -131,29 +131,25 @@ class WordReader:
         return Scanned(text, confidence, corners, line, unread, lost > kept + PROSE)
 
     def _read_page(self, found: Found) -> Words:
-        """Reads the pieces that are worth it, each the way up that scores better.
+        """Reads each piece the way up that scores better.
 
         Most pieces that read badly hold no text, so at first only the steep ones and the clearest
         are tried upside down. All that is legible then shows which way up the page is.
         """
         read, pieces, settings = ops.once(self._read_pieces), found.pieces, self.settings
-        count = ops.size(pieces.x)
 
         def with_more(words: Words, found: Found, wanted: Array) -> Words:
             is_any = tally(wanted) > 0
             return ops.cond(is_any, lambda: joined(words, read(found, wanted)), lambda: words)
 
-        wanted = ops.highest(found.boxes.score, found.piece, count) >= settings.min_core
-        words = read(found, wanted)
-        is_print = 3 * tally(words.scores(count) >= settings.legible) >= 2 * tally(wanted)
-        words = with_more(words, found, ~wanted & is_print)
+        words = read(found, pieces.score > 0)
         if not self.rotate:
             return words
 
         first, is_long = words.merits(pieces), pieces.length > SHORT * pieces.height
         is_clearest = pieces.score > ops.max(ops.where(is_long, pieces.score, 0.0)) - 0.1
         is_steep = abs(ops.cos(pieces.angle)) < 0.5
-        tried = wanted & is_long & (is_steep | (is_clearest & (first < settings.legible)))
+        tried = is_long & (is_steep | (is_clearest & (first < settings.legible)))
         back = Found(found.boxes.turned(), found.piece, pieces.turned())
         turned = with_more(only(words, words.piece < 0), back, tried)
         votes = [
@@ -211,8 +207,7 @@ class WordReader:
         if settings.min_confidence is not None:
             return (words.confidence >= settings.min_confidence) & (words.text != "")
         scores = words.scores(count)
-        is_legible = scores >= settings.legible
-        share = tally(is_legible) / (tally(is_legible | (pieces.score >= settings.min_core)) + 2)
+        share = tally(scores >= settings.legible) / (ops.number(count) + 2)
         worth = (2 * words.score + ops.take(scores, words.piece)) / 3
         return (worth >= settings.sure - settings.leniency * share) & (words.text != "")
 
@@ -226,7 +221,7 @@ class WordReader:
         count = ops.size(phrase)
         is_long = ops.sums(boxes.length / boxes.height, phrase, count) > SHORT
         is_clear = means(boxes.score, phrase, count, boxes.length) >= self.settings.clear_core
-        is_seen = ops.take(is_long & is_clear, phrase) & (boxes.score >= self.settings.min_core)
+        is_seen = ops.take(is_long & is_clear, phrase)
         boxes = only(boxes, is_seen & (first_met(boxes, words.box) < 0))
         is_marked = first_met(boxes, marked) >= 0
         return ops.cond(

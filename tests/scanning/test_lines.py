@@ -2,7 +2,9 @@
 
 import dataclasses
 import string
+from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
@@ -124,13 +126,24 @@ def test_chinese_has_no_spaces(reader):
 
 
 def test_what_a_recogniser_marks_as_unknown_is_unread(reader):
-    scanner = in_another_script(reader, "e", "\ufffd")
+    scanner = in_another_script(reader, "e\ufffd", "\ufffde")
     page = scanner.scan(typeset(["Only this word here is lost", "and all that follows stays"]))
     assert (page.text, page.warning) == ("Only this word is lost\nand all that follows stays", None)
     assert np.mean(page.unread, 1) == pytest.approx(np.array([[195, 33]]), abs=12)
     page = scanner.scan(typeset(["these seven green trees were never seen here"] * 2))
     assert (page.text, len(page.unread)) == ("", 16)
     assert "--language" in page.warning
+
+
+def test_a_short_sign_in_another_script_gets_the_warning(scanner):
+    image = Image.new("L", (420, 240), 255)
+    font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 36)
+    ImageDraw.Draw(image).text((30, 90), "Ждём друзей", 0, font)
+    page = scanner.scan(image)
+    assert page.text == ""
+    assert page.unread
+    assert "--language" in page.warning
+    assert keras_str.Scanner(language="ru").scan(image).text == "Ждём друзей"
 
 
 def test_print_that_cannot_be_read_is_unread(scanner):

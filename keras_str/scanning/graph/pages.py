@@ -93,7 +93,7 @@ class GraphScanner:
             words = spell(best, chosen, self.reader, is_gap)
             return words._replace(text=as_written(words.text, self.reader.charset))
 
-        found = WordFinder(to_maps, self.settings, 2 * MOST_WORDS).find(image, faint_too=True)
+        found = WordFinder(to_maps, self.settings, 2 * MOST_WORDS).find(image)
         affordable = tf.cumsum(found.length * found.thickness, exclusive=True) < _MOST_CROP_PIXELS
         boxes = only(found, affordable & (tf.range(tf.size(found.x)) < MOST_WORDS))
         lines = read_lines if reads_lines(self.reader) else None
