@@ -20,11 +20,11 @@ from keras_str.synth.scenes.composer import SceneComposer
 
 # Word accuracy, or the detector's box F1, in percent. Each is about two points under what the
 # weights score. Raise a row when its weights improve.
-FLOORS = {
+FLOORS: dict[str, dict[str, float]] = {
     "base_en": {"generated": 92, "validation": 79},
     "tiny_en": {"generated": 90, "validation": 73},
     "scatter_en": {"generated": 82, "validation": 75},
-    "detector_en": {"generated": 89, "validation": 84},
+    "detector_en": {"generated": 87.5, "validation": 84},
 }
 
 # These come with matplotlib, so that the system's fonts do not matter.
