@@ -60,7 +60,7 @@ def match_boxes(boxes: np.ndarray, regions: Sequence[LabelledRegion]) -> Tally:
     lows, highs = boxes.min(1), boxes.max(1)
     paired, excused = np.zeros((2, len(boxes)), bool)
     for region in regions:
-        outline = region.polygon.astype(np.float32)
+        outline: np.ndarray = region.polygon.astype(np.float32)
         if len(outline) != 4 or not cv2.isContourConvex(outline):
             outline = cv2.boxPoints(cv2.minAreaRect(outline))
         shared = np.zeros(len(boxes))
