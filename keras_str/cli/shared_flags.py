@@ -95,19 +95,20 @@ def define(docstring: str | None, **defaults: Any) -> Any:
     values, texts = flags.FlagValues(), help_texts(__doc__) | help_texts(docstring)
     values.set_gnu_getopt(True)
     for name, default in defaults.items():
+        text = texts[name] if texts else ""  # python -OO drops docstrings.
         kind = default if isinstance(default, type) else type(default)
         default = None if default is kind else default
         if default is REPEATED:
-            flags.DEFINE_multi_string(name, [], texts[name], values)
+            flags.DEFINE_multi_string(name, [], text, values)
         elif isinstance(default, tuple):
-            flags.DEFINE_enum(name, default[0], list(filter(None, default)), texts[name], values)
+            flags.DEFINE_enum(name, default[0], list(filter(None, default)), text, values)
         elif kind is int:
-            flags.DEFINE_integer(name, default, texts[name], int(default != 0), None, values)
+            flags.DEFINE_integer(name, default, text, int(default != 0), None, values)
         elif kind is float:
-            flags.DEFINE_float(name, default, texts[name], 0, 1, values)
+            flags.DEFINE_float(name, default, text, 0, 1, values)
         else:
             definers: dict[type, Any] = {bool: flags.DEFINE_bool, list: flags.DEFINE_list}
-            definers.get(kind, flags.DEFINE_string)(name, default, texts[name], values)
+            definers.get(kind, flags.DEFINE_string)(name, default, text, values)
     return values
 
 
