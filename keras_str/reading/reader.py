@@ -29,7 +29,7 @@ from keras_str.text.languages import check_writes
 
 _BATCHES_AHEAD = 4
 # A worker's batch, in words. It stays in the cache, and one photo's words still fill every core.
-_WORKERS_BATCH = 8
+_WORKERS_BATCH = 16
 
 # What the network gives for one input: for each decoder, log-probabilities or a way to get them.
 _Output = Sequence[np.ndarray | Stepper]
