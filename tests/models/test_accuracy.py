@@ -1,5 +1,6 @@
 """The least accuracy that each shipped model must keep."""
 
+import string
 from pathlib import Path
 
 import matplotlib
@@ -8,15 +9,17 @@ import pytest
 
 import keras_str
 from keras_str.detection.matching import Tally, match_boxes
+from keras_str.evaluation.pages import compare, page_scores
 from keras_str.evaluation.scoring import Scores, read_set
 from keras_str.images.loading import load_image
 from keras_str.models.detector import load_detector
 from keras_str.models.detector_files import locate_detector
-from keras_str.models.locating import SHIPPED
+from keras_str.models.locating import shipped_names
 from keras_str.scanning.finder import WordFinder
 from keras_str.sources.opening import open_photos, open_source
 from keras_str.sources.subsets import subset
 from keras_str.synth.scenes.composer import SceneComposer
+from keras_str.text.scripts import ARABIC
 
 # Word accuracy, or the detector's box F1, in percent. Each is about two points under what the
 # weights score. Raise a row when its weights improve.
@@ -25,6 +28,11 @@ FLOORS: dict[str, dict[str, float]] = {
     "tiny_en": {"generated": 90, "validation": 73},
     "scatter_en": {"generated": 82, "validation": 75},
     "detector_en": {"generated": 87.5, "validation": 84},
+}
+# The most character errors in percent, on real validation crops: a point over what the weights make.
+CEILINGS = {
+    "base_alphabets": {"devanagari": 9, "bengali": 7.5, "arabic": 4},
+    "base_cjk": {"chinese": 5.5},
 }
 
 # These come with matplotlib, so that the system's fonts do not matter.
@@ -52,7 +60,7 @@ def validation(real_data):
     return open_source(real_data / "val")
 
 
-@pytest.fixture(scope="module", params=sorted(path.stem for path in SHIPPED.glob("*.keras")))
+@pytest.fixture(scope="module", params=sorted(set(shipped_names()) - set(CEILINGS)))
 def shipped(request):
     return request.param, keras_str.load(request.param)
 
@@ -70,6 +78,16 @@ def test_its_onnx_file_reads_as_well(shipped, validation):
     name, _ = shipped
     scores = Scores.of(read_set(keras_str.open_exported(name), validation))
     assert 100 * scores.word_accuracy >= FLOORS[name]["validation"]
+
+
+@pytest.mark.parametrize(("name", "script"), [(n, s) for n in CEILINGS for s in CEILINGS[n]])
+def test_a_model_for_other_scripts_keeps_its_error_rate(name, script, real_data):
+    crops = open_source(real_data / "scripts/val" / script)
+    readings = keras_str.open_exported(name).stream(map(crops.image, range(len(crops))))
+    # The Arabic labels write the printed Arabic-Indic digits as 0-9.
+    digits = str.maketrans(ARABIC.digits, string.digits)
+    outcomes = [compare(crops.label(n), r.text.translate(digits)) for n, r in enumerate(readings)]
+    assert 100 * page_scores(outcomes)["character_error_rate"] <= CEILINGS[name][script]
 
 
 @pytest.fixture
