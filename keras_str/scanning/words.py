@@ -17,6 +17,7 @@ ANOTHER_SCRIPT = (
 TOO_MANY_WORDS = "only {:,} words were read; scan the photo in parts"
 CROP_LIKE_SIDE = 160  # An image with at most this many rows may be a crop of one word.
 _RIGHT_TO_LEFT = "[\u05d0-\u05f2\u0620-\u064a\u066e-\u06d3\u0750-\u077f]"
+_SYLLABLES = "[\u4e00-\u9fff\uac00-\ud7a3]"  # Han and Hangul. Each says as much as three letters.
 # In heights of the text: the room at each end of a line, for a sign that the detector missed, and
 # how far a word's box reaches beyond the frames of its outer characters.
 _MARGIN, _REACH = 0.3, 0.45
@@ -264,7 +265,8 @@ def _placed(spelled: Spelled, crops: Boxes) -> Words:
     left = ops.maximum(spelled.left - reach, spelled.start)
     right = ops.minimum(spelled.right + reach, spelled.end)
     box = box.at(((left + right) / 2 - 0.5) * box.length)
-    score = spelled.legibility ** (1 / (ops.count(spelled.text, ".") + 1))
+    letters = ops.count(spelled.text, ".") + 2 * ops.count(spelled.text, _SYLLABLES)
+    score = spelled.legibility ** (1 / (letters + 1))
     box = box._replace(length=(right - left) * box.length)
     return Words(spelled.text, spelled.confidence, score, spelled.crop, box)
 
