@@ -49,6 +49,7 @@ def set_line(
     jitter: float = 0.0,
     cap_height: int = CAP_HEIGHT,
     antique: bool = False,
+    close: bool = False,
 ) -> TypesetLine:
     """Sets a text from cached glyphs.
 
@@ -58,6 +59,7 @@ def set_line(
         jitter: How far letters stray from their places, as a typewriter's do.
         cap_height: Any other than the default gives hinted glyphs of that size.
         antique: Set old-style figures, and a thin space before a colon and its kin.
+        close: Keep the font's own space, however narrow.
     """
     if needs_shaping(text):
         ink = shape_line(text, font)
@@ -67,8 +69,10 @@ def set_line(
         return TypesetLine(ink, min(len(ink), cap_height), [], cap_height)
     if rng.random() < 0.2 and font.can_draw(curly := text.translate(_TYPOGRAPHIC)):
         text = curly
-    space = max(font.glyph(" ").advance * cap_height / CAP_HEIGHT, 0.38 * cap_height, pitch)
-    space = space * rng.choice((1, 1, 1, 1.15, 1.4)) + 2 * max(tracking, 0) + 2 * jitter
+    space = font.glyph(" ").advance * cap_height / CAP_HEIGHT
+    if not close:
+        space = max(space, 0.38 * cap_height, pitch) * rng.choice((1, 1, 1, 1.15, 1.4))
+    space = space + 2 * max(tracking, 0) + 2 * jitter
     placed: list[tuple[np.ndarray, Box, str]] = []
     pen = 0.0
     for char in text:

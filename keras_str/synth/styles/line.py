@@ -1,9 +1,11 @@
 """Lines as a scanner cuts them from pages and screens: code, addresses, sums and old books."""
 
+import itertools
 import random
 
 import cv2
 import numpy as np
+import regex
 
 from keras_str.fonts.faces import CAP_HEIGHT, Font
 from keras_str.synth import capture
@@ -29,6 +31,11 @@ _ADDRESSES = choices("""
     C:\\{Word}\\{Word}\\{word}.exe|^##.^#.#.^##/^#|{x}{x}:{x}{x}:{x}{x}:{x}{x}
     {date} {time} [{WORD}]
 """)
+_SUMS = choices("""
+    ^ @ # @ #|{word} = ^# @ ^|{word} @ {word}|{Word} @ ^#|^# @ ^#|{amount} @ {amount}|@ {amount}
+    {word} @ ^# {word}|^# @ {word}|{Mon} ^ - ^#|x @ ^ = ^#
+""")
+_PASSPORTS = choices("~########~~~#######~#######|~~#######<#~~~######|I<~~~#########<#|#~~~<<<<#")
 _SIGNS = "---++==&/*x$€%<>#@:||IIa"
 _IN_BOOKS = choices("1###|1###,|1###.|^#|^#,|^##|^.|^|^#th|(1###)|{word};|{word}:|{word}-{word}")
 _OLD_FORMS = {"ffi": "ﬃ", "fi": "ﬁ", "fl": "ﬂ", "ff": "ﬀ", "-": "—", '"': "“", "'": "’"}
@@ -39,9 +46,15 @@ def _code(words: Vocabulary, rng: random.Random) -> str:
     draw = rng.random()
     if draw < 0.3:
         return words.fill(_ADDRESSES, rng)
-    if draw < 0.33:
-        return words.fill(["{word}@{word}:"], rng) + "~" + words.fill(["/{word}$ {word}", "$"], rng)
-    if draw < 0.38:  # A listing of files.
+    if draw < 0.36:
+        prompt = words.fill(["{word}@{word}:", "$ {word} ", "{word} -{x} "], rng)
+        return (
+            prompt + "~" + words.fill(["/{word}$ {word}", "$", "/{word}_{word}", "/.{word}"], rng)
+        )
+    if draw < 0.42:  # Only its shape tells an O among these digits from a zero.
+        text = regex.sub("[A-Z]", lambda m: rng.choice(3 * m[0] + "O"), words.fill(_PASSPORTS, rng))
+        return text + "<" * rng.randint(0, 14)
+    if draw < 0.46:  # A listing of files.
         modes = "".join(rng.choice((mode, "-")) for mode in "drwxrwxrwx")
         return f"{modes} {words.fill(['^ {word} ^### {Mon} {dd} {time}'], rng)}"
     first, *rest = rng.choice(_STATEMENTS.split("~")).strip().split("@")
@@ -60,11 +73,73 @@ def _prose(words: Vocabulary, rng: random.Random) -> str:
     return " ".join(["-"] * (rng.random() < 0.1) + parts)
 
 
+def _sum(words: Vocabulary, rng: random.Random) -> str:
+    """Signs with spaces around them, and as often without, so that the gap decides."""
+    text = regex.sub("@", lambda _: rng.choice(_SIGNS[:-3]), words.fill(_SUMS, rng))
+    return regex.sub(r" ?([^\w .,]) ?", lambda m: rng.choice((m[0], m[0], m[1])), text)
+
+
+def _item(words: Vocabulary, rng: random.Random) -> str:
+    return "• " + document.sentence(rng.randint(1, 3), words, rng)
+
+
+def _product_code(words: Vocabulary, rng: random.Random) -> str:
+    return words.fill(["# ###### ######", "# ##### ##### #", "#### ####", "###### ######"], rng)
+
+
 def _book(words: Vocabulary, rng: random.Random) -> str:
     return " ".join(
         words.fill(_IN_BOOKS, rng) if rng.random() < 0.3 else document.token(words, rng)
         for _ in range(rng.randint(1, 7))
     )
+
+
+def _captured(ink: np.ndarray, text: str, studio: Studio, rng: random.Random) -> np.ndarray:
+    """Sharp, and often pale on dark as in a terminal."""
+    ink = capture.usual_skew(ink, 0.15, rng)
+    image = capture.scan(ink, text, studio._replace(damage=0.6 * studio.damage), rng)
+    return 255 - image if rng.random() < 0.2 else image
+
+
+def _close(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """With the font's own spacing, and cut so close that an underscore lies on the edge."""
+    line = set_line(text, font, rng, close=True)
+    left, top, right, bottom = usual_margins(line, rng)
+    ink = cut_out(line, (left, top, right, rng.choice((0, 1, bottom))), rng, crowding=0.1).ink
+    return _captured(ink, text, studio, rng)
+
+
+def _bulleted(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """Every bullet is labelled "•", whether it is round or square, and full or hollow."""
+    if not text.startswith("• "):
+        return _close(text, font, studio, rng)
+    line, radius = set_line(text[2:], font, rng), rng.randint(3, 9)
+    left, top, right, bottom = usual_margins(line, rng)
+    indent = 2 * radius + rng.randint(10, 40)
+    ink = cut_out(line, (left + indent, top + 4, right, bottom + 2), rng).ink
+    x, y = left + radius, max(top + 4 + line.baseline - rng.randint(9, 14), radius)
+    edge = rng.choice((cv2.FILLED, 1, 2))
+    if rng.random() < 0.6:
+        cv2.circle(ink, (x, y), radius, 255, edge, cv2.LINE_AA)
+    else:
+        cv2.rectangle(ink, (x - radius, y - radius), (x + radius, y + radius), 255, edge)
+    return _captured(ink, text, studio, rng)
+
+
+def _under_bars(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """The digits of a bar code, with its guard bars between their groups."""
+    line = set_line(text.replace(" ", "  "), font, rng, tracking=rng.uniform(0, 5))
+    left, top, right, bottom = (margin + 4 for margin in usual_margins(line, rng))
+    ink = cut_out(line, (left, top, right, bottom), rng).ink
+    bar, depth = rng.randint(1, 3), top + round(rng.uniform(0.3, 1) * len(line.ink))
+    inked = np.flatnonzero(ink.any(0))
+    for start, end in itertools.pairwise(inked):
+        if end - start > 0.7 * CAP_HEIGHT:
+            for x in ((start + end) // 2 - 2 * bar, (start + end) // 2 + bar):
+                ink[:depth, x : x + bar] = 255
+    stripes = rng.choices((0, 255), k=ink.shape[1])
+    ink[: max(top - rng.randint(2, 9), 0)] = np.repeat(stripes, bar + 1)[: ink.shape[1]]
+    return _captured(ink, text, studio, rng)
 
 
 def _printed_long_ago(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
@@ -106,7 +181,10 @@ def _outlined(text: str, font: Font, studio: Studio, rng: random.Random) -> np.n
 
 _CODE, _PROSE = Style(_code, document.draw, "code"), Style(_prose, document.draw, "print")
 STYLES = (
-    *(_CODE, _CODE._replace(font_kind="till"), _PROSE) * 2,
+    *(_CODE, _PROSE, _PROSE._replace(draw=_close)),
+    *(Style(_code, _close, "code"), Style(_code, _close, "till")) * 2,
+    *(Style(_sum, _close, "print"),) * 3,
+    *(Style(_item, _bulleted, "print"), Style(_product_code, _under_bars, "code")),
     *(Style(_book, _printed_long_ago, "book"), _PROSE._replace(draw=_ruled)) * 2,
     _PROSE._replace(draw=_outlined, font_kind="screen"),
 )
