@@ -58,26 +58,37 @@ streets=("--train_data=synth,$data/train,$data/model_labelled" "--val_data=$data
 train scatter_en "${streets[@]}" --source_weights=58,16,26 --seed=6 \
   "--init_from=$work/scatter_start.keras"
 
-# 5. base_en learns Vietnamese and whole lines, and then to write U+FFFD for other scripts. Each
-#    stage is blended with the weights before both, which keeps its accuracy on street words.
+# 5. base_en learns Vietnamese and whole lines, then to write U+FFFD for other scripts, and then
+#    signs and bullets. tiny_en learns only to write U+FFFD. Each stage is blended with earlier
+#    weights, which keeps the accuracy on street words.
 "$here/fonts.sh" "$work/script_fonts" script-font-packages.txt
-extended=$work/base_en_extended.keras
-[ -f "$extended" ] ||
-  python "$here/start_script.py" "--init_from=$work/base_en" --languages=vi \
-    --extend=⁰¹⁴⁵⁶⁷⁸⁹� "--output=$extended"
-stage() {
-  train "$1" "${lines[@]}" "--synth_fonts=$work/fonts,$work/script_fonts" "${@:3}"
-  python "$here/blend_weights.py" "$extended" "$work/$1/last.keras" "$work/$1.keras" \
-    "--share=$2" --classes=276
+extend() {
+  [ -f "$work/$2.keras" ] ||
+    python "$here/start_script.py" "--init_from=$work/$1" "--output=$work/$2.keras" "${@:3}"
 }
-stage base_en_more 0.7 --source_weights=64,10,16,9.5,0.5 --seed=7 "--init_from=$extended"
-stage base_en_marks 0.75 --source_weights=60,12,17,10.5,0.5 --seed=8 \
-  "--init_from=$work/base_en_more.keras"
+stage() {
+  train "$1" "${lines[@]}" "--synth_fonts=$work/fonts,$work/script_fonts" \
+    "--init_from=$work/$2.keras" "${@:3}"
+}
+blend() {
+  python "$here/blend_weights.py" "$work/$2.keras" "$work/$1/last.keras" "$work/$1.keras" "${@:3}"
+}
+extend base_en base_en_extended --languages=vi --extend=⁰¹⁴⁵⁶⁷⁸⁹�
+stage base_en_more base_en_extended --source_weights=64,10,16,9.5,0.5 --seed=7
+blend base_en_more base_en_extended --share=0.7 --classes=276
+stage base_en_marks base_en_more --source_weights=60,12,17,10.5,0.5 --seed=8
+blend base_en_marks base_en_extended --share=0.75 --classes=276
+extend base_en_marks.keras base_en_bullet --languages=en --extend=•
+stage base_en_signs base_en_bullet --source_weights=60,13,17,9.5,0.5 --seed=10
+blend base_en_signs base_en_bullet --share=0.8 --classes=381 --rarer=1.5
+extend tiny_en tiny_en_extended --languages=en --extend=�
+stage tiny_en_marks tiny_en_extended --source_weights=54,17,19,9.5,0.5 --seed=11
+blend tiny_en_marks tiny_en_extended --share=1 --classes=276 --rarer=1
 
 # 6. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 calibrate() {
   keras-str calibrate "--model=$work/$1" "--output=$work/$2.keras" --overwrite "${@:3}"
 }
-calibrate base_en_marks.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
-calibrate tiny_en tiny_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate base_en_signs.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate tiny_en_marks.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
 calibrate scatter_en scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case

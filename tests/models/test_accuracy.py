@@ -29,7 +29,7 @@ FLOORS: dict[str, dict[str, float]] = {
     "scatter_en": {"generated": 82, "validation": 75},
     "detector_en": {"generated": 87.5, "validation": 84},
 }
-# The most character errors in percent, on real validation crops: a point over what the weights make.
+# The most character errors in percent, on real validation crops. Each is a point over the weights'.
 CEILINGS = {
     "base_alphabets": {"devanagari": 9, "bengali": 7.5, "arabic": 4},
     "base_cjk": {"chinese": 5.5},
