@@ -26,7 +26,7 @@ ROWS = ("photo", "photos", "pages", "crops", "pdfs", "served_crops", "served_pho
 KERAS_STR = (sys.executable, "-m", "keras_str")
 CONTENDERS = Path(__file__).with_name("contenders.py")
 # A command that is over within this many seconds is run three times, and the median counts.
-_BRIEF = 3
+_BRIEF = 10
 _PAGE_DPI = 300
 _SERVED_CROPS, _SERVED_PHOTOS = 100, 8
 
