@@ -343,6 +343,7 @@ class Fitting(PrebuiltModel):
         _check_pixels(images, self.preprocessing)
         if labels is None:
             raise InputError("There are no labels. Give (images, labels) batches, or pass `y`.")
+        labels = labels if tf.is_tensor(labels) else tf.constant(labels)  # With `run_eagerly`.
         check_not_numbers(labels)
         count = tf.shape(images)[0]
         weights = tf.ones([count]) if weights is None else tf.cast(weights, tf.float32)
