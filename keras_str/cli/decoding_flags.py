@@ -1,6 +1,6 @@
 """Opens a recogniser, or names a server, as the flags that steer decoding say."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
@@ -8,10 +8,11 @@ from keras_str import console, startup
 from keras_str.cli import app, shared_flags
 from keras_str.errors import InputError
 from keras_str.files import StrPath
-from keras_str.models import opening
 from keras_str.reading.options import Options
-from keras_str.reading.reader import Reader
 from keras_str.text.files import read_words
+
+if TYPE_CHECKING:  # --help does not wait for NumPy.
+    from keras_str.reading.reader import Reader
 
 
 def options(values: flags.FlagValues) -> dict[str, Any]:
@@ -30,8 +31,10 @@ def open_reader(
     changed: dict[str, Any],
     checkpoint_charset: str | None = None,
     keras: bool = True,
-) -> Reader:
+) -> "Reader":
     """The model under these options. Words of the lexicon that it can never read are reported."""
+    from keras_str.models import opening
+
     changed = dict(changed)
     language = changed.pop("language", None)
     reader = opening.open_reader(model, language=language, keras=keras, charset=checkpoint_charset)

@@ -22,17 +22,17 @@ import functools
 import json
 import os
 import sys
+from typing import TYPE_CHECKING
 
 from absl import flags
 
 from keras_str import console, files
 from keras_str.cli import app, decoding_flags, scanner_flags, shared_flags
-from keras_str.evaluation import tables
 from keras_str.evaluation.benchmarks import SUBSETS, subset
-from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
 from keras_str.models.locating import choose, is_checkpoint, locate
-from keras_str.sources.opening import open_sets
-from keras_str.sources.source import Skipped, Source, nothing_usable
+
+if TYPE_CHECKING:
+    from keras_str.sources.source import Source
 
 FLAGS = shared_flags.define(
     __doc__,
@@ -60,6 +60,10 @@ def main(_: list[str]) -> None:
 
 
 def _evaluate_recognizers() -> None:
+    from keras_str.evaluation import tables
+    from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
+    from keras_str.sources.source import Skipped, nothing_usable
+
     outputs = [(FLAGS.json, SCORES)]
     if FLAGS.report:
         from keras_str.evaluation.report import REPORT, Section, write_report
@@ -110,7 +114,9 @@ def _paths(flag: str) -> list[str]:
     return list(dict.fromkeys(filter(None, parts)))
 
 
-def _open_sets() -> dict[str, Source]:
+def _open_sets() -> dict[str, "Source"]:
+    from keras_str.sources.opening import open_sets
+
     opened = [
         (path, source)
         for path in _paths("data")

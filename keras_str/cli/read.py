@@ -25,10 +25,7 @@ from typing import Any
 from keras_str import console
 from keras_str.cli import app, decoding_flags, shared_flags
 from keras_str.errors import InputError, SampleError
-from keras_str.images.folders import image_files
-from keras_str.images.loading import image_size, load_image
 from keras_str.reading import output
-from keras_str.reading.regions import read_regions
 from keras_str.reading.result import Reading
 
 # The path, the number and corners of a box in it, and what was read there.
@@ -83,6 +80,8 @@ def main(paths: list[str]) -> int:
 
 def _is_whole_scene(path: str, reading: Reading) -> bool:
     """Whether a doubtful reading came from an image with the size and shape of a photo."""
+    from keras_str.images.loading import image_size
+
     if reading.confidence >= _DOUBTFUL or not os.path.isfile(path):  # A pipe is read only once.
         return False
     try:
@@ -93,13 +92,17 @@ def _is_whole_scene(path: str, reading: Reading) -> bool:
 
 
 def _read_files(paths: list[str], fail: Callable[[str, str], None]) -> Iterable[Record]:
+    from keras_str.images.folders import image_files
+
     stream = _open_stream()
     names, images = itertools.tee(name for path in paths for name in image_files(path, fail))
     return ((name, None, reading) for name, reading in zip(names, stream(images), strict=True))
 
 
 def _read_boxes(paths: list[str]) -> Iterable[Record]:
+    from keras_str.images.loading import load_image
     from keras_str.reading.boxes_file import read_boxes
+    from keras_str.reading.regions import read_regions
 
     app.require(FLAGS, "boxes")
     path = paths[0]

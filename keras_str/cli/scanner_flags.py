@@ -1,15 +1,17 @@
 """Opens a scanner as the flags of `scan`, `evaluate` or `export` say."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from absl import flags
 
 from keras_str.cli import decoding_flags
 from keras_str.errors import InputError
 from keras_str.models.detector_files import is_detector, locate_detector
-from keras_str.models.opening import open_detector
-from keras_str.scanning.page_reader import PageReader
 from keras_str.scanning.settings import ScanSettings
+
+if TYPE_CHECKING:
+    from keras_str.scanning.page_reader import PageReader
 
 NAMES = ("scanner", "detector", "min_confidence")
 
@@ -29,8 +31,11 @@ def _check_recognizer(model: str | None, advice: str) -> None:
         raise InputError(f"{model} is a detector, not a recogniser. {advice}")
 
 
-def open_page_reader(values: flags.FlagValues, model: str | None) -> PageReader:
+def open_page_reader(values: flags.FlagValues, model: str | None) -> "PageReader":
     """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
+    from keras_str.models.opening import open_detector
+    from keras_str.scanning.page_reader import PageReader
+
     settings = ScanSettings.with_min_confidence(values.min_confidence)
     locate_detector(values.detector)
     _check_recognizer(model, "Give it as --detector.")

@@ -1,9 +1,12 @@
 """The papers' ways of filtering and grouping the standard test sets."""
 
 import re
+from typing import TYPE_CHECKING
 
 from keras_str.errors import InputError, SampleError
-from keras_str.sources.source import Selection, Source
+
+if TYPE_CHECKING:
+    from keras_str.sources.source import Source
 
 # The labels that each subset keeps. Of IC13's 1,095 labels, they leave 1,015 and 857.
 SUBSETS = {"alphanumeric": "[0-9A-Za-z]+", "alphanumeric_3": "[0-9A-Za-z]{3,}"}
@@ -14,8 +17,9 @@ GROUPS = {
 }
 
 
-def subset(source: Source, name: str) -> Source:
+def subset(source: "Source", name: str) -> "Source":
     """The samples whose labels pass a filter. A damaged one stays, to be counted as wrong."""
+    from keras_str.sources.source import Selection
 
     def passes(index: int) -> bool:
         try:
