@@ -25,8 +25,7 @@ from measuring import apart
 ROWS = ("photo", "photos", "pages", "crops", "pdfs", "served_crops", "served_photos")
 KERAS_STR = (sys.executable, "-m", "keras_str")
 CONTENDERS = Path(__file__).with_name("contenders.py")
-# A command that is over within this many seconds is run three times, and the median counts.
-_BRIEF = 10
+_ROUNDS = 3
 _PAGE_DPI = 300
 _SERVED_CROPS, _SERVED_PHOTOS = 100, 8
 
@@ -56,9 +55,10 @@ def run(command: Command) -> Cost:
         return Cost(seconds, usage.ru_maxrss / 1024, output.read())
 
 
-def measure(command: Command) -> Cost:
-    first = run(command)
-    return sorted([first, run(command), run(command)])[1] if first.seconds < _BRIEF else first
+def measure(*commands: Command) -> list[Cost]:
+    """Each command's median run. They take turns, so that a busy spell slows them alike."""
+    rounds = [[run(command) for command in commands] for _ in range(_ROUNDS)]
+    return [sorted(costs)[_ROUNDS // 2] for costs in zip(*rounds, strict=True)]
 
 
 def write_inputs(options: argparse.Namespace, folder: Path) -> None:
@@ -118,11 +118,14 @@ def table_rows(row: str, options: argparse.Namespace, folder: Path) -> Iterator[
             "pages": (f"{options.pages} book pages", "scan", "photos", "pages"),
             "crops": (f"{options.crops:,} crops", "read", "crops", "crops"),
         }[row]
-        ours, theirs = measure([*KERAS_STR, command, inputs]), measure(contender(f"pp_ocr_{peer}"))
-        tesseract = measure(contender(f"tesseract_{layout}", sys.executable))
+        ours, theirs, tesseract, *at_own_widths = measure(
+            [*KERAS_STR, command, inputs],
+            contender(f"pp_ocr_{peer}"),
+            contender(f"tesseract_{layout}", sys.executable),
+            *([contender("pp_ocr_own_widths")] if row == "crops" else []),
+        )
         yield [title, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}×", tesseract]
-        if row == "crops":
-            theirs = measure(contender("pp_ocr_own_widths"))
+        for theirs in at_own_widths:
             ratio = f"{theirs.seconds / ours.seconds:.1f}×"
             yield ["the same, with PP-OCR at each crop's own width", ours, theirs, ratio, ""]
 
