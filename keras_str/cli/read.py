@@ -80,10 +80,10 @@ def main(paths: list[str]) -> int:
 
 def _is_whole_scene(path: str, reading: Reading) -> bool:
     """Whether a doubtful reading came from an image with the size and shape of a photo."""
-    from keras_str.images.loading import image_size
-
     if reading.confidence >= _DOUBTFUL or not os.path.isfile(path):  # A pipe is read only once.
         return False
+    from keras_str.images.loading import image_size
+
     try:
         width, height = image_size(path)
     except SampleError:

@@ -1,45 +1,20 @@
-"""How a recogniser takes part in `compile`, `fit`, `evaluate` and `predict`."""
+"""How a recogniser takes part in `compile`, `fit` and `evaluate`."""
 
 import dataclasses
 from typing import Any, NamedTuple
 
 import keras
-import numpy as np
 import tensorflow as tf
 
 from keras_str.errors import InputError
-from keras_str.heads.base import Head
-from keras_str.images.preprocessing import Preprocessing
-from keras_str.layers.keras_internals import DirectedMean, PrebuiltModel
+from keras_str.layers.keras_internals import DirectedMean
 from keras_str.layers.labels import class_numbers, merging
 from keras_str.layers.normalization import synchronize
+from keras_str.models.predicting import Predicting, check_pixels
 from keras_str.models.running import apply_gradients, check_not_forked
 from keras_str.models.string_labels import StringLabels, as_array, check_not_numbers
-from keras_str.text.bidi import natural_order
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
-
-# A logit so low that its class has no probability, and yet is finite in float16.
-_IMPOSSIBLE = -1e4
-
-
-def _image_size(data: Any) -> tuple[int | None, ...]:
-    """The height and width of the images in an array, a batch or a dataset. None if unknown."""
-    parts = tf.nest.flatten(getattr(data, "element_spec", data))
-    shape = getattr(parts[0], "shape", None) if parts else None
-    known = shape is not None and tf.TensorShape(shape).rank == 4
-    return tuple(tf.TensorShape(shape)[1:3]) if known else (None, None)
-
-
-def _check_pixels(images: tf.Tensor, preprocessing: Preprocessing) -> None:
-    """Raises an error that names the expected input, unless `images` is a batch of pixels."""
-    shape, channels = tf.TensorShape(images.shape), preprocessing.channels
-    if images.dtype == tf.string or not shape.is_compatible_with([None, None, None, channels]):
-        raise InputError(
-            f"This model takes batches of pixels [batch, {preprocessing.height}, "
-            f"{preprocessing.width}, {channels}], not {images.dtype.name} {shape}. "
-            "`keras_str.dataset` makes them from files, or from images of any size."
-        )
 
 
 class ScoredBatch(NamedTuple):
@@ -60,17 +35,11 @@ class ScoredBatch(NamedTuple):
     loss_weights: tf.Tensor
 
 
-class Fitting(PrebuiltModel):
+class Fitting(Predicting):
     """A model whose `head` scores its `features`, in batches of more than one size."""
 
-    head: Head
-    preprocessing: Preprocessing
-    predict_function: Any
-
     def __init__(self, **kwargs: Any) -> None:
-        check_not_forked()
         super().__init__(**kwargs)
-        self._sizes_may_differ = False
         self.word_accuracy = DirectedMean("word_accuracy", higher_is_better=True)
         self.edit_distance = DirectedMean("edit_distance", higher_is_better=False)
         self._training_labels = StringLabels("skipped")
@@ -189,108 +158,6 @@ class Fitting(PrebuiltModel):
         self._test_labels.report()
         return scores
 
-    def predict(self, x: Any, *args: Any, **kwargs: Any) -> np.ndarray:
-        """Like Keras's `predict`, and batches may differ in width.
-
-        ```python
-        logits = model.predict(pixels)
-        ```
-
-        Args:
-            x: A dataset, or an array of pixels [images, height, width, channels] from 0 to 255.
-
-        Returns:
-            Logits [images, steps, classes] in the order given, which `decode` turns into text. If
-            batches differ in width, shorter results are padded with steps that read as nothing.
-        """
-        self._sizes_may_differ = None in _image_size(x)
-        try:
-            logits = super().predict(x, *args, **kwargs)
-        finally:
-            self._sizes_may_differ = False
-        if not isinstance(logits, tf.RaggedTensor):
-            return logits
-        nothing = tf.one_hot(0, logits.flat_values.shape[-1], 0.0, _IMPOSSIBLE)
-        return logits.to_tensor(tf.cast(nothing, logits.dtype)).numpy()
-
-    def decode(self, logits: Any) -> list[str]:
-        """Turns logits into text, by taking the likeliest class at each step.
-
-        `read` does more: it also gives confidences, rotates tall crops, and takes a lexicon.
-
-        ```python
-        texts = model.decode(logits)
-        ```
-
-        Args:
-            logits: [images, steps, classes], from `predict` or from calling the model.
-
-        Returns:
-            The text of each image.
-        """
-        charset, shape = self.head.charset, tuple(np.shape(logits))
-        if len(shape) != 3 or shape[2] != charset.num_classes:
-            raise InputError(
-                f"This model's logits have the shape [images, steps, {charset.num_classes}], "
-                f"not {list(shape)}."
-            )
-        texts = []
-        for start in range(0, shape[0], 256):  # In parts, which bounds the memory.
-            rows = self.head.decode(tf.convert_to_tensor(logits[start : start + 256]))
-            texts += [charset.decode(row).strip() for row in rows.numpy()]
-        return [natural_order(text)[0] for text in texts] if charset.reordered else texts
-
-    def make_predict_function(self, force: bool = False) -> None:
-        """Keeps one of Keras's functions for each `_traced_size`.
-
-        A single one would answer a second width by tracing for an unknown width, which layers
-        such as the TPS cannot do.
-        """
-        check_not_forked()
-        if self.predict_function is not None and not force:
-            return
-        make_function, functions = super().make_predict_function, {}
-
-        def predict_function(batches: list[Any]) -> Any:
-            results = []
-            for batch in batches:
-                size = self._traced_size(self.distribute_strategy.experimental_local_results(batch))
-                if size not in functions:
-                    make_function(force=True)
-                    functions[size], self.predict_function = self.predict_function, predict_function
-                results.append(functions[size]([batch]))
-            if self._sizes_may_differ:  # Keras joins dense results of unequal length very slowly.
-                results = [tf.RaggedTensor.from_tensor(result) for result in results]
-            return tf.concat(results, 0)
-
-        self.predict_function = predict_function
-
-    def predict_step(self, data: Any) -> tf.Tensor:
-        images = keras.utils.unpack_x_y_sample_weight(data)[0]
-        _check_pixels(images, self.preprocessing)
-        (padded,) = self._with_dummies([images], training=False)
-        return self(padded, training=False)[: tf.shape(images)[0]]
-
-    def _traced_size(self, data: Any) -> tuple[int | None, ...]:
-        """The sides of the images in `data` that the model must know when it is traced."""
-        sides = zip(_image_size(data), self.preprocessing.open_shape, strict=False)
-        return tuple(None if own is None else given for given, own in sides)
-
-    def _with_dummies(self, parts: list[tf.Tensor], training: bool) -> list[tf.Tensor]:
-        """The parts of a batch, with samples of zeros added if it is too small to run well."""
-        # A short last batch can leave a replica with no sample, which some ops cannot take.
-        least = int(tf.distribute.get_strategy().num_replicas_in_sync > 1)
-        if self.preprocessing.varies and not training:
-            least = 2  # Batches of one are then common, and very slow on some processors.
-        if not least:
-            return parts
-        extra = tf.maximum(least - tf.shape(parts[0])[0], 0)
-        padded = [tf.pad(part, [[0, extra], *[[0, 0]] * (part.shape.rank - 1)]) for part in parts]
-        return [
-            tf.ensure_shape(new, [None, *old.shape[1:]])
-            for new, old in zip(padded, parts, strict=True)
-        ]
-
     def score_batch(self, data: Any, training: bool = False) -> ScoredBatch:
         """The forward pass of every training loop. `data` is (images, labels[, weights])."""
         images, labels, weights = self._unpack(data, training)
@@ -340,7 +207,7 @@ class Fitting(PrebuiltModel):
     def _unpack(self, data: Any, training: bool) -> list[tf.Tensor]:
         """Images, labels as class numbers, and each sample's weight."""
         images, labels, weights = keras.utils.unpack_x_y_sample_weight(data)
-        _check_pixels(images, self.preprocessing)
+        check_pixels(images, self.preprocessing)
         if labels is None:
             raise InputError("There are no labels. Give (images, labels) batches, or pass `y`.")
         labels = labels if tf.is_tensor(labels) else tf.constant(labels)  # With `run_eagerly`.

@@ -9,65 +9,27 @@ import numpy as np
 
 from keras_str.fonts.faces import CAP_HEIGHT
 from keras_str.synth.scenes import clutter
-from keras_str.synth.scenes.canvas import Canvas, Color, any_color, contrasting
-from keras_str.synth.scenes.lettering import BASELINE, Lettering, Typeface
+from keras_str.synth.scenes.canvas import Canvas, any_color, contrasting
+from keras_str.synth.scenes.lettering import BASELINE
+from keras_str.synth.scenes.paper import SIDE, Pen, faxed, pen_on_paper
 from keras_str.synth.scenes.supplies import Supplies, Voice
 
-_SIDE = 640
 _LONE = 4 * string.digits + "1111-+=$&%xIABC"
-
-
-@dataclasses.dataclass
-class _Pen:
-    """Writes on a canvas in one typeface, size and colour."""
-
-    canvas: Canvas
-    face: Typeface
-    cap_height: float
-    color: Color
-
-    def write(
-        self, text: str, left: float, right: float, baseline: float, align: float = 0
-    ) -> float:
-        """Writes the words that fit, and returns where they end. An `align` of 1 is flush right."""
-        ink, outlines, words = self.face.set(text, self.cap_height)
-        count = int((outlines[:, 1, 0] <= right - left).sum())
-        if not count:
-            return left
-        width = int(outlines[count - 1, 1, 0]) + 1
-        left += align * (right - left - width)
-        top = baseline - BASELINE * self.cap_height / CAP_HEIGHT
-        self.canvas.write(
-            Lettering(ink[:, :width], outlines[:count], words[:count]), left, top, self.color
-        )
-        return left + width
-
-    def characters_in(self, width: float) -> int:
-        return round(width / (0.62 * self.cap_height * self.face.stretch))
-
-    def rule(self, left: float, right: float, y: float, marks: str, rng: random.Random) -> None:
-        """A solid line, or a row of one of the `marks`, which is no word."""
-        if rng.random() < 0.6 or right - left < 2:
-            self.canvas.box(left, y, right, y + rng.choice((0, 1)), self.color, -1)
-        else:
-            row = rng.choice(marks) * 2 * (self.characters_in(right - left) + 1)
-            ink = self.face.set(row, self.cap_height).ink[:, : round(right - left)]
-            self.canvas.paint(ink, round(left), round(y - 1.3 * self.cap_height), self.color)
 
 
 def page(supplies: Supplies, rng: random.Random) -> Canvas:
     """Headings and paragraphs of prose or code, in any script, in one or two columns."""
     is_code = rng.random() < 0.3
-    pen = _paper(supplies, rng, _SIDE, typewriter=0.6 if is_code else 0.1)
+    pen = pen_on_paper(supplies, rng, typewriter=0.6 if is_code else 0.1)
     say: Voice = supplies.code if is_code else supplies.prose
     closest = 1.3
     if not is_code and rng.random() < 0.45 and (foreign := supplies.foreign(rng)):
         (pen.face, say), closest = foreign, 1.65
     columns, leading = rng.choice((1, 1, 2)), (closest + 1.2 * rng.random() ** 2) * pen.cap_height
     gutter = rng.uniform(1.5, 4) * pen.cap_height
-    for left in np.arange(columns) * _SIDE / columns + gutter / 2:
-        right, y = left + _SIDE / columns - gutter, rng.uniform(10, 60)
-        while y < _SIDE - 40:
+    for left in np.arange(columns) * SIDE / columns + gutter / 2:
+        right, y = left + SIDE / columns - gutter, rng.uniform(10, 60)
+        while y < SIDE - 40:
             if rng.random() < 0.3:
                 heading = dataclasses.replace(pen, cap_height=pen.cap_height * rng.uniform(1, 2.4))
                 y += 1.8 * heading.cap_height
@@ -90,15 +52,15 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
         )
         pen.canvas.paint(ink, rng.randint(0, 250), rng.randint(50, 350), any_color(rng))
         return pen.canvas
-    return _copied(pen, supplies, rng) if rng.random() < 0.35 else pen.canvas
+    return faxed(pen, supplies, rng) if rng.random() < 0.35 else pen.canvas
 
 
 def grid(supplies: Supplies, rng: random.Random) -> Canvas:
     """Tables of lone digits and signs, or a few labels and bar codes on an empty sheet."""
-    pen, y = _paper(supplies, rng, _SIDE, typewriter=0.2), rng.uniform(5, 40)
+    pen, y = pen_on_paper(supplies, rng, typewriter=0.2), rng.uniform(5, 40)
     pen.cap_height *= rng.choice((0.8, 1, 1, 1.5, 2.2))
     is_sparse = rng.random() < 0.4
-    while y < _SIDE - 60:
+    while y < SIDE - 60:
         x, draw = rng.uniform(10, 400), rng.random()
         if not is_sparse:
             y = _table(pen, supplies, y, rng, lone=rng.choice((0.4, 0.7, 1)))
@@ -111,17 +73,17 @@ def grid(supplies: Supplies, rng: random.Random) -> Canvas:
             pen.canvas.write(label, x, y, pen.color)
             y += len(label.ink)
         y += rng.uniform(10, 120 if is_sparse else 40)
-    return _copied(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
+    return faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
 
 
 def subtitles(supplies: Supplies, rng: random.Random) -> Canvas:
     """Pale lines with a dark edge, on a picture."""
-    canvas, face = Canvas(supplies.background(rng, _SIDE, _SIDE)), supplies.print_face(rng, 0)
+    canvas, face = Canvas(supplies.background(rng, SIDE, SIDE)), supplies.print_face(rng, 0)
     size, edge = rng.uniform(12, 26), np.ones((rng.choice((3, 3, 5)),) * 2, np.uint8)
-    for top in np.arange(0, _SIDE - 2 * size, size * rng.uniform(1.6, 2.2)):
+    for top in np.arange(0, SIDE - 2 * size, size * rng.uniform(1.6, 2.2)):
         if rng.random() < 0.5:
             line = face.set(rng.choice(("", "- ")) + supplies.prose(rng, 25), size)
-            left = (_SIDE - line.ink.shape[1]) // 2
+            left = (SIDE - line.ink.shape[1]) // 2
             canvas.paint(cv2.dilate(line.ink, edge), left, round(top), (0, 0, 0))
             canvas.write(line, left, top, (255, 255, rng.choice((255, 255, 60))))
     return canvas
@@ -129,11 +91,11 @@ def subtitles(supplies: Supplies, rng: random.Random) -> Canvas:
 
 def form(supplies: Supplies, rng: random.Random) -> Canvas:
     """Labelled fields, check boxes and tables, as they come out of a fax machine."""
-    printed = _paper(supplies, rng, _SIDE, typewriter=0.2)
+    printed = pen_on_paper(supplies, rng, typewriter=0.2)
     size = printed.cap_height * rng.uniform(0.9, 1.3)
-    typed = _Pen(printed.canvas, supplies.print_face(rng, 0.55), size, printed.color)
+    typed = Pen(printed.canvas, supplies.print_face(rng, 0.55), size, printed.color)
     y = rng.uniform(10, 50)
-    while y < _SIDE - 30:
+    while y < SIDE - 30:
         draw = rng.random()
         if draw < 0.22:
             y = _table(rng.choice((printed, typed)), supplies, y + size, rng)
@@ -141,7 +103,7 @@ def form(supplies: Supplies, rng: random.Random) -> Canvas:
             small = dataclasses.replace(printed, cap_height=max(8, 0.7 * printed.cap_height))
             for _ in range(rng.randint(1, 3)):
                 y += 1.65 * small.cap_height
-                small.write(supplies.prose(rng, 90), 20, _SIDE - 20, y + size / 2)
+                small.write(supplies.prose(rng, 90), 20, SIDE - 20, y + size / 2)
             y += size / 2
         elif draw < 0.44:
             y = _illustrate(printed, rng.uniform(0, 400), y + size, rng)
@@ -154,18 +116,18 @@ def form(supplies: Supplies, rng: random.Random) -> Canvas:
         printed.canvas.pixels = cv2.copyMakeBorder(
             printed.canvas.pixels, 0, 0, 0, round(3 * size) + 10, cv2.BORDER_CONSTANT, value=paper
         )
-        printed.canvas.write(stamp, _SIDE + 4, rng.uniform(0, 400), printed.color)
-    return _copied(printed, supplies, rng)
+        printed.canvas.write(stamp, SIDE + 4, rng.uniform(0, 400), printed.color)
+    return faxed(printed, supplies, rng)
 
 
 def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
     """A till roll with items and prices, lying on a background."""
-    pen = _paper(supplies, rng, _SIDE, typewriter=0.7)
-    width = min(_SIDE - 40, pen.cap_height * rng.uniform(22, 40))
-    left = (_SIDE - width) / 2
+    pen = pen_on_paper(supplies, rng, typewriter=0.7)
+    width = min(SIDE - 40, pen.cap_height * rng.uniform(22, 40))
+    left = (SIDE - width) / 2
     right, leading, y = left + width, pen.cap_height * rng.uniform(1.35, 2), 10.0
     case = rng.choice((str.upper, str.upper, str.title))
-    while (y := y + leading) < _SIDE:
+    while (y := y + leading) < SIDE:
         draw = rng.random()
         if draw < 0.12:
             pen.rule(left, right, y - pen.cap_height / 2, "--..=*_", rng)
@@ -175,7 +137,7 @@ def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
             height, stretch = rng.choice(((2, 0.5), (1, 2), (1.5, 1)))
             face = dataclasses.replace(pen.face, stretch=pen.face.stretch * stretch)
             y += (height - 1) * leading
-            large = _Pen(pen.canvas, face, height * pen.cap_height, pen.color)
+            large = Pen(pen.canvas, face, height * pen.cap_height, pen.color)
             large.write(case(supplies.phrase(rng)), left, right, y, 0.5)
         elif draw < 0.45:
             pen.write(case(supplies.phrase(rng, 4)), left, right, y, rng.choice((0, 0.5)))
@@ -190,7 +152,7 @@ def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
     if rng.random() < 0.3:  # Worn pins of the print head.
         step = rng.randint(3, 14)
         pen.canvas.pixels[:, ::step] = pen.canvas.pixels[0, 0]
-    table, edge = supplies.background(rng, _SIDE, _SIDE), max(1, round(left) - rng.randint(4, 18))
+    table, edge = supplies.background(rng, SIDE, SIDE), max(1, round(left) - rng.randint(4, 18))
     for side in (np.s_[:, :edge], np.s_[:, -edge:]):
         pen.canvas.pixels[side] = table[side]
     shade = cv2.addWeighted(
@@ -202,41 +164,35 @@ def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
 
 def screen(supplies: Supplies, rng: random.Random) -> Canvas:
     """Bars of menus, buttons, icons and text, in light and dark themes."""
-    canvas, face, y = Canvas.blank(_SIDE, _SIDE, (0, 0, 0)), supplies.print_face(rng, 0.15), 0.0
+    canvas, face, y = Canvas.blank(SIDE, SIDE, (0, 0, 0)), supplies.print_face(rng, 0.15), 0.0
     theme = rng.choice(((255, 255, 255), (243, 244, 246), (30, 31, 36), any_color(rng)))
-    while y < _SIDE:
+    while y < SIDE:
         ground = theme if rng.random() < 0.7 else any_color(rng)
-        pen = _Pen(
+        pen = Pen(
             canvas, face, rng.choice((8, 9, 10, 11, 13, 16, 24)), contrasting(ground, rng, 90)
         )
         size, lines = pen.cap_height, rng.choice((1, 1, 1, 3))
-        canvas.box(0, y, _SIDE, _SIDE, ground, -1)
+        canvas.box(0, y, SIDE, SIDE, ground, -1)
         y += size * rng.uniform(1.8, 3)
         x = rng.uniform(4, 80)
-        while lines == 1 and x < _SIDE - 60:
+        while lines == 1 and x < SIDE - 60:
             if rng.random() < 0.35:
                 icon = clutter.icon(round(1.6 * size), rng)
                 canvas.paint(icon, round(x), round(y - 1.3 * size), any_color(rng))
                 x += 2.1 * size
-            end = pen.write(supplies.phrase(rng).capitalize(), x, _SIDE, y)
+            end = pen.write(supplies.phrase(rng).capitalize(), x, SIDE, y)
             if rng.random() < 0.3:
                 canvas.box(x - size / 2, y - 1.6 * size, end + size / 2, y + 0.6 * size, pen.color)
             x = end + size * rng.uniform(1.5, 12)
         for _ in range(lines if lines > 1 else 0):
-            pen.write(supplies.prose(rng, pen.characters_in(_SIDE - x)), x, _SIDE, y)
+            pen.write(supplies.prose(rng, pen.characters_in(SIDE - x)), x, SIDE, y)
             y += 1.9 * size
         y += size * rng.uniform(0.8, 2)
     return canvas
 
 
-def _paper(supplies: Supplies, rng: random.Random, side: int, typewriter: float) -> _Pen:
-    white, black = rng.choice((255, 255, 255, rng.randint(190, 250))), rng.choice((0, 0, 40, 90))
-    canvas = Canvas.blank(side, side, tuple(white - rng.randint(0, 10) for _ in range(3)))
-    return _Pen(canvas, supplies.print_face(rng, typewriter), rng.uniform(10, 17), (black,) * 3)
-
-
 def _marked_up(
-    pen: _Pen, text: str, markup: str, left: float, right: float, y: float, rng: random.Random
+    pen: Pen, text: str, markup: str, left: float, right: float, y: float, rng: random.Random
 ) -> None:
     """Writes a line. Its rules, its bullet and its leader are no words."""
     size = pen.cap_height
@@ -262,7 +218,7 @@ def _marked_up(
         pen.canvas.box(left, y, end, y + rng.choice((0, 0, 1)), pen.color, -1)
 
 
-def _numbered_bars(pen: _Pen, x: float, y: float, rng: random.Random) -> float:
+def _numbered_bars(pen: Pen, x: float, y: float, rng: random.Random) -> float:
     """Draws a bar code whose guard bars part its digits, and returns the row under it."""
     digits = pen.face.set(
         f"{rng.randrange(10)} {rng.randrange(10**5, 10**6)} {rng.randrange(10**5, 10**6)}",
@@ -284,7 +240,7 @@ def _price(rng: random.Random) -> str:
     return rng.choice(("", "", "", "$", "-")) + amount.replace(".", rng.choice("...,"))
 
 
-def _illustrate(pen: _Pen, x: float, y: float, rng: random.Random) -> float:
+def _illustrate(pen: Pen, x: float, y: float, rng: random.Random) -> float:
     """Draws a code, a logo or a signature, and returns the row under it."""
     pattern = rng.choice((clutter.bar_code, clutter.matrix_code, clutter.icon, clutter.scribble))
     ink = pattern(rng.randint(24, 70), rng)
@@ -292,18 +248,18 @@ def _illustrate(pen: _Pen, x: float, y: float, rng: random.Random) -> float:
     return y + len(ink)
 
 
-def _fields(printed: _Pen, typed: _Pen, supplies: Supplies, y: float, rng: random.Random) -> None:
+def _fields(printed: Pen, typed: Pen, supplies: Supplies, y: float, rng: random.Random) -> None:
     """A row of captions, each with a check box or a line to fill in."""
     x, size = rng.uniform(10, 90), printed.cap_height
     case = rng.choice((str.upper, str.title))
-    while x < _SIDE - 120:
+    while x < SIDE - 120:
         if rng.random() < 0.2:
             printed.canvas.box(x, y - size, x + size, y, printed.color, rng.randint(1, 2))
-            x = printed.write(case(supplies.phrase(rng, 1)), x + 1.5 * size, _SIDE, y) + 2 * size
+            x = printed.write(case(supplies.phrase(rng, 1)), x + 1.5 * size, SIDE, y) + 2 * size
             continue
         caption = case(supplies.phrase(rng)) + rng.choice((":", ":", ""))
-        start = printed.write(caption, x, _SIDE, y) + size * rng.uniform(0.3, 2)
-        x = min(_SIDE, start + rng.uniform(80, 320))
+        start = printed.write(caption, x, SIDE, y) + size * rng.uniform(0.3, 2)
+        x = min(SIDE, start + rng.uniform(80, 320))
         if rng.random() < 0.7:
             printed.rule(start, x, y + rng.uniform(0, 3), "._", rng)
         if rng.random() < 0.8:
@@ -314,12 +270,12 @@ def _fields(printed: _Pen, typed: _Pen, supplies: Supplies, y: float, rng: rando
 
 
 def _table(
-    pen: _Pen, supplies: Supplies, top: float, rng: random.Random, lone: float = 0.15
+    pen: Pen, supplies: Supplies, top: float, rng: random.Random, lone: float = 0.15
 ) -> float:
     """Draws a table whose share `lone` of cells hold one character. Returns the row under it."""
     count = rng.randint(3, 7 + round(100 * lone / pen.cap_height))
     widths = np.array([rng.uniform(1, 3 - 2 * lone) for _ in range(count)])
-    edges = 15 + np.concatenate([[0], np.cumsum(widths)]) * (_SIDE - 30) / widths.sum()
+    edges = 15 + np.concatenate([[0], np.cumsum(widths)]) * (SIDE - 30) / widths.sum()
     height, ruled = pen.cap_height * rng.uniform(1.55, 2.8 + lone), rng.random() < 0.6
     align, thickness = rng.choice((0, 0.5, 1)), rng.randint(1, 2)
     for row in range(rng.randint(2, 6)):
@@ -334,21 +290,3 @@ def _table(
                 pen.write(text, left + 2, right - 2, top + (height + pen.cap_height) / 2, align)
         top += height
     return top
-
-
-def _copied(pen: _Pen, supplies: Supplies, rng: random.Random) -> Canvas:
-    """Breaks or clots the strokes, as a fax machine does, and lowers the resolution."""
-    canvas = pen.canvas
-    clutter.speckle(canvas, rng.choice((0, 30, 300)), pen.color, rng)
-    if rng.random() < 0.8:
-        grey = cv2.GaussianBlur(canvas.pixels[..., 1], (3, 3), rng.uniform(0.4, 1))
-        noise = rng.uniform(0.1, 0.6)
-        grey = cv2.addWeighted(
-            grey, 1, supplies.surfaces.grain(grey.shape, rng), noise, -128 * noise
-        )
-        black, white = pen.color[1], float(np.median(grey[::16, ::16]))
-        level = black + (white - black) * rng.uniform(0.52, 0.76)
-        grey = cv2.addWeighted(grey, 6, grey, 0, 128 - 6 * level)
-        canvas.pixels = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
-    canvas.resize(rng.uniform(0.58, 0.95))
-    return canvas
