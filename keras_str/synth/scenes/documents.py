@@ -1,6 +1,7 @@
-"""Printed pages, faxed forms, tables, receipts, screens and subtitles."""
+"""Printed pages, faxed forms, tables, diagrams, receipts, screens and subtitles."""
 
 import dataclasses
+import itertools
 import random
 import string
 
@@ -37,7 +38,7 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
                 y += 0.5 * heading.cap_height
             if rng.random() < 0.12:
                 y = _illustrate(pen, left, y + leading / 2, rng)
-            markup = rng.choice(("",) * 6 + ("underline", "strike", "bullet", "leader"))
+            markup = rng.choice(("",) * 7 + ("underline", "strike", "bullet", "leader", "leader"))
             for _ in range(rng.randint(2, 7)):
                 y += leading
                 length = pen.characters_in(right - left) // (3 if markup == "leader" else 1)
@@ -73,6 +74,25 @@ def grid(supplies: Supplies, rng: random.Random) -> Canvas:
             pen.canvas.write(label, x, y, pen.color)
             y += len(label.ink)
         y += rng.uniform(10, 120 if is_sparse else 40)
+    return faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
+
+
+def diagram(supplies: Supplies, rng: random.Random) -> Canvas:
+    """Short labels among lines, as on a chart or a plan. Half of them lie on their sides."""
+    pen = pen_on_paper(supplies, rng, typewriter=0.2)
+    pen.cap_height *= rng.choice((0.8, 1, 1.3, 1.8))
+    step = round(pen.cap_height * rng.uniform(6, 9))
+    for x, y in itertools.product(range(10, SIDE - step, step), repeat=2):
+        letters = "".join(rng.choices(string.ascii_uppercase, k=rng.choice((0, 1, 1, 2))))
+        code = letters + str(rng.randrange(10, 10 ** rng.randint(2, 3)))
+        text = rng.choice((code, code, supplies.phrase(rng, 1), rng.choice(_LONE)))
+        turn = rng.choice((0, 0, 90, -90)) if text[1:] else 0
+        label = pen.face.set(text, pen.cap_height).turned(turn)
+        room = step - max(label.ink.shape)
+        if room > 4 and rng.random() < 0.8:
+            pen.canvas.write(label, x + rng.uniform(2, room), y + rng.uniform(2, room), pen.color)
+        if rng.random() < 0.15:
+            pen.canvas.box(x, y, *rng.choice(((x + step, y), (x, y + step))), pen.color, -1)
     return faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
 
 

@@ -1,5 +1,6 @@
 """Typed and printed forms, after a fax machine or a photocopier."""
 
+import functools
 import random
 
 import cv2
@@ -80,12 +81,32 @@ def photocopy(cutting: Cutting, stroke: float, studio: Studio, rng: random.Rando
     return ink
 
 
-def draw(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+def _add_underline(cutting: Cutting, baseline: int, rng: random.Random) -> None:
+    """A rule that runs under letters and spaces alike, and so is no row of underscores."""
+    ink, (left, top, right, _), _ = cutting
+    rule, columns, y = np.zeros_like(ink), ink.shape[1], top + baseline + rng.randint(1, 8)
+    start, end = rng.choice((0, 0, left)), rng.choice((columns, columns, right))
+    cv2.line(rule, (start, y), (end, y + rng.randint(-2, 2)), 255, rng.randint(1, 3))
+    if rng.random() < 0.25:  # A typewriter's rule is made of dashes.
+        pitch = rng.randint(10, 22)
+        rule[:, np.arange(columns) % pitch < rng.uniform(0.1, 0.4) * pitch] = 0
+    np.maximum(ink, rule, out=ink)
+
+
+def draw(
+    text: str, font: Font, studio: Studio, rng: random.Random, underlined: bool = False
+) -> np.ndarray:
     line = set_line(text, font, rng, tracking=usual_tracking(rng), jitter=rng.choice((0, 0, 0.8)))
-    cutting = cut_out(line, usual_margins(line, rng), rng, crowding=0.15)
+    left, top, right, bottom = usual_margins(line, rng)
+    if underlined:
+        left, right, bottom = (margin + rng.randint(1, 8) for margin in (left, right, bottom))
+    cutting = cut_out(line, (left, top, right, bottom), rng, crowding=0.15)
     thin = int(font.stroke_width < 2.4)
     cutting = cutting._replace(ink=embolden(cutting.ink, thin, thin))
-    _add_rules(cutting, text, rng)
+    if underlined and "_" not in text:
+        _add_underline(cutting, line.baseline, rng)
+    else:
+        _add_rules(cutting, text, rng)
     ink = capture.usual_skew(photocopy(cutting, font.stroke_width + thin, studio, rng), 0.2, rng)
     stretch = rng.uniform(0.8, 1.2)
     if rng.random() < 0.25:
@@ -98,3 +119,8 @@ def draw(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarra
 
 
 STYLE = Style(_text, draw, "form", shares_words=True)
+FILLED_IN = Style(
+    lambda words, rng: " ".join(_text(words, rng) for _ in range(rng.choice((1, 2, 2, 3, 4)))),
+    functools.partial(draw, underlined=True),
+    "form",
+)

@@ -10,7 +10,7 @@ import regex
 from keras_str.fonts.faces import CAP_HEIGHT, Font
 from keras_str.synth import capture
 from keras_str.synth.style import Studio, Style
-from keras_str.synth.styles import document
+from keras_str.synth.styles import document, form
 from keras_str.synth.typesetting import cut_out, set_line, usual_margins
 from keras_str.synth.vocabulary import Vocabulary, choices
 
@@ -73,6 +73,16 @@ def _prose(words: Vocabulary, rng: random.Random) -> str:
     return " ".join(["-"] * (rng.random() < 0.1) + parts)
 
 
+def _narrow(words: Vocabulary, rng: random.Random) -> str:
+    """Prose that is rich in what takes the least room: ligatures, and words such as "I" or "it"."""
+    parts = []
+    for _ in range(rng.randint(2, 6)):
+        tokens = [document.token(words, rng) for _ in range(rng.choice((1, 1, 12, 30)))]
+        wanted = rng.choice(("f[fil]", "f[fil]", r"^[Iijl].?\b"))
+        parts.append(next((t for t in tokens if regex.search(wanted, t)), tokens[0]))
+    return " ".join(parts)
+
+
 def _sum(words: Vocabulary, rng: random.Random) -> str:
     """Signs with spaces around them, and as often without, so that the gap decides."""
     text = regex.sub("@", lambda _: rng.choice(_SIGNS[:-3]), words.fill(_SUMS, rng))
@@ -81,6 +91,11 @@ def _sum(words: Vocabulary, rng: random.Random) -> str:
 
 def _item(words: Vocabulary, rng: random.Random) -> str:
     return "• " + document.sentence(rng.randint(1, 3), words, rng)
+
+
+def _entry(words: Vocabulary, rng: random.Random) -> str:
+    page = str(rng.randint(1, 150))
+    return page if rng.random() < 0.3 else document.sentence(rng.randint(1, 3), words, rng)
 
 
 def _product_code(words: Vocabulary, rng: random.Random) -> str:
@@ -144,9 +159,9 @@ def _under_bars(text: str, font: Font, studio: Studio, rng: random.Random) -> np
 
 def _printed_long_ago(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
     """With ligatures, long dashes and old-style figures, and often in black and white only."""
-    for plain, form in _OLD_FORMS.items():
-        if rng.random() < 0.7 and font.can_draw(form):
-            text = text.replace(plain, form)
+    for plain, old in _OLD_FORMS.items():
+        if rng.random() < 0.7 and font.can_draw(old):
+            text = text.replace(plain, old)
     line = set_line(text, font, rng, antique=rng.random() < 0.7)
     ink = cut_out(line, usual_margins(line, rng), rng, crowding=0.2).ink
     if rng.random() < 0.5 and font.stroke_width > 2:
@@ -164,6 +179,15 @@ def _ruled(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndar
     start, end = (rng.choice((0, 0, rng.random())) * line.ink.shape[1] / 2 for _ in range(2))
     ink[row : row + rng.randint(1, 3), left + int(start) : -right - int(end) - 1] = 255
     return capture.scan(ink, text, studio._replace(damage=0.6 * studio.damage), rng)
+
+
+def _led_by_dots(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """An entry of a table of contents. Its leader, which a space sets apart, is no text."""
+    count = rng.choice((1, 1, 2, rng.randint(5, 12)))  # Three or four dots are an ellipsis.
+    dots = (rng.choice((".", ". ")) * count).strip()
+    if text[-1].isalnum() and text[0].isalnum() and font.can_draw("."):
+        text = f"{dots} {text}" if text.isdigit() else f"{text} {dots}"
+    return document.draw(text, font, studio, rng)
 
 
 def _outlined(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
@@ -187,4 +211,7 @@ STYLES = (
     *(Style(_item, _bulleted, "print"), Style(_product_code, _under_bars, "code")),
     *(Style(_book, _printed_long_ago, "book"), _PROSE._replace(draw=_ruled)) * 2,
     _PROSE._replace(draw=_outlined, font_kind="screen"),
+    *(form.FILLED_IN,) * 3,
+    *(Style(_narrow, _close, "print"), Style(_narrow, _printed_long_ago, "book")) * 2,
+    Style(_entry, _led_by_dots, "print"),
 )
