@@ -14,6 +14,8 @@ from keras_str import startup
 startup.import_tensorflow()
 
 import keras_str  # noqa: E402
+from keras_str.heads.attention import StepwiseHead  # noqa: E402
+from keras_str.models.recognizer import Recognizer  # noqa: E402
 from keras_str.text.languages import language_charset  # noqa: E402
 from keras_str.text.look_alikes import LOOK_ALIKES  # noqa: E402
 from keras_str.text.scripts import LATIN  # noqa: E402
@@ -28,6 +30,23 @@ def nearest(char: str, known: list[str]) -> str | None:
     plainer = [unicodedata.normalize("NFC", parts[0] + accent) for accent in [*parts[1:], ""]]
     alike = [group[0] for group in LOOK_ALIKES if char in group]
     return next((like for like in alike + plainer if like in known), None)
+
+
+def start_from_likes(
+    model: Recognizer, source: Recognizer, kept: list[str], handicap: float
+) -> None:
+    """Starts each new class of a CTC head from that of the nearest kept character."""
+    classifier = model.head.classifier
+    kernel, bias = classifier.kernel.numpy(), classifier.bias.numpy()
+    for number, char in enumerate(model.charset.characters, 1):
+        if char not in source.charset:
+            # A character that is like none starts faint, and as likely as "$".
+            known = nearest(char, kept)
+            (like,) = model.charset.encode(known or "$")
+            kernel[:, number] = 0.1 * kernel[:, number] + bool(known) * kernel[:, like]
+            bias[number] = bias[like] - handicap
+    classifier.kernel.assign(kernel)
+    classifier.bias.assign(bias)
 
 
 def main() -> None:
@@ -45,19 +64,11 @@ def main() -> None:
     ]
     added = language_charset(arguments.languages) + arguments.extend
     charset = "".join(dict.fromkeys([*kept, *added]))
-    model = keras_str.adapt(source, charset=charset, max_length=110)
-
-    classifier = model.head.classifier
-    kernel, bias = classifier.kernel.numpy(), classifier.bias.numpy()
-    for number, char in enumerate(charset, 1):
-        if char not in source.charset:
-            # A character that is like none starts faint, and as likely as "$".
-            known = nearest(char, kept)
-            (like,) = model.charset.encode(known or "$")
-            kernel[:, number] = 0.1 * kernel[:, number] + bool(known) * kernel[:, like]
-            bias[number] = bias[like] - HANDICAP * bool(arguments.extend)
-    classifier.kernel.assign(kernel)
-    classifier.bias.assign(bias)
+    if isinstance(source.head, StepwiseHead):
+        model = keras_str.adapt(source, charset=charset)
+    else:
+        model = keras_str.adapt(source, charset=charset, max_length=110)
+        start_from_likes(model, source, kept, HANDICAP * bool(arguments.extend))
     model.save(arguments.output)
 
 
