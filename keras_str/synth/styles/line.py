@@ -35,7 +35,10 @@ _SUMS = choices("""
     ^ @ # @ #|{word} = ^# @ ^|{word} @ {word}|{Word} @ ^#|^# @ ^#|{amount} @ {amount}|@ {amount}
     {word} @ ^# {word}|^# @ {word}|{Mon} ^ - ^#|x @ ^ = ^#
 """)
-_PASSPORTS = choices("~########~~~#######~#######|~~#######<#~~~######|I<~~~#########<#|#~~~<<<<#")
+_SERIALS = choices("""
+    ~########~~~#######~#######|~~#######<#~~~######|I<~~~#########<#|#~~~<<<<#|P<~~~{WORD}<<{WORD}
+    {x}{x}{x}{x}{x}-{x}{x}{x}{x}{x}-{x}{x}{x}{x}|#~~~~##~#~~######|~~## ~~~~ #### ##|~~~####~~#
+""")
 _SIGNS = "---++==&/*x$€%<>#@:||IIa"
 _IN_BOOKS = choices("1###|1###,|1###.|^#|^#,|^##|^.|^|^#th|(1###)|{word};|{word}:|{word}-{word}")
 _OLD_FORMS = {"ffi": "ﬃ", "fi": "ﬁ", "fl": "ﬂ", "ff": "ﬀ", "-": "—", '"': "“", "'": "’"}
@@ -51,14 +54,19 @@ def _code(words: Vocabulary, rng: random.Random) -> str:
         return (
             prompt + "~" + words.fill(["/{word}$ {word}", "$", "/{word}_{word}", "/.{word}"], rng)
         )
-    if draw < 0.42:  # Only its shape tells an O among these digits from a zero.
-        text = regex.sub("[A-Z]", lambda m: rng.choice(3 * m[0] + "O"), words.fill(_PASSPORTS, rng))
-        return text + "<" * rng.randint(0, 14)
-    if draw < 0.46:  # A listing of files.
+    if draw < 0.4:  # A listing of files.
         modes = "".join(rng.choice((mode, "-")) for mode in "drwxrwxrwx")
         return f"{modes} {words.fill(['^ {word} ^### {Mon} {dd} {time}'], rng)}"
     first, *rest = rng.choice(_STATEMENTS.split("~")).strip().split("@")
     return first + "".join(words.fill(_NAMES, rng) + part for part in rest)
+
+
+def _serial(words: Vocabulary, rng: random.Random) -> str:
+    """A long code, in which only its shape tells an O from a zero, or an I from a one."""
+    text = words.fill(_SERIALS, rng)
+    text = regex.sub("[A-Z]", lambda m: rng.choice(7 * m[0] + "OOI"), text)
+    text = regex.sub(r"\d", lambda m: rng.choice(8 * m[0] + "01"), text)
+    return text + "<" * rng.randint(0, 14) * ("<" in text)
 
 
 def _prose(words: Vocabulary, rng: random.Random) -> str:
@@ -213,5 +221,6 @@ STYLES = (
     _PROSE._replace(draw=_outlined, font_kind="screen"),
     *(form.FILLED_IN,) * 3,
     *(Style(_narrow, _close, "print"), Style(_narrow, _printed_long_ago, "book")) * 2,
+    *(Style(_serial, _close, "code"), Style(_serial, document.draw, "code")),
     Style(_entry, _led_by_dots, "print"),
 )
