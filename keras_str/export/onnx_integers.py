@@ -64,6 +64,8 @@ def quantize_convolutions(
             reduce_range=True,
             activation_type=quantization.QuantType.QUInt8,
             weight_type=quantization.QuantType.QInt8,
+            # The mean of the samples' ranges gives finer steps than the widest, and clips little.
+            extra_options={"CalibMovingAverage": True},
         )
         return onnx.load(quantized)
 
