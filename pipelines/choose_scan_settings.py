@@ -31,7 +31,7 @@ from keras_str.sources.subsets import hold_out_photos
 # of benchmarks/page_kinds.py, with seed 0.
 CHOICES = {
     "sure": (0.93, 0.95, 0.96, 0.97),
-    "leniency": (0.1, 0.14, 0.17, 0.2),
+    "leniency": (0.1, 0.12, 0.14, 0.17),
     "legible": (0.85, 0.9, 0.93),
     "min_core": (0.4, 0.45, 0.5, 0.55),
 }

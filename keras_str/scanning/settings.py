@@ -32,7 +32,7 @@ class ScanSettings:
     clear_core: float = 0.62
     sure: float = 0.96
     legible: float = 0.9
-    leniency: float = 0.17
+    leniency: float = 0.12
     min_confidence: float | None = None
 
     @classmethod

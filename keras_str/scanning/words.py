@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
-from keras_str.scanning.boxes import Boxes, first_met, plainness
+from keras_str.scanning.boxes import Boxes, first_met, plainness, rotated
 from keras_str.scanning.layout import reading_order
 from keras_str.scanning.ops import Array, clip, indices, joined, means, only, ops, rows, tally
 from keras_str.scanning.phrases import PROSE, SHORT, aligned, find_phrases, strips
@@ -21,6 +21,7 @@ _SYLLABLES = "[\u4e00-\u9fff\uac00-\ud7a3]"  # Han and Hangul. Each says as much
 # In heights of the text: the room at each end of a line, for a sign that the detector missed, and
 # how far a word's box reaches beyond the frames of its outer characters.
 _MARGIN, _REACH = 0.3, 0.45
+_DEPTH = 0.1  # Likewise, the room under a line, which keeps an underscore off the crop's edge.
 # How much better a second reading must score, and how much more to go against its page's way up.
 _BETTER, _AGAINST = 0.01, 0.1
 _HOPELESS = 0.8  # A lone box that scores less is not read again, unless its core is clear.
@@ -200,7 +201,7 @@ class WordReader:
             points = line.at((place - 0.5) * line.length)._replace(length=0 * place)
             return first_met(points, boxes._replace(length=boxes.length - 0.2 * boxes.height)) < 0
 
-        return _placed(self.read_lines(lines, is_gap), lines)
+        return _placed(self.read_lines(_deepened(lines), is_gap), lines)
 
     def _keeps(self, words: Words, pieces: Boxes) -> Array:
         """Which words are text, going by their own score and their piece's."""
@@ -256,6 +257,12 @@ def _with_zeros(words: Words, count: Array) -> Words:
 def _roomy(boxes: Boxes) -> Boxes:
     room = ops.minimum(_MARGIN * boxes.height, 0.08 * boxes.length)
     return boxes._replace(length=boxes.length + 2 * room)
+
+
+def _deepened(lines: Boxes) -> Boxes:
+    depth = _DEPTH * lines.height
+    x, y = rotated(0.0, depth / 2, lines.angle)
+    return lines._replace(x=lines.x + x, y=lines.y + y, thickness=lines.thickness + depth)
 
 
 def _placed(spelled: Spelled, crops: Boxes) -> Words:
