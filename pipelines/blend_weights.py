@@ -37,7 +37,10 @@ def main() -> None:
                 shares[arguments.classes :] = 1
             weight.assign((1 - shares) * old.numpy() + shares * weight.numpy())
     (mark,) = model.charset.encode(UNKNOWN)
-    model.head.classifier.bias.assign_sub(arguments.rarer * np.eye(model.charset.num_classes)[mark])
+    handicap = arguments.rarer * np.eye(model.charset.num_classes)[mark]
+    for weight in model.head.weights:  # A SCATTER has a classifier for each decoder.
+        if weight.name == "bias" and tuple(weight.shape) == handicap.shape:
+            weight.assign_sub(handicap)
     model.save(arguments.output)
 
 

@@ -27,7 +27,7 @@ stage 3 "--init_from=$work/detector_2/last.keras" --seed=3 --steps=7000 --schedu
 stage 4 "--init_from=$work/detector_3/last.keras" --seed=4 --steps=16000 --batch_size=16 \
   --schedule=linear --learning_rate=0.002 --warmup_steps=50 --validate_every=16000
 
-# The last stage adds real pages and other scripts.
+# The last stages add real pages and other scripts.
 "$here/fonts.sh" "$work/script_fonts" script-font-packages.txt
 mkdir -p "$work/manuals"
 (
@@ -42,8 +42,11 @@ python "$here/label_words.py" pdfs "$work/pdfs" "$share"/R/doc/manual/{R-intro,r
   "$share"/debian-reference/*.en.pdf "$share"/developers-reference/*.pdf \
   "$share"/doc/{asymptote/asy{mptote,RefCard},bash/bash,gnuplot/gnuplot,maxima-doc/maximabook*}.pdf
 python "$here/label_words.py" receipts "$work/receipts" "$scenes/receipts/Label.txt"
-stage 5 "--init_from=$work/detector_4/last.keras" --seed=5 --steps=4000 --batch_size=16 \
-  --schedule=linear --learning_rate=0.0015 --warmup_steps=50 --validate_every=4000 \
-  "--train_data=$photos,$work/pdfs/Label.txt,$work/receipts/Label.txt" \
-  --source_weights=40,23,17,9,11 "--synth_fonts=$work/fonts,$work/script_fonts"
-cp "$work/detector_5/last.keras" "$work/detector_en.keras"
+pages=(--batch_size=16 --schedule=linear --learning_rate=0.0015 --warmup_steps=50
+  "--train_data=$photos,$work/pdfs/Label.txt,$work/receipts/Label.txt"
+  "--synth_fonts=$work/fonts,$work/script_fonts")
+stage 5 "--init_from=$work/detector_4/last.keras" "${pages[@]}" --seed=5 --steps=4000 \
+  --validate_every=4000 --source_weights=40,23,17,9,11
+stage 6 "--init_from=$work/detector_5/last.keras" "${pages[@]}" --seed=6 --steps=8000 \
+  --validate_every=8000 --source_weights=40,26,16,8,10
+cp "$work/detector_6/last.keras" "$work/detector_en.keras"

@@ -59,7 +59,7 @@ train scatter_en "${streets[@]}" --source_weights=58,16,26 --seed=6 \
   "--init_from=$work/scatter_start.keras"
 
 # 5. base_en learns Vietnamese and whole lines, then to write U+FFFD for other scripts, and then
-#    signs and bullets. tiny_en learns only to write U+FFFD. Each stage is blended with earlier
+#    signs and bullets. The others learn only to write U+FFFD. Each stage is blended with earlier
 #    weights, which keeps the accuracy on street words.
 "$here/fonts.sh" "$work/script_fonts" script-font-packages.txt
 extend() {
@@ -84,11 +84,21 @@ blend base_en_signs base_en_bullet --share=0.8 --classes=381 --rarer=1.5
 extend tiny_en tiny_en_extended --languages=en --extend=�
 stage tiny_en_marks tiny_en_extended --source_weights=54,17,19,9.5,0.5 --seed=11
 blend tiny_en_marks tiny_en_extended --share=1 --classes=276 --rarer=1
+extend scatter_en scatter_en_extended --languages=en --extend=�
+train scatter_en_marks "${streets[@]}" --source_weights=62,15,23 --seed=13 --freeze=rectifier \
+  "--synth_fonts=$work/fonts,$work/script_fonts" "--init_from=$work/scatter_en_extended.keras"
+blend scatter_en_marks scatter_en_extended --share=1 --classes=276 --rarer=2
 
-# 6. Fit each model's confidence to its accuracy. The plates' labels have no separators.
+# 6. base_en and tiny_en train on everything together.
+stage base_en_long base_en_signs --source_weights=60,11,19,9.5,0.5 --seed=15
+blend base_en_long base_en_signs --share=0.75 --classes=382 --rarer=1
+stage tiny_en_long tiny_en_marks --source_weights=58,13,19,9.5,0.5 --seed=14
+blend tiny_en_long tiny_en_marks --share=0.7 --classes=277 --rarer=0.5
+
+# 7. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 calibrate() {
   keras-str calibrate "--model=$work/$1" "--output=$work/$2.keras" --overwrite "${@:3}"
 }
-calibrate base_en_signs.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
-calibrate tiny_en_marks.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
-calibrate scatter_en scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case
+calibrate base_en_long.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate tiny_en_long.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate scatter_en_marks.keras scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case

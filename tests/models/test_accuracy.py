@@ -24,15 +24,15 @@ from keras_str.text.scripts import ARABIC
 # Word accuracy, or the detector's box F1, in percent. Each is about two points under what the
 # weights score. Raise a row when its weights improve.
 FLOORS: dict[str, dict[str, float]] = {
-    "base_en": {"generated": 92, "validation": 79},
+    "base_en": {"generated": 93, "validation": 80},
     "tiny_en": {"generated": 90, "validation": 73},
     "scatter_en": {"generated": 82, "validation": 75},
-    "detector_en": {"generated": 87.5, "validation": 84},
+    "detector_en": {"generated": 89, "validation": 84},
 }
 # The most character errors in percent, on real validation crops. Each is a point over the weights'.
 CEILINGS = {
-    "base_alphabets": {"devanagari": 9, "bengali": 7.5, "arabic": 4},
-    "base_cjk": {"chinese": 5.5},
+    "base_alphabets": {"devanagari": 8.6, "bengali": 5.8, "arabic": 3.4},
+    "base_cjk": {"chinese": 4.2},
 }
 
 # These come with matplotlib, so that the system's fonts do not matter.

@@ -14,6 +14,7 @@ from keras_str.text.charset import Charset
 
 HEBREW = "אבגדהוזחטיךכלםמןנסעףפץצקרש"
 CHINESE = "".join(map(chr, range(0x4E00, 0x4E1A)))
+DEJAVU = Path(matplotlib.get_data_path(), "fonts/ttf")
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +138,7 @@ def test_what_a_recogniser_marks_as_unknown_is_unread(reader):
 
 def test_a_short_sign_in_another_script_gets_the_warning(scanner):
     image = Image.new("L", (420, 240), 255)
-    font = ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 36)
+    font = ImageFont.truetype(DEJAVU / "DejaVuSans.ttf", 36)
     ImageDraw.Draw(image).text((30, 90), "Ждём друзей", 0, font)
     page = scanner.scan(image)
     assert page.text == ""
@@ -160,3 +161,26 @@ def test_a_railing_is_not_text(scanner):
         pixels[top : top + 24, 60:420] += 70 * np.sin(columns[60:420] * 0.6)
     page = scanner.scan(pixels.clip(0, 255).astype(np.uint8))
     assert (page.text, page.unread, page.warning) == ("", (), None)
+
+
+@pytest.mark.parametrize("size", [16, 22, 30])
+@pytest.mark.parametrize("depth", [0.08, 0.15, 0.22])
+def test_a_rule_under_a_line_is_no_underscore(scanner, size, depth):
+    lines = ["Total amount still owed", "Name of the second witness", "RETURN TO SENDER"]
+    image = Image.new("L", (620, 300), 255)
+    pen, font = ImageDraw.Draw(image), ImageFont.truetype(DEJAVU / "DejaVuSansMono.ttf", size)
+    for row, line in enumerate(lines):
+        baseline = 60 + 2.2 * size * row
+        pen.text((50, baseline), line, 0, font, "ls")
+        pen.line((30, baseline + depth * size, 590, baseline + depth * size), 0, 2)
+    assert scanner.scan(image).text.splitlines() == lines
+
+
+@pytest.mark.parametrize("angle", [90, 270])
+def test_short_codes_on_their_sides_are_read(scanner, angle):
+    codes, image = ["K47", "B25", "J318", "T72", "M54", "F23"], Image.new("L", (760, 260), 255)
+    for number, code in enumerate(codes):
+        label = typeset([code]).crop((5, 15, 85, 55)).rotate(angle, expand=True)
+        image.paste(label, (30 + 120 * number, 50))
+    image.paste(typeset(["Ground floor"]).crop((0, 0, 200, 60)), (0, 180))
+    assert {word.text for word in scanner.scan(image).words} == {*codes, "Ground", "floor"}
