@@ -3,16 +3,15 @@
 Only ONNX Runtime has an 8-bit LSTM, so users' exports, which any runtime may open, do without it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 from onnx import helper, numpy_helper
 
-# Without 8-bit dot products, a processor's sums overflow unless the weights keep to 7 bits.
-_LARGEST_STEP = 63
+from keras_str.export.onnx_rounding import LARGEST_STEP, round_weights, values_of
+
 # A smaller classifier takes too little time to be worth its loss of precision.
 _MANY_CLASSES = 512
 _SATURATING_BIAS = 30.0
@@ -28,11 +27,14 @@ def use_integer_products(model: onnx.ModelProto, inputs: Iterable[np.ndarray]) -
         and (weights := graph.constants.get(node.input[1])) is not None
         and (node.op_type == "LSTM" or weights.shape[-1] >= _MANY_CLASSES)
     ]
-    limits = _largest_values(model, {node.input[0] for node in chosen}, inputs)
+    names = [node.input[0] for node in chosen]
+    names += [node.output[0] for node in chosen if node.op_type == "LSTM"]
+    runs = zip(*values_of(names, model, inputs), strict=True)
+    seen = dict(zip(names, map(np.concatenate, runs), strict=True))  # With frames as rows.
     for node in model.graph.node:
         if node in chosen:
             replace = _lstm if node.op_type == "LSTM" else _product
-            replace(graph, node, limits[node.input[0]])
+            replace(graph, node, seen)
         else:
             graph.nodes.append(node)
     return graph.finished()
@@ -83,28 +85,17 @@ class _Graph:
         return model
 
 
-def _largest_values(
-    model: onnx.ModelProto, names: set[str], inputs: Iterable[np.ndarray]
-) -> dict[str, np.float32]:
-    watched = onnx.ModelProto()
-    watched.CopyFrom(model)
-    watched.graph.output.extend(onnx.ValueInfoProto(name=name) for name in names)
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(watched.SerializeToString(), options)
-    runs = (session.run(list(names), {"pixels": pixels[None]}) for pixels in inputs)
-    largest = np.max([[abs(values).max() for values in run] for run in runs], 0)
-    return dict(zip(names, largest, strict=True))
+def _in_steps(weights: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights [inputs, outputs] as integers that suit some inputs, and the scale of each output."""
+    scales = np.maximum(abs(weights).max(0), 1e-30).astype(np.float32) / LARGEST_STEP
+    rows = inputs.reshape(-1, inputs.shape[-1])
+    rows = np.pad(rows, [(0, 0), (0, len(weights) - rows.shape[1])])
+    return round_weights(weights / scales, rows.T @ rows), scales
 
 
-def _in_steps(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights [..., inputs, outputs] as integers, and the scale of each output."""
-    scales = np.maximum(abs(weights).max(-2), 1e-30).astype(np.float32) / _LARGEST_STEP
-    return np.rint(weights / scales[..., None, :]).astype(np.int8), scales
-
-
-def _product(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
-    steps, scales = _in_steps(graph.constants[node.input[1]])
+def _product(graph: _Graph, node: onnx.NodeProto, seen: dict[str, np.ndarray]) -> None:
+    steps, scales = _in_steps(graph.constants[node.input[1]], seen[node.input[0]])
+    limit = abs(seen[node.input[0]]).max()
     scale, zero = np.float32(limit / 127), np.uint8(128)
     rounded = graph.add("QuantizeLinear", node.input[0], scale, zero)
     graph.add(
@@ -115,7 +106,7 @@ def _product(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
     )
 
 
-def _lstm(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
+def _lstm(graph: _Graph, node: onnx.NodeProto, seen: dict[str, np.ndarray]) -> None:
     """Replaces an LSTM that starts from zeros, and of which only the sequence is used.
 
     The 8-bit op scales its input and its state to their range in the whole batch, so a crop's text
@@ -124,11 +115,14 @@ def _lstm(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
     """
     kernel, recurrent, bias = (graph.constants[name] for name in node.input[1:4])
     directions, _, units = recurrent.shape
+    limit = abs(seen[node.input[0]]).max()
 
-    def widened(weights: np.ndarray) -> np.ndarray:
+    def widened(weights: np.ndarray, inputs: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The steps and their scales. Each direction has its own inputs."""
         by_gate = weights.reshape(directions, 4, units, -1)
         padded = np.pad(by_gate, [(0, 0), (0, 0), (0, 2), (0, 2)])
-        return padded.reshape(directions, 4 * (units + 2), -1).transpose(0, 2, 1)
+        matrices = padded.reshape(directions, 4 * (units + 2), -1).transpose(0, 2, 1)
+        return map(np.stack, zip(*map(_in_steps, matrices, inputs), strict=True))
 
     # ONNX has two biases for each of the gates: input, output, forget and candidate.
     biases = np.pad(bias.reshape(directions, 8, units), [(0, 0), (0, 0), (0, 2)])
@@ -137,9 +131,8 @@ def _lstm(graph: _Graph, node: onnx.NodeProto, limit: np.float32) -> None:
     frames = graph.add("Clip", node.input[0], -limit, limit)
     for extreme in (-limit, limit):
         frames = graph.add("Pad", frames, np.array([0, 0, 0, 0, 0, 1]), extreme)
-    (kernel, scales), (recurrent, recurrent_scales) = map(
-        _in_steps, map(widened, (kernel, recurrent))
-    )
+    kernel, scales = widened(kernel, [seen[node.input[0]]] * directions)
+    recurrent, recurrent_scales = widened(recurrent, seen[node.output[0]].swapaxes(0, 1))
     zeros = np.zeros_like(scales, np.int8)
     states = graph.add(
         "DynamicQuantizeLSTM",

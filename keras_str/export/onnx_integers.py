@@ -16,6 +16,8 @@ import onnxruntime
 from onnx import helper, numpy_helper
 from onnxruntime import quantization
 
+from keras_str.export.onnx_rounding import round_kernels
+
 # Smaller convolutions take little time, and they include those that meet the image or steer a
 # rectifier, which need their precision.
 _MIN_WEIGHTS = 18_000
@@ -50,7 +52,8 @@ def quantize_convolutions(
     with tempfile.TemporaryDirectory() as folder, without_advice():
         folded, quantized = Path(folder, "folded.onnx"), Path(folder, "quantized.onnx")
         _fold_norms(model, folded)
-        nodes = choose(onnx.load(folded).graph)
+        floats, inputs = onnx.load(folded), list(inputs)
+        nodes = choose(floats.graph)
         if not nodes:
             return model
         quantization.quantize_static(
@@ -60,14 +63,15 @@ def quantize_convolutions(
             op_types_to_quantize=["Conv", "Relu", "Add", "Resize"],
             nodes_to_quantize=nodes,
             per_channel=True,
-            # Without VNNI, a processor's 8-bit sums overflow unless the weights keep to 7 bits.
-            reduce_range=True,
+            reduce_range=True,  # To 7 bits.
             activation_type=quantization.QuantType.QUInt8,
             weight_type=quantization.QuantType.QInt8,
             # The mean of the samples' ranges gives finer steps than the widest, and clips little.
             extra_options={"CalibMovingAverage": True},
         )
-        return onnx.load(quantized)
+        model = onnx.load(quantized)
+    round_kernels(model, floats, inputs)
+    return model
 
 
 def _fold_norms(model: onnx.ModelProto, target: Path) -> None:
