@@ -30,6 +30,18 @@ def test_components_are_scipys(density):
     assert np.array_equal(labels.numpy() + 1, expected[mask])
 
 
+def test_resized_pixels_are_opencvs():
+    random = np.random.default_rng(0)
+    for *shape, height, width in [
+        (64, 90, 32, 45),
+        (1, 1, 3, 2),
+        *random.integers(1, 300, (20, 4)),
+    ]:
+        pixels = random.integers(0, 256, (*shape, 3), np.uint8)
+        resized = TENSORFLOW["resized"](tf.constant(pixels), tf.constant([height, width], tf.int32))
+        assert np.array_equal(resized, ops.resized(pixels, (height, width)))
+
+
 def test_characters_are_counted_as_in_python():
     texts = ["", "--", "12.50", "Выход!", "a\ufffd", "出口"]
     for pattern, counts in [(".", [0, 2, 5, 6, 2, 2]), (r"\pL", [0, 0, 0, 5, 1, 2])]:

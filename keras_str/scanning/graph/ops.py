@@ -76,6 +76,21 @@ def components(
     return tf.gather(numbers, run), tf.size(roots)
 
 
+def _resized(pixels: tf.Tensor, size: Any) -> tf.Tensor:
+    """Gives OpenCV's very pixels, whose weights are 256ths. One grey level can move a box."""
+    for axis, spread in enumerate(([-1, 1, 1], [-1, 1])):
+        old, new = tf.cast(tf.shape(pixels)[axis], tf.float64), tf.cast(size[axis], tf.float64)
+        middles = tf.range(new, dtype=tf.float64) + 0.5
+        places = tf.clip_by_value(1 / (new / old) * middles - 0.5, 0, old - 1)
+        before, after = (
+            tf.cast(tf.gather(pixels, tf.cast(cells, tf.int32), axis=axis), tf.float32)
+            for cells in (tf.floor(places), tf.math.ceil(places))
+        )
+        shares = tf.cast(tf.round(places % 1 * 256) / 256, tf.float32)
+        pixels = before + (after - before) * tf.reshape(shares, spread)
+    return tf.cast(pixels + 0.5, tf.uint8)
+
+
 def _bordered(pixels: tf.Tensor, before: int, bottom: tf.Tensor, right: tf.Tensor) -> tf.Tensor:
     edges = tf.cast(tf.stack([pixels[0], pixels[-1]]), tf.float64)
     color = tf.cast(tf.round(tf.reduce_mean(edges, [0, 1])), tf.uint8)
@@ -128,7 +143,7 @@ TENSORFLOW: dict[str, Callable[..., Any]] = {
     "loop": _loop,
     "once": _once,
     "components": components,
-    "resized": lambda pixels, size: tf.cast(tf.image.resize(pixels, size) + 0.5, tf.uint8),
+    "resized": _resized,
     "bordered": _bordered,
     "sample": _sample,
 }
