@@ -47,6 +47,16 @@ class Words(NamedTuple):
         covered = ops.sums(self.box.length, self.piece, count) / pieces.length
         return self.scores(count) * ops.minimum(covered / 0.7, 1.0)
 
+    def beats(self, first: "Words", count: Array) -> Array:
+        """The pieces in which this second reading is to replace the first.
+
+        A box that misses the sign beside its word scores the better for it. So several words give
+        way only to as many characters.
+        """
+        new, old = (ops.sums(ops.count(w.text, r"\S"), w.piece, count) for w in (self, first))
+        is_whole = (new >= old) | (ops.sums(0 * first.piece + 1, first.piece, count) < 2)
+        return is_whole & (self.scores(count) > first.scores(count) + _BETTER)
+
     def replaced(self, others: "Words", pieces: Array) -> "Words":
         """These words, with the `others` in their place in the pieces that are true."""
         kept = only(self, ~ops.take(pieces, self.piece))
@@ -178,8 +188,8 @@ class WordReader:
         box = first_met(whole.box, boxes, lambda own: ops.take(whole.piece, own) == piece)
         of_word = _or_else(word, box, indices(box))
         of_box = _or_else(of_word, word, words + indices(word))
-        first = whole._replace(piece=of_word).scores(count)
-        before = ops.take(first, of_box)
+        first = whole._replace(piece=of_word)
+        before = ops.take(first.scores(count), of_box)
         is_alone = ops.take(ops.sums(0 * piece + 1, piece, ops.size(wanted)), piece) == 1
         is_hopeless = is_alone & (before < _HOPELESS) & (boxes.score < self.settings.clear_core)
         again = ops.nonzero((before < self.settings.sure) & ~is_hopeless)
@@ -187,7 +197,7 @@ class WordReader:
         apart = _placed(self.read_words(crops), crops)
         source = ops.take(again, apart.piece)
         group = ops.take(of_box, source)
-        wins = apart._replace(piece=group).scores(count) > first + _BETTER
+        wins = apart._replace(piece=group).beats(first, count)
         apart = only(apart._replace(piece=ops.take(piece, source)), ops.take(wins, group))
         return joined(only(whole, ~ops.take(wins, of_word)), apart)
 
@@ -210,7 +220,9 @@ class WordReader:
             return (words.confidence >= settings.min_confidence) & (words.text != "")
         scores = words.scores(count)
         share = tally(scores >= settings.legible) / (ops.number(count) + 2)
-        worth = (2 * words.score + ops.take(scores, words.piece)) / 3
+        # The shorter a word is, the less its own score says.
+        own = ops.minimum(ops.count(words.text, "."), 4.0)
+        worth = (own * words.score + 2 * ops.take(scores, words.piece)) / (own + 2)
         return (worth >= settings.sure - settings.leniency * share) & (words.text != "")
 
     def _unread(

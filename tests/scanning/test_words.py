@@ -1,0 +1,52 @@
+"""Which readings make the page, with recognisers that say what they are told to."""
+
+import numpy as np
+import pytest
+
+from keras_str.scanning.boxes import Boxes
+from keras_str.scanning.settings import ScanSettings
+from keras_str.scanning.spelling import Spelled
+from keras_str.scanning.words import WordReader
+
+
+def scanned(line, alone):
+    """Scans three boxes in a row.
+
+    `line` holds each word's text, confidence and middle, and `alone` the reading of a single box.
+    """
+    ones = np.ones(3)
+    lengths = np.array([100.0, 40, 100])
+    boxes = Boxes(
+        np.array([70.0, 150, 230]), 200 * ones, lengths, 20 * ones, *[0 * ones] * 2, 20 * ones, ones
+    )
+
+    def read_lines(crops, _):
+        texts, confidences, middles = map(np.array, zip(*line, strict=True))
+        places = 0.5 + (middles - crops.x[0]) / crops.length[0]
+        half = 5 * np.char.str_len(texts) / crops.length[0]
+        edges = [places - half, places + half] * 2
+        return Spelled(
+            np.zeros(len(line), int), texts.astype(object), confidences, confidences, *edges
+        )
+
+    def read_words(crops):
+        return Spelled.whole(
+            np.full(len(crops.x), alone[0], object), np.full(len(crops.x), alone[1])
+        )
+
+    reader = WordReader(read_words, read_lines, ScanSettings(), rotate=False)
+    return " ".join(reader.scan(np.zeros((400, 400, 3), np.uint8), boxes).text)
+
+
+@pytest.mark.parametrize(
+    ("middle", "alone", "expected"),
+    [
+        ([("1", 0.8, 142), ("-", 0.9, 160)], ("1", 1.0), "1 -"),
+        ([("1", 0.8, 142), ("2", 0.9, 160)], ("12", 1.0), "12"),
+        ([("12.", 0.5, 150)], ("12", 1.0), "12"),
+        ([("-", 0.75, 150)], ("_", 0.3), "-"),
+    ],
+)
+def test_a_second_reading_mends_a_word_and_no_sign_is_lost(middle, alone, expected):
+    line = [("September", 0.99, 70), *middle, ("November", 0.99, 230)]
+    assert scanned(line, alone) == f"September {expected} November"
