@@ -16,6 +16,7 @@ from keras_str.synth.scenes.paper import SIDE, Pen, faxed, pen_on_paper
 from keras_str.synth.scenes.supplies import Supplies, Voice
 
 _LONE = 4 * string.digits + "1111-+=$&%xIABC"
+_BETWEEN_WORDS = "----**||+=/:~<>^&11I"
 
 
 def page(supplies: Supplies, rng: random.Random) -> Canvas:
@@ -27,7 +28,7 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
     if not is_code and rng.random() < 0.45 and (foreign := supplies.foreign(rng)):
         (pen.face, say), closest = foreign, 1.65
     columns, leading = rng.choice((1, 1, 2)), (closest + 1.2 * rng.random() ** 2) * pen.cap_height
-    gutter = rng.uniform(1.5, 4) * pen.cap_height
+    gutter, signs = rng.uniform(1.5, 4) * pen.cap_height, rng.choice((0, 0.1, 0.3))
     for left in np.arange(columns) * SIDE / columns + gutter / 2:
         right, y = left + SIDE / columns - gutter, rng.uniform(10, 60)
         while y < SIDE - 40:
@@ -42,7 +43,8 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
             for _ in range(rng.randint(2, 7)):
                 y += leading
                 length = pen.characters_in(right - left) // (3 if markup == "leader" else 1)
-                _marked_up(pen, say(rng, length), markup, left, right, y, rng)
+                text = _with_signs(say(rng, length), signs, rng)
+                _marked_up(pen, text, markup, left, right, y, rng)
             y += rng.uniform(0, 2) * leading
     if rng.random() < 0.15:  # A stamp lies across the text, and is no part of it.
         stamp = supplies.print_face(rng).set(supplies.phrase(rng).upper(), rng.uniform(28, 75))
@@ -209,6 +211,14 @@ def screen(supplies: Supplies, rng: random.Random) -> Canvas:
             y += 1.9 * size
         y += size * rng.uniform(0.8, 2)
     return canvas
+
+
+def _with_signs(text: str, share: float, rng: random.Random) -> str:
+    """Puts a sign that has little ink, as in "1 - 5" or "a * b", after a share of the words."""
+    return " ".join(
+        f"{word} {rng.choice(_BETWEEN_WORDS)}" if rng.random() < share else word
+        for word in text.split()
+    )
 
 
 def _marked_up(
