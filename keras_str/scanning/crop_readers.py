@@ -1,7 +1,7 @@
 """Reads crops for the scanner in Python, with any recogniser and any decoding options."""
 
-import difflib
 import itertools
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -28,22 +28,21 @@ def read_words(recognizer: Any, crops: Iterable[Image.Image], batch_size: int) -
         return Spelled.whole(
             ops.texts([r.text for r in readings]), [r.confidence for r in readings]
         )
-    # A server turns a crop upright without saying so. The crop's left half then reads as the end
-    # of the text.
-    parts = (p for c in crops for p in (c, c.crop((0, 0, (c.width + 1) // 2, c.height))))
+    # A server turns a crop upright without saying so. The crop's left part then reads as the end
+    # of the text. Half of a short word would be too little for the server to turn.
+    parts = (p for c in crops for p in (c, c.crop((0, 0, (2 * c.width + 2) // 3, c.height))))
     readings = list(recognizer.stream(parts))
     confidences = [
-        whole.confidence * (_BACKWARDS if _is_end(half.text, whole.text) else 1)
-        for whole, half in zip(readings[::2], readings[1::2], strict=True)
+        whole.confidence * (_BACKWARDS if _is_end(part.text, whole.text) else 1)
+        for whole, part in zip(readings[::2], readings[1::2], strict=True)
     ]
     return Spelled.whole(ops.texts([r.text for r in readings[::2]]), confidences)
 
 
-def _is_end(half: str, whole: str) -> bool:
-    half, whole = visual_order(half), visual_order(whole)
-    parts = whole[: len(half)], whole[len(whole) - len(half) :]
-    start, end = (difflib.SequenceMatcher(None, half, part).ratio() for part in parts)
-    return len(half) > 1 and end > start + 0.3
+def _is_end(part: str, whole: str) -> bool:
+    part, whole = visual_order(part), visual_order(whole)
+    start, end = (sum(map(operator.eq, part[::way], whole[::way])) for way in (1, -1))
+    return end > max(start, 1)
 
 
 def read_lines(

@@ -8,7 +8,7 @@ from keras_str.reading.calibration import CONFIDENCE_CLIP
 from keras_str.reading.reader import Reader
 from keras_str.scanning.ops import FAR, Array, changes, clip, numbered, only, ops, rows
 
-_SURE_BLANK = 0.8
+_SURE_BLANK = math.log(0.8)
 
 
 class Spelled(NamedTuple):
@@ -66,16 +66,17 @@ def spell(best: Array, chosen: Array, reader: Reader, is_gap: IsGap) -> Spelled:
     crop, half = used // width, 0.5 / ops.take(frames, used // width)
     place = (2 * ops.number(used % width) + 1) * half
     is_new = changes(crop) | changes(best)
-    is_space = best == (characters.index(" ") + 1 if " " in characters else -1)
-    is_ink = (best > 0) & ~is_space
-    # Where the detector saw a gap, any doubt about a blank is taken for a space.
-    unsure = ops.nonzero((best == 0) & (chosen < math.log(_SURE_BLANK)) & (" " in characters))
-    gaps = ops.sums(ops.whole(is_gap(*rows((crop, place), unsure))), unsure, ops.size(crop)) > 0
-    word, count = numbered(changes(crop) | (is_new & is_space) | gaps)
-
     # As in `reading.decoding.greedy`, each run of one class counts with its highest probability.
     run, runs = numbered(is_new)
     peaks = ops.take(ops.highest(ops.number(chosen), run, runs), run)
+    is_space, is_rule = (best == (characters.find(sign) + 1 or -1) for sign in " _")
+    # Where the detector saw a gap, any doubt about a blank or an underscore is taken for a space.
+    doubts = ((best == 0) & (chosen < _SURE_BLANK)) | (is_rule & (peaks < _SURE_BLANK))
+    unsure = ops.nonzero(doubts & (" " in characters))
+    gaps = ops.sums(ops.whole(is_gap(*rows((crop, place), unsure))), unsure, ops.size(crop)) > 0
+    is_ink = (best > 0) & ~is_space & ~gaps
+    word, count = numbered(changes(crop) | (is_new & is_space) | gaps)
+
     raw = ops.exp(ops.sums(peaks * ops.number(is_new), word, count))
     raw = clip(raw, CONFIDENCE_CLIP, 1 - CONFIDENCE_CLIP)
     logit = reader.calibration.slope * ops.log(raw / (1 - raw)) + reader.calibration.intercept
