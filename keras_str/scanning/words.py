@@ -146,7 +146,7 @@ class WordReader:
         """Reads each piece the way up that scores better.
 
         Most pieces that read badly hold no text, so at first only the steep ones and the clearest
-        are tried upside down. All that is legible then shows which way up the page is.
+        are tried upside down. Those of them that are legible show which way up the page is.
         """
         read, pieces, settings = ops.once(self._read_pieces), found.pieces, self.settings
 
@@ -159,13 +159,16 @@ class WordReader:
             return words
 
         first, is_long = words.merits(pieces), pieces.length > SHORT * pieces.height
-        is_clearest = pieces.score > ops.max(ops.where(is_long, pieces.score, 0.0)) - 0.1
+        clearest = ops.max(ops.where(is_long, pieces.score, 0.0))
+        # Single words, such as "96", say less than lines do, so more of them are asked.
+        is_clearest = pieces.score > clearest - (0.1 if self.read_lines else 0.3)
         is_steep = abs(ops.cos(pieces.angle)) < 0.5
-        tried = is_long & (is_steep | (is_clearest & (first < settings.legible)))
+        polled = is_long & (is_steep | is_clearest)
+        tried = polled & (is_steep | (first < settings.legible))
         back = Found(found.boxes.turned(), found.piece, pieces.turned())
         turned = with_more(only(words, words.piece < 0), back, tried)
         votes = [
-            ops.number(scores >= settings.legible) * pieces.length / pieces.height
+            ops.number(polled & (scores >= settings.legible)) * pieces.length / pieces.height
             for scores in (first, turned.merits(pieces))
         ]
         cos, sin = ops.cos(pieces.angle), ops.sin(pieces.angle)

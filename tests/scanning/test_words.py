@@ -50,3 +50,19 @@ def scanned(line, alone):
 def test_a_second_reading_mends_a_word_and_no_sign_is_lost(middle, alone, expected):
     line = [("September", 0.99, 70), *middle, ("November", 0.99, 230)]
     assert scanned(line, alone) == f"September {expected} November"
+
+
+def test_a_page_is_upside_down_though_its_clearest_word_reads_either_way():
+    ones = np.ones(2)
+    x, lengths, scores = np.array([[70.0, 230], [30, 140], [0.95, 0.75]])
+    boxes = Boxes(x, 200 * ones, lengths, 20 * ones, 0 * ones, 0 * ones, 20 * ones, scores)
+
+    def read_words(crops):
+        is_number, is_turned = crops.x < 100, np.cos(crops.angle) < 0
+        texts = np.where(is_number, "96", np.where(is_turned, "Festival", ""))
+        return Spelled.whole(texts.astype(object), is_number | is_turned)
+
+    page = WordReader(read_words, None, ScanSettings()).scan(
+        np.zeros((400, 400, 3), np.uint8), boxes
+    )
+    assert page.text.tolist() == ["Festival", "96"]
