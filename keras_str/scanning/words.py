@@ -195,7 +195,9 @@ class WordReader:
         before = ops.take(first.scores(count), of_box)
         is_alone = ops.take(ops.sums(0 * piece + 1, piece, ops.size(wanted)), piece) == 1
         is_hopeless = is_alone & (before < _HOPELESS) & (boxes.score < self.settings.clear_core)
-        again = ops.nonzero((before < self.settings.sure) & ~is_hopeless)
+        # Out of its line, "-" cannot be told from ".", nor "I" from "|".
+        needs_line = ~is_alone & (before > 0) & (boxes.length < SHORT * boxes.height)
+        again = ops.nonzero((before < self.settings.sure) & ~is_hopeless & ~needs_line)
         crops = rows(boxes if self.read_lines else _roomy(boxes), again)
         apart = _placed(self.read_words(crops), crops)
         source = ops.take(again, apart.piece)

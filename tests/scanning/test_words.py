@@ -9,13 +9,13 @@ from keras_str.scanning.spelling import Spelled
 from keras_str.scanning.words import WordReader
 
 
-def scanned(line, alone):
+def scanned(line, alone, middle_length=40):
     """Scans three boxes in a row.
 
     `line` holds each word's text, confidence and middle, and `alone` the reading of a single box.
     """
     ones = np.ones(3)
-    lengths = np.array([100.0, 40, 100])
+    lengths = np.array([100.0, middle_length, 100])
     boxes = Boxes(
         np.array([70.0, 150, 230]), 200 * ones, lengths, 20 * ones, *[0 * ones] * 2, 20 * ones, ones
     )
@@ -50,6 +50,11 @@ def scanned(line, alone):
 def test_a_second_reading_mends_a_word_and_no_sign_is_lost(middle, alone, expected):
     line = [("September", 0.99, 70), *middle, ("November", 0.99, 230)]
     assert scanned(line, alone) == f"September {expected} November"
+
+
+def test_a_sign_is_not_read_again_out_of_its_line():
+    line = [("September", 0.99, 70), ("-", 0.8, 150), ("November", 0.99, 230)]
+    assert scanned(line, (".", 1.0), middle_length=18) == "September - November"
 
 
 def test_a_page_is_upside_down_though_its_clearest_word_reads_either_way():
