@@ -49,4 +49,6 @@ stage 5 "--init_from=$work/detector_4/last.keras" "${pages[@]}" --seed=5 --steps
   --validate_every=4000 --source_weights=40,23,17,9,11
 stage 6 "--init_from=$work/detector_5/last.keras" "${pages[@]}" --seed=6 --steps=8000 \
   --validate_every=8000 --source_weights=40,26,16,8,10
-cp "$work/detector_6/last.keras" "$work/detector_en.keras"
+stage 7 "--init_from=$work/detector_6/last.keras" "${pages[@]}" --seed=7 --steps=24000 \
+  --validate_every=24000 --source_weights=44,26,14,7,9 --learning_rate=0.0018
+cp "$work/detector_7/last.keras" "$work/detector_en.keras"
