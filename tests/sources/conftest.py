@@ -1,4 +1,6 @@
 import pytest
+from labelled_photos import PIXELS
+from PIL import Image
 
 
 @pytest.fixture
@@ -10,3 +12,9 @@ def tree(tmp_path):
         return tmp_path
 
     return make
+
+
+@pytest.fixture
+def folder(tree, encode):
+    """Makes a folder of some files and the labelled photo."""
+    return lambda files: tree({"images/p.png": encode(Image.fromarray(PIXELS))} | files)

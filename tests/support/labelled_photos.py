@@ -6,6 +6,7 @@ import json
 
 import numpy as np
 
+from keras_str.images.loading import load_image
 from keras_str.reading import output
 from keras_str.reading.result import Reading
 
@@ -163,3 +164,13 @@ FILES = {
         "Label,Lead Time,OCR,Transcription", [[json.dumps(SHAPES), 2, UPLOAD, json.dumps(TEXTS)]]
     ),
 }
+
+
+EXPECTED = [(text, PIXELS[t:b, x:r].tolist()) for text, x, t, r, b in WORDS]
+
+
+def crops(source):
+    return [
+        (source.label(i), np.asarray(load_image(source.image(i))).tolist())
+        for i in range(len(source))
+    ]
