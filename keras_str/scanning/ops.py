@@ -168,6 +168,11 @@ def clip(values: Array, low: Array, high: Array) -> Array:
     return ops.minimum(ops.maximum(values, low), high)
 
 
+def sizes(groups: Array, count: Array) -> Array:
+    """How many members each group has."""
+    return ops.sums(0 * groups + 1, groups, count)
+
+
 def means(values: Array, groups: Array, count: Array, weights: Array = 1.0) -> Array:
     """Each group's weighted mean, or 0 if it is empty."""
     totals = ops.sums(0 * values + weights, groups, count)

@@ -8,7 +8,7 @@ from keras_str.reading.calibration import CONFIDENCE_CLIP
 from keras_str.reading.reader import Reader
 from keras_str.scanning.ops import FAR, Array, changes, clip, numbered, only, ops, rows
 
-_SURE_BLANK = math.log(0.8)
+_SURE = math.log(0.8)
 
 
 class Spelled(NamedTuple):
@@ -69,9 +69,9 @@ def spell(best: Array, chosen: Array, reader: Reader, is_gap: IsGap) -> Spelled:
     # As in `reading.decoding.greedy`, each run of one class counts with its highest probability.
     run, runs = numbered(is_new)
     peaks = ops.take(ops.highest(ops.number(chosen), run, runs), run)
-    is_space, is_rule = (best == (characters.find(sign) + 1 or -1) for sign in " _")
+    is_space, is_underscore = (best == (characters.find(sign) + 1 or -1) for sign in " _")
     # Where the detector saw a gap, any doubt about a blank or an underscore is taken for a space.
-    doubts = ((best == 0) & (chosen < _SURE_BLANK)) | (is_rule & (peaks < _SURE_BLANK))
+    doubts = ((best == 0) & (chosen < _SURE)) | (is_underscore & (peaks < _SURE))
     unsure = ops.nonzero(doubts & (" " in characters))
     gaps = ops.sums(ops.whole(is_gap(*rows((crop, place), unsure))), unsure, ops.size(crop)) > 0
     is_ink = (best > 0) & ~is_space & ~gaps

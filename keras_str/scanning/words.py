@@ -6,7 +6,18 @@ from typing import NamedTuple
 
 from keras_str.scanning.boxes import Boxes, first_met, plainness, rotated
 from keras_str.scanning.layout import reading_order
-from keras_str.scanning.ops import Array, clip, indices, joined, means, only, ops, rows, tally
+from keras_str.scanning.ops import (
+    Array,
+    clip,
+    indices,
+    joined,
+    means,
+    only,
+    ops,
+    rows,
+    sizes,
+    tally,
+)
 from keras_str.scanning.phrases import PROSE, SHORT, aligned, find_phrases, strips
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled
@@ -54,7 +65,7 @@ class Words(NamedTuple):
         way only to as many characters.
         """
         new, old = (ops.sums(ops.count(w.text, r"\S"), w.piece, count) for w in (self, first))
-        is_whole = (new >= old) | (ops.sums(0 * first.piece + 1, first.piece, count) < 2)
+        is_whole = (new >= old) | (sizes(first.piece, count) < 2)
         return is_whole & (self.scores(count) > first.scores(count) + _BETTER)
 
     def replaced(self, others: "Words", pieces: Array) -> "Words":
@@ -193,7 +204,7 @@ class WordReader:
         of_box = _or_else(of_word, word, words + indices(word))
         first = whole._replace(piece=of_word)
         before = ops.take(first.scores(count), of_box)
-        is_alone = ops.take(ops.sums(0 * piece + 1, piece, ops.size(wanted)), piece) == 1
+        is_alone = ops.take(sizes(piece, ops.size(wanted)), piece) == 1
         is_hopeless = is_alone & (before < _HOPELESS) & (boxes.score < self.settings.clear_core)
         # Out of its line, "-" cannot be told from ".", nor "I" from "|".
         needs_line = ~is_alone & (before > 0) & (boxes.length < SHORT * boxes.height)

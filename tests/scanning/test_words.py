@@ -8,17 +8,21 @@ from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import Spelled
 from keras_str.scanning.words import WordReader
 
+PIXELS = np.zeros((400, 400, 3), np.uint8)
+
+
+def in_a_row(middles, lengths, scores):
+    x, lengths, scores = np.array([middles, lengths, scores], float)
+    zeros, heights = 0 * x, 0 * x + 20
+    return Boxes(x, zeros + 200, lengths, heights, zeros, zeros, heights, scores)
+
 
 def scanned(line, alone, middle_length=40):
     """Scans three boxes in a row.
 
     `line` holds each word's text, confidence and middle, and `alone` the reading of a single box.
     """
-    ones = np.ones(3)
-    lengths = np.array([100.0, middle_length, 100])
-    boxes = Boxes(
-        np.array([70.0, 150, 230]), 200 * ones, lengths, 20 * ones, *[0 * ones] * 2, 20 * ones, ones
-    )
+    boxes = in_a_row([70, 150, 230], [100, middle_length, 100], [1, 1, 1])
 
     def read_lines(crops, _):
         texts, confidences, middles = map(np.array, zip(*line, strict=True))
@@ -35,7 +39,7 @@ def scanned(line, alone, middle_length=40):
         )
 
     reader = WordReader(read_words, read_lines, ScanSettings(), rotate=False)
-    return " ".join(reader.scan(np.zeros((400, 400, 3), np.uint8), boxes).text)
+    return " ".join(reader.scan(PIXELS, boxes).text)
 
 
 @pytest.mark.parametrize(
@@ -58,16 +62,12 @@ def test_a_sign_is_not_read_again_out_of_its_line():
 
 
 def test_a_page_is_upside_down_though_its_clearest_word_reads_either_way():
-    ones = np.ones(2)
-    x, lengths, scores = np.array([[70.0, 230], [30, 140], [0.95, 0.75]])
-    boxes = Boxes(x, 200 * ones, lengths, 20 * ones, 0 * ones, 0 * ones, 20 * ones, scores)
+    boxes = in_a_row([70, 230], [30, 140], [0.95, 0.75])
 
     def read_words(crops):
         is_number, is_turned = crops.x < 100, np.cos(crops.angle) < 0
         texts = np.where(is_number, "96", np.where(is_turned, "Festival", ""))
         return Spelled.whole(texts.astype(object), is_number | is_turned)
 
-    page = WordReader(read_words, None, ScanSettings()).scan(
-        np.zeros((400, 400, 3), np.uint8), boxes
-    )
+    page = WordReader(read_words, None, ScanSettings()).scan(PIXELS, boxes)
     assert page.text.tolist() == ["Festival", "96"]

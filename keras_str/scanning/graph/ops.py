@@ -81,6 +81,7 @@ def _resized(pixels: tf.Tensor, size: Any) -> tf.Tensor:
     for axis, spread in enumerate(([-1, 1, 1], [-1, 1])):
         old, new = tf.cast(tf.shape(pixels)[axis], tf.float64), tf.cast(size[axis], tf.float64)
         middles = tf.range(new, dtype=tf.float64) + 0.5
+        # OpenCV inverts the scale in two steps, which can round otherwise than old / new.
         places = tf.clip_by_value(1 / (new / old) * middles - 0.5, 0, old - 1)
         before, after = (
             tf.cast(tf.gather(pixels, tf.cast(cells, tf.int32), axis=axis), tf.float32)
