@@ -25,6 +25,8 @@ LEAST_ZOOM, MOST_ZOOM, MOST_ENLARGEMENT = 1.25, 4.0, 2.5
 # How much small text is enough, in squares of its height, which is about 1.7 characters.
 # Enlarging a photo shows no more detail, so it takes more text to be worth the time.
 ENOUGH_TO_ZOOM, ENOUGH_TO_ENLARGE = 4.0, 60.0
+# The probability of a cell in clear print, and the cells in the core of a short word of it.
+SURE_CELL, WORD_CELLS = 0.85, 60
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,8 +80,7 @@ class WordFinder:
         room = [MARGIN + -(ops.shape(pixels)[n] + 2 * MARGIN) % maps.SIZE_MULTIPLE for n in (0, 1)]
         padded = ops.bordered(pixels, MARGIN, *room)
         outputs = _tiled(lambda strip: _tiled(self.network, strip, axis=1), padded, axis=0)
-        boxes = find_boxes(outputs, self.settings.core_threshold)
-        boxes = only(boxes, boxes.score >= self.settings.min_core)
+        boxes = find_boxes(outputs, self.settings)
         return self._clearest(boxes).moved(-MARGIN, 1 / scale), *small_print(outputs)
 
     def _merged(self, fine: Boxes, coarse: Boxes, fine_scale: Array) -> Boxes:
@@ -98,8 +99,9 @@ class WordFinder:
         return rows(boxes, ops.argsort(-boxes.score)[: self.most_boxes])
 
 
-def find_boxes(outputs: Array, threshold: float) -> Boxes:
-    """A box for each connected piece of the cores, which are the cells above `threshold`."""
+def find_boxes(outputs: Array, settings: ScanSettings) -> Boxes:
+    """A box for each connected piece of the cores that is clear enough to read."""
+    threshold = settings.core_threshold
     down, across = ops.shape(outputs)[0], ops.shape(outputs)[1]
     is_core = outputs[..., maps.CORE] > math.log(threshold / (1 - threshold))
     cells = ops.nonzero(ops.reshape(ops.stack([is_core[..., :2], is_core[..., 2:]], 1), [-1]))
@@ -110,15 +112,21 @@ def find_boxes(outputs: Array, threshold: float) -> Boxes:
     def channel(number: Array) -> Array:
         return ops.number(ops.take(flat, (y // 2 * across + x // 2) * maps.CHANNELS + number))
 
-    score = means(1 / (1 + ops.exp(-channel(y % 2 * 2 + x % 2))), word, count)
+    chance = 1 / (1 + ops.exp(-channel(y % 2 * 2 + x % 2)))
+    # A haze that joins a clear word would lower its mean until it is dropped, so it is cut away.
+    is_sure, is_faint = chance > SURE_CELL, means(chance, word, count) < settings.min_core
+    is_hazy = is_faint & (ops.sums(ops.whole(is_sure), word, count) > WORD_CELLS)
+    word, y, x, chance = only((word, y, x, chance), is_sure | ~ops.take(is_hazy, word))
+    score = means(chance, word, count)
     log_height, cos, sin = (means(channel(maps.HEIGHT + n), word, count) for n in range(3))
     height = maps.USUAL_HEIGHT * ops.exp(clip(log_height, -3.0, 3.0))
     u, v = ((ops.number(place) + 0.5) * maps.CORE_STRIDE for place in (x, y))
     cores = enclose(u, v, word, (cos, sin), height, score)
-    return cores._replace(
+    boxes = cores._replace(
         length=cores.length + maps.CORE_STRIDE + 2 * maps.INSET_ALONG * height,
         thickness=cores.thickness + 2 * maps.INSET_ACROSS * height,
     )
+    return only(boxes, score >= settings.min_core)
 
 
 def small_print(outputs: Array) -> tuple[Array, Array]:

@@ -18,7 +18,10 @@ from keras_str.scanning import finder
 from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder, find_boxes
 from keras_str.scanning.ops import rows
+from keras_str.scanning.settings import ScanSettings
 from keras_str.sources.photos import LabelledRegion
+
+HALFWAY = ScanSettings(core_threshold=0.5)
 
 
 def rectangle(x, y, length, height, angle=0.0):
@@ -36,7 +39,7 @@ def perfect_maps(regions, ordered=True):
 @given(st.floats(12, 50), st.floats(0.6, 4), st.floats(-1.5, 1.5), st.floats(120, 136))
 def test_a_word_comes_back_from_its_targets(height, aspect, angle, centre):
     corners = rectangle(centre, 128, aspect * height, height, angle)
-    boxes = find_boxes(perfect_maps([LabelledRegion(corners, "word")]), 0.5)
+    boxes = find_boxes(perfect_maps([LabelledRegion(corners, "word")]), HALFWAY)
     assert len(boxes.x) == 1
     assert boxes.bend[0] == 0
     assert boxes.height[0] == pytest.approx(height, rel=0.02)
@@ -45,10 +48,19 @@ def test_a_word_comes_back_from_its_targets(height, aspect, angle, centre):
     assert abs(boxes.corners()[0] - corners).max() < 2.5 + 0.04 * height
 
 
+def test_a_haze_neither_hides_the_word_that_it_joins_nor_becomes_one():
+    corners = rectangle(128, 60, 120, 20)
+    outputs = perfect_maps([LabelledRegion(corners, "word")])
+    for hazy in (slice(15, 26), slice(40, 50)):
+        outputs[hazy, 5:60, maps.CORE] = np.maximum(outputs[hazy, 5:60, maps.CORE], -1.5)
+    (found,) = find_boxes(outputs, ScanSettings()).corners()
+    assert abs(found - corners).max() < 3
+
+
 def test_words_that_touch_stay_apart():
     words = [rectangle(x, y, 60, 14) for x in (60, 120, 180) for y in (100, 114)]
     regions = [LabelledRegion(word, "word") for word in words]
-    assert len(find_boxes(perfect_maps(regions), 0.5).x) == 6
+    assert len(find_boxes(perfect_maps(regions), HALFWAY).x) == 6
     weights = draw_targets(Ribbons.of(regions), 256)[25, :, maps.CORE_WEIGHT]
     assert set(np.flatnonzero(weights > 1)) <= {21, 22, 23, 36, 37, 38}
     assert min(weights[22], weights[37]) > 3
@@ -73,7 +85,7 @@ def test_a_curved_word_is_cut_out_straight_and_upright(side, tilt):
     outline = np.concatenate([(90 + 12 * side) * arc, (90 - 12 * side) * arc[::-1]]) + 128
     pixels = cv2.fillPoly(np.zeros((256, 256), np.uint8), [np.int32(outline)], 100)
     cv2.circle(pixels, np.int32(0.7 * outline[1] + 0.3 * outline[-2]).tolist(), 3, 255, -1)
-    boxes = find_boxes(perfect_maps([LabelledRegion(np.float32(outline), "word")]), 0.5)
+    boxes = find_boxes(perfect_maps([LabelledRegion(np.float32(outline), "word")]), HALFWAY)
     crop = cut_out(pixels, rows(boxes, 0))
     assert crop.shape == pytest.approx((24, 180), abs=5)
     assert (crop[len(crop) // 2 - 8 : len(crop) // 2 + 8, 4:-4] >= 100).all()
