@@ -20,6 +20,7 @@ from keras_str.scanning.phrases import PROSE, chains, link, renumbered, strips
 
 # Distances are in heights of the text.
 _LEADING = 1.9  # The lines of a block are no further apart.
+_RAGGED = 0.3  # How far a box can start before or after its column's edge.
 _GUTTER_ROWS = 3
 _MOST_GUTTERS = 24
 _SLOPES = [step / 400 for step in range(-12, 13)]
@@ -100,14 +101,15 @@ def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
     """Cuts the page at its gutters, the clearest first. Numbers the pieces in reading order."""
     reach = abs(ops.cos(phrases.angle)) * phrases.length / 2
     places = _Places(phrases.x - reach, phrases.x + reach, phrases.y, phrases.height)
-    left, right, y, height = places
+    _, right, y, height = places
+    left = places.left + _RAGGED * height
     beside, vote, is_text = _neighbours(phrases, places)
     starts = ops.nonzero(vote > 0)  # Where a column may start.
 
     def gutters(block: Array, own: Array) -> Array:
         """Follows gutters up and down until a phrase crosses them, and counts their rows."""
         start, same = rows(places, own), ops.take(block, own) == block
-        x = start.left - 0.3 * start.height
+        x = start.left - _RAGGED * start.height
         crossing = same & (left < x) & (right > x)
         top = ops.max(ops.where(crossing & (y < start.y), y + height / 2, -FAR), 1)
         bottom = ops.min(ops.where(crossing & (y > start.y), y - height / 2, FAR), 1)

@@ -63,7 +63,7 @@ def find_phrases(words: Boxes) -> tuple[Array, Array]:
         in_line = (abs(along) < 0.25 * word.height) & (abs(across) < 5 * word.height)
         return tally(is_apart & in_line, 1) > 3
 
-    suspects = ops.nonzero(is_apart & (behind > PROSE * words.height))
+    suspects = ops.nonzero(is_apart & (behind > PROSE / 2 * words.height))
     cut = ops.sums(ops.whole(ops.by_rows(starts_column, suspects)), suspects, ops.size(index))
     return chains(ops.where(cut > 0, index, before))
 

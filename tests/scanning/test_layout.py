@@ -128,6 +128,18 @@ def test_columns_go_round_a_picture_and_under_its_caption():
     assert lines_of(words) == [*first, caption, *second, *third]
 
 
+@pytest.mark.parametrize(("gutter", "stray"), [(10, 0), (22, 5)])
+def test_a_column_that_narrows_beside_a_picture_stays_apart_from_the_next(gutter, stray):
+    first, words = column("A", 0, 0, 8)
+    edge = words[-1][1] + words[-1][3] / 2
+    narrow = [f"A{row} narrows" for row in range(8, 13)]
+    words += [w for row, text in enumerate(narrow, 8) for w in phrase(text, edge - 55, 13 * row)]
+    second = column("B", 0, 0, 13)[0]
+    for row, text in enumerate(second):  # The detector's boxes do not all start at the edge.
+        words += phrase(text, edge + gutter - stray * (row == 7), 13 * row)
+    assert lines_of(words) == first + narrow + second
+
+
 def test_a_narrow_caption_beside_a_column_is_read_by_itself():
     texts = [f"line {n} of a wide column of running text" for n in range(8)]
     caption = [f"Fig{n} here" for n in range(4)]
