@@ -16,11 +16,19 @@ from keras_str.scanning.ops import (
     sorted_by,
     tally,
 )
-from keras_str.scanning.phrases import PROSE, chains, link, renumbered, strips
+from keras_str.scanning.phrases import (
+    PROSE,
+    RAGGED,
+    chains,
+    free_stretch,
+    link,
+    renumbered,
+    strips,
+)
 
 # Distances are in heights of the text.
 _LEADING = 1.9  # The lines of a block are no further apart.
-_RAGGED = 0.3  # How far a box can start before or after its column's edge.
+_HEADING = 2.6  # A column's heading stands no further above it.
 _GUTTER_ROWS = 3
 _MOST_GUTTERS = 24
 _SLOPES = [step / 400 for step in range(-12, 13)]
@@ -102,24 +110,24 @@ def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
     reach = abs(ops.cos(phrases.angle)) * phrases.length / 2
     places = _Places(phrases.x - reach, phrases.x + reach, phrases.y, phrases.height)
     _, right, y, height = places
-    left = places.left + _RAGGED * height
-    beside, vote, is_text = _neighbours(phrases, places)
+    beside, vote, is_text, in_table = _neighbours(phrases, places)
+    # No gutter runs through a table, so a cell reaches back to the one before it.
+    left = ops.where(in_table, ops.take(places.left, beside), places.left) + RAGGED * height
     starts = ops.nonzero(vote > 0)  # Where a column may start.
 
     def gutters(block: Array, own: Array) -> Array:
         """Follows gutters up and down until a phrase crosses them, and counts their rows."""
         start, same = rows(places, own), ops.take(block, own) == block
-        x = start.left - _RAGGED * start.height
-        crossing = same & (left < x) & (right > x)
-        top = ops.max(ops.where(crossing & (y < start.y), y + height / 2, -FAR), 1)
-        bottom = ops.min(ops.where(crossing & (y > start.y), y - height / 2, FAR), 1)
+        x = start.left - RAGGED * start.height
+        top, bottom = free_stretch(same & (left < x) & (right > x), y - start.y, height)
+        top, bottom = top + start.y[:, 0], bottom + start.y[:, 0]
         inside = same & (y > top[:, None]) & (y < bottom[:, None])
         votes = vote * ops.number(inside & (left >= x) & (ops.take(right, beside) <= x))
         votes = votes * ops.number(ops.take(block, beside) == block)
         support = ops.where(tally(votes > 0, 1) >= _GUTTER_ROWS, ops.sum(votes, 1), 0.0)
         # A header or a footer is no part of the columns, even if it leaves the gutter free.
-        text = inside & (is_text | (votes > 0))
-        top = ops.maximum(top, ops.min(ops.where(text, y - _LEADING * height, FAR), 1))
+        text = inside & (is_text | in_table | (votes > 0))
+        top = ops.maximum(top, ops.min(ops.where(text, y - _HEADING * height, FAR), 1))
         bottom = ops.minimum(bottom, ops.max(ops.where(text, y + _LEADING * height, -FAR), 1))
         return ops.stack([support, x[:, 0], top, bottom], 1)
 
@@ -136,12 +144,13 @@ def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
     return ops.loop(lambda cuts, _: cuts < _MOST_GUTTERS, cut, start)[1]
 
 
-def _neighbours(phrases: Boxes, places: _Places) -> tuple[Array, Array, Array]:
+def _neighbours(phrases: Boxes, places: _Places) -> tuple[Array, Array, Array, Array]:
     """Tells the gaps between columns from those in a table's rows.
 
     Returns:
         For each phrase: the one to its left, or itself; a vote, which is positive if the two
-        belong to separate columns; and whether it is in a block of running text.
+        belong to separate columns; whether it is in a block of running text; and whether the two
+        are cells of a table.
     """
     left, right, y, height = places
     index, width = indices(y), (right - left) / height
@@ -151,25 +160,35 @@ def _neighbours(phrases: Boxes, places: _Places) -> tuple[Array, Array, Array]:
         fits = (abs(y - phrase.y) < 0.8 * phrase.height) & (right < phrase.left)
         return ops.argmin(ops.where(own == index, FAR / 2, ops.where(fits, -right, FAR)), 1)
 
-    def widest_above_or_below(own: Array) -> Array:
+    def widest_next_to(own: Array, way: int) -> Array:
+        """The widest phrase just above or just below, or else the phrase itself."""
         phrase = rows(places, own)
-        near = (abs(y - phrase.y) < _LEADING * phrase.height) & (own != index)
-        return ops.max(
-            ops.where(near & (left < phrase.right) & (right > phrase.left), width, 0.0), 1
-        )
+        fits = (way * (y - phrase.y) > 0) & (abs(y - phrase.y) < _LEADING * phrase.height)
+        fits = fits & (left < phrase.right) & (right > phrase.left)
+        return ops.argmin(ops.where(own == index, FAR / 2, ops.where(fits, -width, FAR)), 1)
 
-    beside, stacked = ops.by_rows(to_the_left, index), ops.by_rows(widest_above_or_below, index)
-    # A short phrase is a table's cell, unless it ends a paragraph or heads one.
+    beside = ops.by_rows(to_the_left, index)
+    above = ops.by_rows(lambda own: widest_next_to(own, -1), index)
+    below = ops.by_rows(lambda own: widest_next_to(own, 1), index)
+    stacked = ops.maximum(*(ops.take(width, n) * ops.number(n != index) for n in (above, below)))
+    # Justified lines can fall into short phrases, so a whole stack of lines is text or is not.
+    stack, stacks = chains(above)
+    is_text = ops.take(ops.highest(ops.minimum(width, stacked), stack, stacks), stack) >= PROSE
     row, count = _rows(phrases, 0 * index)
-    cells = ops.sums(ops.whole(ops.maximum(width, stacked) < PROSE), row, count)
-    other = rows(places, beside)
+
+    def in_row(flags: Array) -> Array:
+        return ops.take(ops.sums(ops.whole(flags), row, count), row)
+
+    # A short phrase is a table's cell, unless it ends a paragraph or heads one.
+    is_short = ops.maximum(width, stacked) < PROSE
     narrower, wider = (f(width, ops.take(width, beside)) for f in (ops.minimum, ops.maximum))
-    are_prose = (narrower >= PROSE) & (ops.take(cells, row) == 0)
     # A caption beside a column has its own baselines, where a table's cells would share theirs.
     are_blocks = (ops.minimum(stacked, ops.take(stacked, beside)) > 0) & (wider > 2 * PROSE)
-    are_apart = are_prose | (are_blocks & (abs(y - other.y) > 0.3 * height))
+    is_offset = abs(y - ops.take(y, beside)) > 0.3 * height
+    are_apart = ((narrower >= PROSE) & (in_row(is_short) == 0)) | (are_blocks & is_offset)
     vote = ops.where(beside == index, 0.0, ops.where(are_apart, 1.0, -0.5))
-    return beside, vote, ops.minimum(width, stacked) >= PROSE
+    is_cell = is_short & ~is_text & (in_row(is_short & ~is_text) > 2)
+    return beside, vote, is_text, is_cell & ops.take(is_cell, beside) & (vote < 0)
 
 
 def _with_runs_reversed(line: Array, direction: Array, sense: Array) -> Array:

@@ -22,6 +22,7 @@ from keras_str.scanning.ops import (
 SHORT = 1.2  # A word that is no longer, such as "6" or "it", does not show which way it runs.
 PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
+RAGGED = 0.3  # How far a box can start before or after its column's edge.
 _NARROWEST_GUTTER = 0.45
 _DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
 
@@ -52,20 +53,42 @@ def find_phrases(words: Boxes) -> tuple[Array, Array]:
     cos, sin, least = ops.cos(words.angle), ops.sin(words.angle), math.cos(_WORD_TURN)
     before, gap = link(words, may_follow)
     starts, index = words.at(-words.length / 2), indices(before)
-    first = rows(starts, _chain_start(before))
+    first, (chain, count) = rows(starts, _chain_start(before)), chains(before)
     behind = ((starts.x - first.x) ** 2 + (starts.y - first.y) ** 2) ** 0.5
+    ends_line = behind + words.length > PROSE / 2 * words.height
+    # A line's angle is more exact than a word's.
+    starts = starts._replace(angle=ops.take(strips(words, chain, count).angle, chain))
+    # A large heading has no wider a gutter than the column beside it.
+    ratio = ops.take(words.height, before) / words.height
+    gap = gap * ops.maximum(ratio, 1 / ratio)
     is_apart = gap > _NARROWEST_GUTTER
 
     def starts_column(own: Array) -> Array:
         """A gutter can be as narrow as a space, but it is there in row after row."""
         word = rows(starts, own)
         along, across = rotated(starts.x - word.x, starts.y - word.y, -word.angle)
-        in_line = (abs(along) < 0.25 * word.height) & (abs(across) < 5 * word.height)
-        return tally(is_apart & in_line, 1) > 3
+        slack, end = RAGGED * words.height, along + words.length
+        crosses = (along < -2 * slack) & (end > -slack)
+        top, bottom = free_stretch(crosses, across, words.height)
+        is_free = (across > top[:, None]) & (across < bottom[:, None])
+        in_line = is_apart & is_free & (abs(along) < slack)
+        # Lines end at a gutter, where only numbers or bullets stand before the edge of a list.
+        before_it = is_free & ends_line & (abs(end + words.height) < words.height)
+        return (tally(in_line, 1) > 3) & (tally(before_it, 1) > 0)
 
-    suspects = ops.nonzero(is_apart & (behind > PROSE / 2 * words.height))
+    suspects = ops.nonzero(is_apart & (before != index))
     cut = ops.sums(ops.whole(ops.by_rows(starts_column, suspects)), suspects, ops.size(index))
-    return chains(ops.where(cut > 0, index, before))
+    # An indented line does not start at its column's edge, but lies further from that heading.
+    is_far = (gap > 1.5 * _WORD_GAP) & ops.take(ends_line, before)
+    return chains(ops.where((cut > 0) | is_far, index, before))
+
+
+def free_stretch(crosses: Array, below: Array, height: Array) -> tuple[Array, Array]:
+    """How far up and down each gutter runs, until a box that lies so far `below` crosses it."""
+    return (
+        ops.max(ops.where(crosses & (below < 0), below + height / 4, -FAR), 1),
+        ops.min(ops.where(crosses & (below > 0), below - height / 4, FAR), 1),
+    )
 
 
 def link(boxes: Boxes, may_follow: Callable[[Boxes, Array, Array], Array]) -> tuple[Array, Array]:

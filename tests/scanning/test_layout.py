@@ -140,6 +140,69 @@ def test_a_column_that_narrows_beside_a_picture_stays_apart_from_the_next(gutter
     assert lines_of(words) == first + narrow + second
 
 
+def justified(texts, x, top, width=150, height=10.0):
+    """Each text's words, spread from one edge of a column to the other."""
+    words = []
+    for row, text in enumerate(texts):
+        placed = phrase(text, x, top + 1.3 * height * row, height)
+        spare = (x + width - placed[-1][1] - placed[-1][3] / 2) / (len(placed) - 1)
+        words += [(w[0], w[1] + n * spare, *w[2:]) for n, w in enumerate(placed)]
+    return words
+
+
+def prose(name, rows):
+    return [f"{name}{row} of a column of running text" for row in range(rows)]
+
+
+@pytest.mark.parametrize("loose", [range(3, 4), range(7, 10)])
+def test_loosely_justified_lines_stay_in_their_column(loose):
+    left, right = prose("A", 10), prose("B", 10)
+    for row in loose:
+        left[row], right[row] = f"A{row} notwithstanding it", f"B{row} straightforward one"
+    assert lines_of(justified(left, 0, 0) + justified(right, 160, 0)) == left + right
+
+
+def test_a_caption_far_under_its_picture_stays_in_its_column():
+    left, right, caption = prose("A", 20), prose("B", 4), prose("C", 2)
+    words = justified(left, 0, 0) + justified(right, 160, 0)
+    assert lines_of(words + justified(caption, 160, 234)) == left + right + caption
+
+
+@pytest.mark.parametrize("indent", [0, 14])
+def test_a_large_heading_does_not_run_on_into_the_next_column(indent):
+    above, below, right = prose("A", 4), prose("Z", 4), prose("B", 11)
+    words = justified(above, 0, 0) + justified(below, 0, 91)
+    words += justified(["Heading in big"], 0, 65, height=18.0)
+    for row, text in enumerate(right):
+        words += phrase(text, 158 + indent * (row == 5), 13 * row)
+    assert lines_of(words) == [*above, "Heading in big", *below, *right]
+
+
+def test_a_menus_price_stays_with_its_dish_and_not_the_next_columns():
+    words, expected = [], []
+    for name, x in (("A", 0), ("B", 180)):
+        for dish, text in enumerate(prose(name, 4)):
+            words += justified([f"Dish{name}{dish} 9.50"], x, 30 * dish, 170)
+            words += justified([text], x, 30 * dish + 13, 145 + 5 * dish)
+            expected += [f"Dish{name}{dish} 9.50", text]
+    assert lines_of(words) == expected
+
+
+def test_a_gutter_does_not_run_through_a_table():
+    cells = [[f"Item{row}", "12.50", "7.00", "19.50"] for row in range(4)]
+    parts = [column(name, x, top, 6) for top in (0, 180) for name, x in (("A", 0), ("B", 170))]
+    words = [word for _, placed in parts for word in placed] + table(cells, (0, 90, 190, 280), 95)
+    a, b, c, d = (texts for texts, _ in parts)
+    assert lines_of(words) == [*a, *b, *map(" ".join, cells), *c, *d]
+
+
+def test_a_table_that_ends_a_column_is_read_whole_before_the_next():
+    cells = [[f"Item{row}", "12.50", "7.00"] for row in range(5)]
+    (left, a), (right, b) = column("A", 0, 0, 6), column("B", 170, 0, 8)
+    words = a + b + table(cells, (0, 60, 120), 92)
+    assert lines_of(words) == [*left, *map(" ".join, cells), *right]
+
+
 def test_a_narrow_caption_beside_a_column_is_read_by_itself():
     texts = [f"line {n} of a wide column of running text" for n in range(8)]
     caption = [f"Fig{n} here" for n in range(4)]
