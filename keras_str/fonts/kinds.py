@@ -10,19 +10,22 @@ _OFFICE = (
 _SANS = (
     "roboto|opensans|segoe|notosans|lato|^inter[-.]|cantarell|clearsans|oxygen|ubuntu-[rbm]|^pt[sn]"
     "|^go-|trebuc|sourcesans|manrope|cabin-|gillius|adventor|switzera|universalis|aileron"
+    "|^montserrat|^poppins|^raleway|^nunito|^worksans|^firasans|plexsans_|^barlow_|^librefranklin"
 )
 _SERIF = (
     "times|liberationserif|nimbusroman|freeserif|termes|dejavuserif|georgia|cambria|caladea|pagella"
     "|schola|bonum|c059|p052|linlibertine_r|^ptf|notoserif|cmun(rm|bx|ti)"
+    "|^gelasio|^ebgaramond_|^librebask|^librecaslon|^crimson|^merriweather_|^sourceserif|^lora_"
 )
 _TYPEWRITER = "^cour|nimbusmono|freemono|cursor|typewriter|liberationmono|cmun(tt|tb)"
 _MONO = (
-    "mono(?!fur)|consol|menlo|^hack-|anonymous|terminus|^3270|glass_?tty|dotgothic|^ocr-?[ab]|^ptm"
+    "mono(?!fur|ton|one|display|maniac)|consol|menlo|^hack-|anonymous|terminus|^3270|glass_?tty"
+    "|dotgothic|^ocr-?[ab]|^ptm|codepro|^firacode|^vt323"
 )
 _NARROW = "narrow|condensed|heroscn|^ptn"
 _PLATE = (
     "rg2014[bcd]|(^|-)din|routed-gothic|bebas|dosis-(med|semi|bold)|gemunu|nationalpark-(reg|bold)"
-    "|leaguemono-(cond|narrow)|plate|bahnschrift"
+    "|leaguemono-(cond|narrow)|plate|bahnschrift|^(barlow|saira)\\w*condensed|^oswald"
 )
 _SEGMENTED = "^dseg7(classic|modern)"
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+import regex
 
 from keras_str.fonts.faces import CAP_HEIGHT, Font, Glyph
 from keras_str.synth.layout import needs_shaping, paste, shape_line
@@ -14,7 +15,7 @@ from keras_str.synth.layout import needs_shaping, paste, shape_line
 Box = tuple[int, int, int, int]  # Left, top, right, bottom.
 
 _MARKS = frozenset(".,:;'\"`-_°’”–—")
-_TYPOGRAPHIC = str.maketrans("'\"-", "’”–")
+_OPENING, _CLOSING = str.maketrans("'\"", "‘“"), str.maketrans("'\"-", "’”–")
 
 
 class TypesetLine(NamedTuple):
@@ -58,7 +59,7 @@ def set_line(
         pitch: If given, each character is centred in a cell at least this wide.
         jitter: How far letters stray from their places, as a typewriter's do.
         cap_height: Any other than the default gives hinted glyphs of that size.
-        antique: Set old-style figures, and a thin space before a colon and its kin.
+        antique: Set old-style figures, curly quotes, and a thin space before a colon and its kin.
         close: Keep the font's own space, however narrow.
     """
     if needs_shaping(text):
@@ -67,7 +68,7 @@ def set_line(
         size = (math.ceil(ink.shape[1] * scale), math.ceil(len(ink) * scale))
         ink = cv2.resize(ink, size, interpolation=cv2.INTER_AREA)
         return TypesetLine(ink, min(len(ink), cap_height), [], cap_height)
-    if rng.random() < 0.2 and font.can_draw(curly := text.translate(_TYPOGRAPHIC)):
+    if (rng.random() < 0.3 or antique) and font.can_draw(curly := _typographic(text)):
         text = curly
     space = font.glyph(" ").advance * cap_height / CAP_HEIGHT
     if not close:
@@ -100,6 +101,11 @@ def set_line(
         if char in _MARKS or char > "~":
             marks.append((left - x0, top - y0, right - x0, bottom - y0))
     return TypesetLine(line, -y0, marks, cap_height)
+
+
+def _typographic(text: str) -> str:
+    """With curly quotes, which open at the start of a word, and with dashes for hyphens."""
+    return regex.sub(r"(?<![^ (\[]).", lambda m: m[0].translate(_OPENING), text).translate(_CLOSING)
 
 
 def _glyph(font: Font, char: str, cap_height: int) -> Glyph:

@@ -17,12 +17,14 @@ from keras_str.synth.vocabulary import Vocabulary, choices
 _NAMES = choices("""
     {word}|{word}|{word}_{word}|{word}_{word}|_{word}|__{word}__|{WORD}_{WORD}|{word}{Word}|{Word}
     {word}.{word}|{word}#|^#|#.#|"{word}"|'{word}'|i|x|n
+    {word}[]|{word}0|^000|^0000000|0|-{x}
 """)
 # Each @ stands for a name.
 _STATEMENTS = r"""
     @ = @(@, @)~def @(@, @=@):~if @[@] != @:~for (@ = 0; @ < @; @++) {~return @ * (@ - @);~@ += @
     ~@: [@, @],~{@: @}~<@ @=@>~</@>~@->@(&@);~@ || !@~@ && @~# @ @~// @~@ <= @ % @~`@`~@\@\@
     ~$ @ --@=@ -@~@ | @ > @~./@/@~@::@<@>()~@[:-1]~});~@ == @ ? @ : @~${@}~@ ^ @
+    ~\@{@}~\@ \@~@("@\n")~@[][] @~@ | @
 """
 _ADDRESSES = choices("""
     https://www.{word}.com/{word}/{word}-{word}?{word}=^##&{word}={x}{x}|/{word}/{word}/{word}_#.txt
@@ -40,8 +42,11 @@ _SERIALS = choices("""
     {x}{x}{x}{x}{x}-{x}{x}{x}{x}{x}-{x}{x}{x}{x}|#~~~~##~#~~######|~~## ~~~~ #### ##|~~~####~~#
 """)
 _SIGNS = "---++==&/*x$€%<>#@:||IIa"
-_IN_BOOKS = choices("1###|1###,|1###.|^#|^#,|^##|^.|^|^#th|(1###)|{word};|{word}:|{word}-{word}")
-_OLD_FORMS = {"ffi": "ﬃ", "fi": "ﬁ", "fl": "ﬂ", "ff": "ﬀ", "-": "—", '"': "“", "'": "’"}
+_IN_BOOKS = choices("""
+    1###|1###,|1###.|^#|^#,|^##|^.|^|^#th|(1###)|{word};|{word}:|{word}-{word}|1#|1#.|1.|^1st
+    '{word}'|'{Word} {word}',|"{Word}|"{Word} {word}."|{word},"
+""")
+_OLD_FORMS = {"ffi": "ﬃ", "fi": "ﬁ", "fl": "ﬂ", "ff": "ﬀ", "-": "—"}
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -195,7 +200,7 @@ def _led_by_dots(text: str, font: Font, studio: Studio, rng: random.Random) -> n
     dots = (rng.choice((".", ". ")) * count).strip()
     if text[-1].isalnum() and text[0].isalnum() and font.can_draw("."):
         text = f"{dots} {text}" if text.isdigit() else f"{text} {dots}"
-    return document.draw(text, font, studio, rng)
+    return rng.choice((document.draw, _close))(text, font, studio, rng)
 
 
 def _outlined(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
@@ -222,5 +227,5 @@ STYLES = (
     *(form.FILLED_IN,) * 3,
     *(Style(_narrow, _close, "print"), Style(_narrow, _printed_long_ago, "book")) * 2,
     *(Style(_serial, _close, "code"), Style(_serial, document.draw, "code")),
-    Style(_entry, _led_by_dots, "print"),
+    *(Style(_entry, _led_by_dots, "print"),) * 2,
 )
