@@ -188,7 +188,8 @@ def _neighbours(phrases: Boxes, places: _Places) -> tuple[Array, Array, Array, A
     are_apart = ((narrower >= PROSE) & (in_row(is_short) == 0)) | (are_blocks & is_offset)
     vote = ops.where(beside == index, 0.0, ops.where(are_apart, 1.0, -0.5))
     is_cell = is_short & ~is_text & (in_row(is_short & ~is_text) > 2)
-    return beside, vote, is_text, is_cell & ops.take(is_cell, beside) & (vote < 0)
+    is_wide = left - ops.take(right, beside) > _LEADING * height
+    return beside, vote, is_text, is_cell & ops.take(is_cell, beside) & is_wide
 
 
 def _with_runs_reversed(line: Array, direction: Array, sense: Array) -> Array:

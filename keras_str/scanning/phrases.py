@@ -52,6 +52,11 @@ def find_phrases(words: Boxes) -> tuple[Array, Array]:
 
     cos, sin, least = ops.cos(words.angle), ops.sin(words.angle), math.cos(_WORD_TURN)
     before, gap = link(words, may_follow)
+    return chains(ops.where(_are_gutters(words, before, gap), indices(before), before))
+
+
+def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
+    """Which links cross a gutter. It can be as narrow as a space, but is there in row after row."""
     starts, index = words.at(-words.length / 2), indices(before)
     first, (chain, count) = rows(starts, _chain_start(before)), chains(before)
     behind = ((starts.x - first.x) ** 2 + (starts.y - first.y) ** 2) ** 0.5
@@ -59,28 +64,29 @@ def find_phrases(words: Boxes) -> tuple[Array, Array]:
     # A line's angle is more exact than a word's.
     starts = starts._replace(angle=ops.take(strips(words, chain, count).angle, chain))
     # A large heading has no wider a gutter than the column beside it.
-    ratio = ops.take(words.height, before) / words.height
-    gap = gap * ops.maximum(ratio, 1 / ratio)
-    is_apart = gap > _NARROWEST_GUTTER
+    heights = words.height, ops.take(words.height, before)
+    width = gap * ops.maximum(*heights)
+    gap = width / ops.minimum(*heights)
+    is_first = gap > _NARROWEST_GUTTER
+    is_last = ops.sums(ops.whole(~is_first), before, ops.size(index)) == 0
 
-    def starts_column(own: Array) -> Array:
-        """A gutter can be as narrow as a space, but it is there in row after row."""
-        word = rows(starts, own)
-        along, across = rotated(starts.x - word.x, starts.y - word.y, -word.angle)
-        slack, end = RAGGED * words.height, along + words.length
-        crosses = (along < -2 * slack) & (end > -slack)
-        top, bottom = free_stretch(crosses, across, words.height)
-        is_free = (across > top[:, None]) & (across < bottom[:, None])
-        in_line = is_apart & is_free & (abs(along) < slack)
-        # Lines end at a gutter, where only numbers or bullets stand before the edge of a list.
-        before_it = is_free & ends_line & (abs(end + words.height) < words.height)
-        return (tally(in_line, 1) > 3) & (tally(before_it, 1) > 0)
+    def is_gutter(own: Array) -> Array:
+        word, half, slack = rows(starts, own), ops.take(width, own) / 2, RAGGED * words.height
+        left, below = rotated(starts.x - word.x, starts.y - word.y, -word.angle)
+        left, right = left + half, left + half + words.length  # From the middle of the gap.
+        top, bottom = free_stretch((left < -slack) & (right > slack), below, words.height)
+        is_beside = (below > top[:, None]) & (below < bottom[:, None])
+        # Either edge may be the straight one, as the script runs.
+        edges = is_first & (abs(left - half) < slack), is_last & (abs(right + half) < slack)
+        is_straight = ops.maximum(*(tally(is_beside & edge, 1) for edge in edges)) > 3
+        # Lines end at a gutter, where only numbers or bullets stand before the items of a list.
+        are_ends = is_beside & ends_line & (abs(right + half) < words.height)
+        return is_straight & (tally(are_ends, 1) > 0)
 
-    suspects = ops.nonzero(is_apart & (before != index))
-    cut = ops.sums(ops.whole(ops.by_rows(starts_column, suspects)), suspects, ops.size(index))
-    # An indented line does not start at its column's edge, but lies further from that heading.
-    is_far = (gap > 1.5 * _WORD_GAP) & ops.take(ends_line, before)
-    return chains(ops.where((cut > 0) | is_far, index, before))
+    suspects = ops.nonzero(is_first & (before != index))
+    found = ops.sums(ops.whole(ops.by_rows(is_gutter, suspects)), suspects, ops.size(index))
+    # An indented line does not start at its column's edge, but lies further from such a heading.
+    return (found > 0) | ((gap > 1.5 * _WORD_GAP) & ops.take(ends_line, before))
 
 
 def free_stretch(crosses: Array, below: Array, height: Array) -> tuple[Array, Array]:

@@ -238,3 +238,15 @@ def test_a_right_to_left_page_starts_with_its_right_column():
     (left, a), (right, b) = column("A", 0, 0, 5), column("B", 170, 0, 5)
     expected = [" ".join(text.split()[::-1]) for text in right + left]
     assert lines_of(a + b, direction=lambda text: -1.0) == expected
+
+
+def test_right_to_left_columns_are_told_apart_by_their_straight_right_edges():
+    words, expected = [], []
+    for name, edge in (("A", 310), ("B", 152)):
+        for row in range(8):
+            text = f"{name}{row} OF A COLUMN OF RUNNING TEXT"[: 30 if row == 4 else 26 + row % 2]
+            placed = phrase(" ".join(text.split()[::-1]), 0, 13 * row)
+            shift = edge - placed[-1][1] - placed[-1][3] / 2
+            words += [(w[0], w[1] + shift, *w[2:]) for w in placed]
+            expected.append(text.strip())
+    assert lines_of(words, direction=capitals_run_leftwards) == expected
