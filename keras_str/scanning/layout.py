@@ -22,6 +22,7 @@ from keras_str.scanning.phrases import (
     chains,
     free_stretch,
     link,
+    prevailing,
     renumbered,
     strips,
 )
@@ -74,11 +75,7 @@ def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array,
 
 def _levelled(phrases: Boxes) -> Boxes:
     """Rotates the page so that most of its text is level, and shears it until rows line up."""
-    weights = phrases.length**3 / phrases.height**2
-    angle = ops.arctan2(*(ops.sum(weights * part(phrases.angle)) for part in (ops.sin, ops.cos)))
-    # Again without the text that runs another way, such as a number stamped along the margin.
-    weights = weights * (1e-3 + ops.maximum(ops.cos(phrases.angle - angle), 0.0) ** 8)
-    angle = ops.arctan2(*(ops.sum(weights * part(phrases.angle)) for part in (ops.sin, ops.cos)))
+    angle = prevailing(phrases.angle, (phrases.length / phrases.height) ** 3)
     x, y = rotated(phrases.x, phrases.y, -angle)
     phrases = phrases._replace(x=x, y=y, angle=phrases.angle - angle)
 

@@ -20,6 +20,9 @@ from keras_str.scanning.ops import (
 
 # Distances are in heights of the text, and angles in radians.
 SHORT = 1.2  # A word that is no longer, such as "6" or "it", does not show which way it runs.
+_NARROW = (
+    1.6  # A digit is at most so much higher than wide, and then looks like a word on its side.
+)
 PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
 RAGGED = 0.3  # How far a box can start before or after its column's edge.
@@ -29,11 +32,14 @@ _DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
 
 def aligned(words: Boxes) -> Boxes:
     """Points the detector's boxes one way along the page, and squares the short ones with it."""
-    excess = ops.maximum(words.length / words.thickness - SHORT, 0.0)
-    is_short, weights = excess == 0, words.score * excess**2
-    cos, sin = (ops.sum(weights * part(2 * words.angle)) for part in (ops.cos, ops.sin))
-    page = ops.arctan2(sin, cos + 0.1) / 2  # With no long word, the page is level.
+    aspect = words.length / words.thickness
+    # Short words lean on their neighbours for an angle, so they speak only for a level page.
+    weights = ops.maximum(aspect - SHORT, 0.0) ** 2 + 0.3 * ops.maximum(
+        ops.cos(2 * words.angle), 0.0
+    )
+    page = prevailing(2 * words.angle, words.score * weights) / 2
     lies_across = abs(ops.sin(words.angle - page)) > math.sqrt(0.5)
+    is_short = aspect <= ops.where(lies_across, _NARROW, SHORT)
     squared = words._replace(
         length=ops.where(lies_across, words.thickness, words.length),
         thickness=ops.where(lies_across, words.length, words.thickness),
@@ -41,7 +47,21 @@ def aligned(words: Boxes) -> Boxes:
         bend=0 * words.bend,
     )
     # Steep text is first read upwards, as on a chart's axis.
-    return chosen(is_short, squared, words).pointing(ops.where(cos < 0, -1.2, -0.3))
+    return chosen(is_short, squared, words).pointing(ops.where(abs(page) > math.pi / 4, -1.2, -0.3))
+
+
+def prevailing(angles: Array, weights: Array) -> Array:
+    """The mean of the angles near the commonest one, or 0 if nothing has any weight.
+
+    One long label on its side must not turn a chart, so no weight counts for more than 1 in
+    choosing the commonest, and level text counts threefold.
+    """
+    ways = ops.number([[way * math.pi / 4] for way in range(8)])
+    near = ops.maximum(ops.cos(angles - ways), 0.0) ** 4
+    support = ops.sum(near * ops.minimum(weights, 1.0), 1) * ([3.0] + 7 * [1.0])
+    weights = weights * near[ops.argmin(-support, 0)]
+    cos, sin = (ops.sum(weights * part(angles)) for part in (ops.cos, ops.sin))
+    return ops.arctan2(sin, cos + 0.1)
 
 
 def find_phrases(words: Boxes) -> tuple[Array, Array]:

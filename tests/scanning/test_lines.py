@@ -1,12 +1,14 @@
 """Print that is read line by line: its signs, patterns, scripts, and what cannot be read."""
 
 import dataclasses
+import io
 import string
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 
 import keras_str
@@ -53,6 +55,16 @@ def test_signs_long_tokens_and_lone_digits_are_kept(scanner, lines):
     page = scanner.scan(typeset(lines))
     assert page.text.splitlines() == [line.replace("\t", " ") for line in lines]
     assert (page.unread, page.warning) == ((), None)
+
+
+@pytest.mark.parametrize("bars", ["ABCD", ["2031", "2032", "2033", "2034"]])
+def test_a_label_on_its_side_does_not_turn_a_charts_digits(scanner, bars):
+    figure, file, label = Figure((5, 3.5)), io.BytesIO(), "Rainfall in inches of water"
+    figure.add_subplot(ylabel=label).bar(list(bars), [4, 7, 2, 5])
+    figure.savefig(file, dpi=130)
+    lines = scanner.scan(file.getvalue()).text.splitlines()
+    lines.remove(label)
+    assert lines == [*"76543210", " ".join(bars)]
 
 
 @pytest.mark.parametrize("angle", [0, 2])
