@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from keras_str.scanning.boxes import Boxes, enclose, rotated
+from keras_str.scanning.boxes import Boxes, enclose, first_met, rotated
 from keras_str.scanning.ops import (
     FAR,
     Array,
@@ -13,6 +13,7 @@ from keras_str.scanning.ops import (
     joined,
     means,
     numbered,
+    only,
     ops,
     rows,
     tally,
@@ -20,9 +21,7 @@ from keras_str.scanning.ops import (
 
 # Distances are in heights of the text, and angles in radians.
 SHORT = 1.2  # A word that is no longer, such as "6" or "it", does not show which way it runs.
-_NARROW = (
-    1.6  # A digit is at most so much higher than wide, and then looks like a word on its side.
-)
+_NARROW = 1.6  # Likewise across the page, since a narrow digit looks like a word on its side.
 PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
 RAGGED = 0.3  # How far a box can start before or after its column's edge.
@@ -32,14 +31,15 @@ _DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
 
 def aligned(words: Boxes) -> Boxes:
     """Points the detector's boxes one way along the page, and squares the short ones with it."""
-    aspect = words.length / words.thickness
-    # Short words lean on their neighbours for an angle, so they speak only for a level page.
-    weights = ops.maximum(aspect - SHORT, 0.0) ** 2 + 0.3 * ops.maximum(
-        ops.cos(2 * words.angle), 0.0
-    )
+    aspect, level = words.length / words.thickness, ops.maximum(ops.cos(2 * words.angle), 0.0)
+    # A short word's angle is unsure. Those that seem level count as two long words between them.
+    weights = ops.maximum(aspect - SHORT, 0.0) ** 2 + 2 * level / (ops.sum(level) + 1)
     page = prevailing(2 * words.angle, words.score * weights) / 2
     lies_across = abs(ops.sin(words.angle - page)) > math.sqrt(0.5)
     is_short = aspect <= ops.where(lies_across, _NARROW, SHORT)
+    # The "of" in a label on its side stays with that label.
+    sideways = only(words._replace(length=words.length + 3 * words.height), lies_across & ~is_short)
+    is_short = is_short & ~(lies_across & (first_met(words, sideways) >= 0))
     squared = words._replace(
         length=ops.where(lies_across, words.thickness, words.length),
         thickness=ops.where(lies_across, words.length, words.thickness),

@@ -99,6 +99,14 @@ def test_a_lone_digit_is_squared_with_its_page():
     assert (boxes.angle[-1], boxes.length[-1]) == pytest.approx((0.1, 10), abs=0.01)
 
 
+def test_the_many_digits_of_a_table_on_its_side_do_not_make_it_level():
+    names = [(f"Name{row}", 0.0, 20.0 * row, 50.0, 10, 0.0) for row in range(10)]
+    digits = [
+        ("7", 60.0 * n, 20.0 * row, 8.0, 10, -np.pi / 2) for n in (1, 2, 3) for row in range(10)
+    ]
+    assert abs(np.sin(aligned(boxes_of(names + digits, np.pi / 2)).angle)).min() > 0.99
+
+
 def table(cells, lefts, top=0):
     places = (zip(row, lefts, strict=True) for row in cells)
     return [w for n, row in enumerate(places) for t, x in row for w in phrase(t, x, top + 16 * n)]
