@@ -170,8 +170,9 @@ class WordReader:
             return words
 
         first, is_long = words.merits(pieces), pieces.length > SHORT * pieces.height
-        clearest = ops.max(ops.where(is_long, pieces.score, 0.0))
-        # Single words, such as "96", say less than lines do, so more of them are asked.
+        # "96" reads either way up, so it sets no standard. Single words say less than lines do, so
+        # more of them are asked.
+        clearest = ops.max(ops.where(pieces.length > 2 * SHORT * pieces.height, pieces.score, 0.0))
         is_clearest = pieces.score > clearest - (0.1 if self.read_lines else 0.3)
         is_steep = abs(ops.cos(pieces.angle)) < 0.5
         polled = is_long & (is_steep | is_clearest)

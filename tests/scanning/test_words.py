@@ -62,7 +62,7 @@ def test_a_sign_is_not_read_again_out_of_its_line():
 
 
 def test_a_page_is_upside_down_though_its_clearest_word_reads_either_way():
-    boxes = in_a_row([70, 230], [30, 140], [0.95, 0.75])
+    boxes = in_a_row([70, 230], [30, 140], [0.95, 0.6])
 
     def read_words(crops):
         is_number, is_turned = crops.x < 100, np.cos(crops.angle) < 0
