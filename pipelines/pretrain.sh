@@ -7,7 +7,7 @@
 #   train/, val/                 ic13, ic15, iiit5k, svt and totaltext
 #   domains/train/, domains/val/ receipts, web graphics and meters; forms and plates in val/ only
 #   model_labelled/              shop fronts, products and covers
-# WORK receives the fonts, the runs and the models. The flags go to every training run. Pass
+# WORK receives the fonts, the runs and the models. It needs npm. The flags go to every run. Pass
 # --precision=mixed_bfloat16 on a processor that has bfloat16 instructions.
 set -euo pipefail
 data=${1:?give the data folder}
@@ -95,10 +95,20 @@ blend base_en_long base_en_signs --share=0.75 --classes=382 --rarer=1
 stage tiny_en_long tiny_en_marks --source_weights=58,13,19,9.5,0.5 --seed=14
 blend tiny_en_long tiny_en_marks --share=0.7 --classes=277 --rarer=0.5
 
-# 7. Fit each model's confidence to its accuracy. The plates' labels have no separators.
+# 7. base_en learns many more typefaces. That costs accuracy on real crops, which a short stage with
+#    more of them and a last blend bring back.
+python "$here/google_fonts.py" "$work/google_fonts"
+every_font=--synth_fonts=$work/fonts,$work/script_fonts,$work/google_fonts
+stage base_en_fonts base_en_long --source_weights=64,9,18,8.6,0.4 --seed=16 "$every_font"
+train base_en_fonts "${lines[@]}" --source_weights=46,18,25,10.5,0.5 --seed=17 "$every_font" \
+  "--init_from=$work/base_en_fonts/last.keras" "--model_dir=$work/base_en_last" \
+  --steps=1500 --learning_rate=0.00025
+blend base_en_last base_en_long --share=0.8 --classes=382 --rarer=1
+
+# 8. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 calibrate() {
   keras-str calibrate "--model=$work/$1" "--output=$work/$2.keras" --overwrite "${@:3}"
 }
-calibrate base_en_long.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate base_en_last.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
 calibrate tiny_en_long.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
 calibrate scatter_en_marks.keras scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case

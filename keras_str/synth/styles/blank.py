@@ -62,6 +62,19 @@ def _clutter(_: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarr
     return paint(ink, 0.6 * rows, studio.surfaces, rng)
 
 
+def _bricks(_: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """A wall. On its side, its joints look like a row of H's, but they run right through."""
+    ink, is_turned = _canvas(studio.height, rng), rng.random() < 0.7
+    wall = ink.T if is_turned else ink
+    course, joint = rng.randint(8, 24), rng.randint(1, 3)
+    length = round(course * rng.uniform(2, 3.5))
+    rows, columns = np.indices(wall.shape) + rng.randrange(100)
+    wall[
+        (rows % course < joint) | ((columns + rows // course % 2 * length // 2) % length < joint)
+    ] = 255
+    return paint(ink, 0.6 * len(ink), studio.surfaces, rng)
+
+
 def _surface(_: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
     shape = (*_canvas(studio.height, rng).shape, 3)
     if studio.surfaces.has_photos and rng.random() < 0.7:
@@ -73,5 +86,5 @@ def _surface(_: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarr
 
 STYLES = tuple(
     Style(lambda words, rng: "", draw, labelled=False)
-    for draw in (_field, _field, _clutter, _clutter, _surface)
+    for draw in (_field, _field, _clutter, _clutter, _bricks, _surface)
 )
