@@ -78,7 +78,8 @@ def find_phrases(words: Boxes) -> tuple[Array, Array]:
 def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
     """Which links cross a gutter. It can be as narrow as a space, but is there in row after row."""
     starts, index = words.at(-words.length / 2), indices(before)
-    first, (chain, count) = rows(starts, _chain_start(before)), chains(before)
+    start = _chain_start(before)
+    first, (chain, count) = rows(starts, start), renumbered(start)
     behind = ((starts.x - first.x) ** 2 + (starts.y - first.y) ** 2) ** 0.5
     ends_line = behind + words.length > PROSE / 2 * words.height
     # A line's angle is more exact than a word's.

@@ -33,8 +33,12 @@ def lines_of(words, turn=0.0, direction=lambda text: 1.0):
     return [" ".join(texts[order[line == number]]) for number in range(line[-1] + 1)]
 
 
+def prose(name, rows):
+    return [f"{name}{row} of a column of running text" for row in range(rows)]
+
+
 def column(name, x, top, rows):
-    texts = [f"{name}{row} of a column of running text" for row in range(rows)]
+    texts = prose(name, rows)
     return texts, [w for row, text in enumerate(texts) for w in phrase(text, x, top + 13 * row)]
 
 
@@ -142,7 +146,7 @@ def test_a_column_that_narrows_beside_a_picture_stays_apart_from_the_next(gutter
     edge = words[-1][1] + words[-1][3] / 2
     narrow = [f"A{row} narrows" for row in range(8, 13)]
     words += [w for row, text in enumerate(narrow, 8) for w in phrase(text, edge - 55, 13 * row)]
-    second = column("B", 0, 0, 13)[0]
+    second = prose("B", 13)
     for row, text in enumerate(second):  # The detector's boxes do not all start at the edge.
         words += phrase(text, edge + gutter - stray * (row == 7), 13 * row)
     assert lines_of(words) == first + narrow + second
@@ -156,10 +160,6 @@ def justified(texts, x, top, width=150, height=10.0):
         spare = (x + width - placed[-1][1] - placed[-1][3] / 2) / (len(placed) - 1)
         words += [(w[0], w[1] + n * spare, *w[2:]) for n, w in enumerate(placed)]
     return words
-
-
-def prose(name, rows):
-    return [f"{name}{row} of a column of running text" for row in range(rows)]
 
 
 @pytest.mark.parametrize("loose", [range(3, 4), range(7, 10)])

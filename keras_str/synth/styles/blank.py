@@ -69,9 +69,8 @@ def _bricks(_: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarra
     course, joint = rng.randint(8, 24), rng.randint(1, 3)
     length = round(course * rng.uniform(2, 3.5))
     rows, columns = np.indices(wall.shape) + rng.randrange(100)
-    wall[
-        (rows % course < joint) | ((columns + rows // course % 2 * length // 2) % length < joint)
-    ] = 255
+    stagger = rows // course % 2 * length // 2
+    wall[(rows % course < joint) | ((columns + stagger) % length < joint)] = 255
     return paint(ink, 0.6 * len(ink), studio.surfaces, rng)
 
 
