@@ -1,8 +1,7 @@
 """Puts phrases in reading order: columns one after the other, and the rows of anything else."""
 
-from typing import NamedTuple
-
 from keras_str.scanning.boxes import Boxes, rotated
+from keras_str.scanning.neighbours import HEADING, LEADING, Places, follow_columns, judge_gaps
 from keras_str.scanning.ops import (
     FAR,
     Array,
@@ -27,21 +26,9 @@ from keras_str.scanning.phrases import (
     strips,
 )
 
-# Distances are in heights of the text.
-_LEADING = 1.9  # The lines of a block are no further apart.
-_HEADING = 2.6  # A column's heading stands no further above it.
 _GUTTER_ROWS = 3
 _MOST_GUTTERS = 24
 _SLOPES = [step / 400 for step in range(-12, 13)]
-
-
-class _Places(NamedTuple):
-    """Where phrases lie on the levelled page."""
-
-    left: Array
-    right: Array
-    y: Array
-    height: Array
 
 
 def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array, Array]:
@@ -58,9 +45,13 @@ def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array,
     """
     phrase, count = renumbered(phrase)
     phrases, page_direction = _levelled(strips(words, phrase, count)), ops.sum(direction)
-    block = _blocks(phrases, page_direction < 0)
-    row, count = _rows(phrases, block)
-    y = means(phrases.y, row, count, phrases.length)
+    inner, anchor = follow_columns(_places(phrases))
+    # An inset stands in for its anchor, so that it blocks no gutter, and is read just before it.
+    is_inset, placed = anchor != indices(anchor), rows(phrases, anchor)
+    block = _blocks(placed, rows(inner, anchor), page_direction < 0)
+    row, count = _rows(phrases, 2 * block + ops.whole(is_inset))
+    y = ops.where(is_inset, placed.y - placed.height / 2 + phrases.y / 1e6, phrases.y)
+    y = means(y, row, count, phrases.length)
     line = ops.take(row, phrase)
     cos, sin = (means(part(words.angle), line, count, words.length) for part in (ops.cos, ops.sin))
     # The page's direction settles a line that has as many words of each, or none.
@@ -89,6 +80,11 @@ def _levelled(phrases: Boxes) -> Boxes:
     return phrases._replace(y=y - slope * x, angle=phrases.angle - slope)
 
 
+def _places(phrases: Boxes) -> Places:
+    reach = abs(ops.cos(phrases.angle)) * phrases.length / 2
+    return Places(phrases.x - reach, phrases.x + reach, phrases.y, phrases.height)
+
+
 def _rows(phrases: Boxes, block: Array) -> tuple[Array, Array]:
     """Joins the phrases of a block that share a baseline, however far apart they are."""
     is_level = ops.cos(abs(phrases.bend) * phrases.length / 2) * ops.cos(phrases.angle) > 0.97
@@ -102,14 +98,13 @@ def _rows(phrases: Boxes, block: Array) -> tuple[Array, Array]:
     return chains(link(phrases._replace(angle=angle, bend=0 * angle), may_follow)[0])
 
 
-def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
+def _blocks(phrases: Boxes, inner: Places, right_to_left: Array) -> Array:
     """Cuts the page at its gutters, the clearest first. Numbers the pieces in reading order."""
-    reach = abs(ops.cos(phrases.angle)) * phrases.length / 2
-    places = _Places(phrases.x - reach, phrases.x + reach, phrases.y, phrases.height)
-    _, right, y, height = places
-    beside, vote, is_text, in_table = _neighbours(phrases, places)
+    places, y, height = _places(phrases), phrases.y, phrases.height
+    beside, vote, is_text, in_table = judge_gaps(places, _rows(phrases, 0 * indices(y))[0])
     # No gutter runs through a table, so a cell reaches back to the one before it.
-    left = ops.where(in_table, ops.take(places.left, beside), places.left) + RAGGED * height
+    left = ops.where(in_table, ops.take(places.left, beside), inner.left) + RAGGED * height
+    right = inner.right - RAGGED * height
     starts = ops.nonzero(vote > 0)  # Where a column may start.
 
     def gutters(block: Array, own: Array) -> Array:
@@ -124,8 +119,8 @@ def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
         support = ops.where(tally(votes > 0, 1) >= _GUTTER_ROWS, ops.sum(votes, 1), 0.0)
         # A header or a footer is no part of the columns, even if it leaves the gutter free.
         text = inside & (is_text | in_table | (votes > 0))
-        top = ops.maximum(top, ops.min(ops.where(text, y - _HEADING * height, FAR), 1))
-        bottom = ops.minimum(bottom, ops.max(ops.where(text, y + _LEADING * height, -FAR), 1))
+        top = ops.maximum(top, ops.min(ops.where(text, y - HEADING * height, FAR), 1))
+        bottom = ops.minimum(bottom, ops.max(ops.where(text, y + LEADING * height, -FAR), 1))
         return ops.stack([support, x[:, 0], top, bottom], 1)
 
     def cut(cuts: Array, block: Array) -> tuple[Array, Array]:
@@ -139,54 +134,6 @@ def _blocks(phrases: Boxes, right_to_left: Array) -> Array:
 
     start = (ops.where(ops.size(starts) > 0, 0, _MOST_GUTTERS), 0 * beside)
     return ops.loop(lambda cuts, _: cuts < _MOST_GUTTERS, cut, start)[1]
-
-
-def _neighbours(phrases: Boxes, places: _Places) -> tuple[Array, Array, Array, Array]:
-    """Tells the gaps between columns from those in a table's rows.
-
-    Returns:
-        For each phrase: the one to its left, or itself; a vote, which is positive if the two
-        belong to separate columns; whether it is in a block of running text; and whether the two
-        are cells of a table.
-    """
-    left, right, y, height = places
-    index, width = indices(y), (right - left) / height
-
-    def to_the_left(own: Array) -> Array:
-        phrase = rows(places, own)
-        fits = (abs(y - phrase.y) < 0.8 * phrase.height) & (right < phrase.left)
-        return ops.argmin(ops.where(own == index, FAR / 2, ops.where(fits, -right, FAR)), 1)
-
-    def widest_next_to(own: Array, way: int) -> Array:
-        """The widest phrase just above or just below, or else the phrase itself."""
-        phrase = rows(places, own)
-        fits = (way * (y - phrase.y) > 0) & (abs(y - phrase.y) < _LEADING * phrase.height)
-        fits = fits & (left < phrase.right) & (right > phrase.left)
-        return ops.argmin(ops.where(own == index, FAR / 2, ops.where(fits, -width, FAR)), 1)
-
-    beside = ops.by_rows(to_the_left, index)
-    above = ops.by_rows(lambda own: widest_next_to(own, -1), index)
-    below = ops.by_rows(lambda own: widest_next_to(own, 1), index)
-    stacked = ops.maximum(*(ops.take(width, n) * ops.number(n != index) for n in (above, below)))
-    # Justified lines can fall into short phrases, so a whole stack of lines is text or is not.
-    stack, stacks = chains(above)
-    is_text = ops.take(ops.highest(ops.minimum(width, stacked), stack, stacks), stack) >= PROSE
-    row, count = _rows(phrases, 0 * index)
-
-    def in_row(flags: Array) -> Array:
-        return ops.take(ops.sums(ops.whole(flags), row, count), row)
-
-    # A short phrase is a table's cell, unless it ends a paragraph or heads one.
-    is_short = ops.maximum(width, stacked) < PROSE
-    narrower, wider = (f(width, ops.take(width, beside)) for f in (ops.minimum, ops.maximum))
-    # A caption beside a column has its own baselines, where a table's cells would share theirs.
-    are_blocks = (ops.minimum(stacked, ops.take(stacked, beside)) > 0) & (wider > 2 * PROSE)
-    is_offset = abs(y - ops.take(y, beside)) > 0.3 * height
-    are_apart = ((narrower >= PROSE) & (in_row(is_short) == 0)) | (are_blocks & is_offset)
-    vote = ops.where(beside == index, 0.0, ops.where(are_apart, 1.0, -0.5))
-    is_cell = is_short & ~is_text & (in_row(is_short & ~is_text) > 2)
-    is_wide = left - ops.take(right, beside) > _LEADING * height
-    return beside, vote, is_text, is_cell & ops.take(is_cell, beside) & is_wide
 
 
 def _with_runs_reversed(line: Array, direction: Array, sense: Array) -> Array:

@@ -25,7 +25,8 @@ _NARROW = 1.6  # Likewise across the page, since a narrow digit looks like a wor
 PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
 RAGGED = 0.3  # How far a box can start before or after its column's edge.
-_NARROWEST_GUTTER = 0.45
+_CLEAR_GUTTER = 0.45
+_JITTER = 0.1  # How much the gaps between boxes vary where the spaces are alike.
 _DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
 
 
@@ -88,23 +89,33 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
     heights = words.height, ops.take(words.height, before)
     width = gap * ops.maximum(*heights)
     gap = width / ops.minimum(*heights)
-    is_first = gap > _NARROWEST_GUTTER
-    is_last = ops.sums(ops.whole(~is_first), before, ops.size(index)) == 0
+    # A narrow gap counts half, and only if it stands out. In a log all the spaces may line up.
+    around = ops.take(gap, before), ops.lowest(gap, before, ops.size(index))
+    stands_out = ops.minimum(gap, ops.minimum(*(abs(gap - other) for other in around))) > _JITTER
+    room_before = ops.where(gap > _CLEAR_GUTTER, 1.0, 0.5 * ops.number(stands_out))
+    room_after = 1 - ops.sums(1 - room_before, before, ops.size(index))
+    rows_needed = ops.where(gap > _CLEAR_GUTTER, 4.0, 6.5)
 
     def is_gutter(own: Array) -> Array:
-        word, half, slack = rows(starts, own), ops.take(width, own) / 2, RAGGED * words.height
+        word, across, slack = rows(starts, own), ops.take(width, own), RAGGED * words.height
         left, below = rotated(starts.x - word.x, starts.y - word.y, -word.angle)
-        left, right = left + half, left + half + words.length  # From the middle of the gap.
-        top, bottom = free_stretch((left < -slack) & (right > slack), below, words.height)
-        is_beside = (below > top[:, None]) & (below < bottom[:, None])
-        # Either edge may be the straight one, as the script runs.
-        edges = is_first & (abs(left - half) < slack), is_last & (abs(right + half) < slack)
-        is_straight = ops.maximum(*(tally(is_beside & edge, 1) for edge in edges)) > 3
+        right, near = left + words.length, ops.minimum(across / 2, slack)
         # Lines end at a gutter, where only numbers or bullets stand before the items of a list.
-        are_ends = is_beside & ends_line & (abs(right + half) < words.height)
-        return is_straight & (tally(are_ends, 1) > 0)
+        are_ends = ends_line & (abs(right + across) < words.height)
 
-    suspects = ops.nonzero(is_first & (before != index))
+        def is_edge(x: Array, offsets: Array, room: Array) -> Array:
+            crosses = (left < x - slack) & (right > x + slack)
+            top, bottom = free_stretch(crosses, below, words.height)
+            is_beside = (below > top[:, None]) & (below < bottom[:, None])
+            on_edge = ops.sum(room * ops.number(is_beside & (abs(offsets) < slack)), 1)
+            is_straight = on_edge >= ops.take(rows_needed, own[:, 0])
+            return is_straight & (tally(is_beside & are_ends, 1) > 0)
+
+        # Either side of the gap may be the straight one, as the script runs or a line is indented.
+        starts_column = is_edge(-near, left, room_before)
+        return starts_column | is_edge(near - across, right + across, room_after)
+
+    suspects = ops.nonzero((gap > _JITTER) & (before != index))
     found = ops.sums(ops.whole(ops.by_rows(is_gutter, suspects)), suspects, ops.size(index))
     # An indented line does not start at its column's edge, but lies further from such a heading.
     return (found > 0) | ((gap > 1.5 * _WORD_GAP) & ops.take(ends_line, before))

@@ -258,3 +258,57 @@ def test_right_to_left_columns_are_told_apart_by_their_straight_right_edges():
             words += [(w[0], w[1] + shift, *w[2:]) for w in placed]
             expected.append(text.strip())
     assert lines_of(words, direction=capitals_run_leftwards) == expected
+
+
+def varied(name, rows, letters=32):
+    """Lines whose spaces do not line up, as those of real prose do not."""
+    rng, texts = np.random.default_rng(ord(name)), []
+    for row in range(rows):
+        words = [f"{name}{row}" + "x" * rng.integers(6)]
+        while len(" ".join(words)) < letters - 9:
+            words.append("x" * rng.integers(2, 8))
+        texts.append((" ".join(words) + " ").ljust(letters, "x"))
+    return texts
+
+
+@pytest.mark.parametrize("turn", [0, 0.03, np.pi])
+@pytest.mark.parametrize(("first", "height"), [(0, 15.0), (5, 15.0), (5, 7.5)])
+def test_columns_flow_round_a_deck_a_quote_or_a_caption_that_straddles_their_gutter(
+    first, height, turn
+):
+    words, columns = [], []
+    for name, x, narrow_x in (("A", 0, 0), ("B", 225, 315)):
+        wide, narrow = varied(name, 16, 41), varied(name.lower(), 6, 23)
+        words += justified(wide[:first], x, 0, 210) + justified(narrow, narrow_x, 13 * first, 120)
+        words += justified(wide[first:], x, 13 * (first + 6), 210)
+        columns += wide[:first] + narrow + wide[first:]
+    inset = ["Set across a gap" + " and more of it" * (height < 10), "in other type too", "ends"]
+    for row, text in enumerate(inset):
+        words += phrase(text, 145, 13 * first + 14 + 1.3 * height * row, height)
+    assert lines_of(words, turn) == inset + columns
+
+
+def test_a_large_total_stays_in_its_row():
+    items = [f"Item number {row} with a long name {row}.99" for row in range(5)]
+    words = justified(items, 0, 0, 200) + justified(items, 0, 90, 200)
+    words += phrase("Total to be paid now", 0, 70) + phrase("14.95", 150, 70, 18.0)
+    assert lines_of(words) == [*items, "Total to be paid now 14.95", *items]
+
+
+def test_a_newspapers_gutter_may_be_hardly_wider_than_a_space():
+    left, right = varied("A", 30), varied("B", 30)
+    words = justified(left, 0, 0, 165) + justified(right, 171, 0, 165)
+    # The detector's boxes have margins, which leave a gutter of a third of their height.
+    assert lines_of([(*w[:3], w[3] + 2.5, *w[4:]) for w in words]) == left + right
+
+
+def test_a_speck_that_joins_two_lines_does_not_cut_their_columns_in_two():
+    left, right = varied("A", 12), varied("B", 12)
+    words = justified(left, 0, 0, 165) + justified(right, 176, 0, 165) + phrase("::", 165, 78)
+    joined = f"{left[6]} :: {right[6]}"
+    assert lines_of(words) == [*left[:6], joined, *left[7:], *right[:6], *right[7:]]
+
+
+def test_the_aligned_spaces_of_a_log_are_no_gutters():
+    texts = [f"2026-01-{row:02}T10:00:00 INFO worker started without errors" for row in range(30)]
+    assert lines_of([w for row, t in enumerate(texts) for w in phrase(t, 0, 13 * row)]) == texts
