@@ -298,7 +298,8 @@ def _placed(spelled: Spelled, crops: Boxes) -> Words:
     """Gives the words their scores and their boxes. Their pieces are the numbers of their crops."""
     box = rows(crops, spelled.crop)
     reach = _REACH * box.height / box.length
-    left = ops.maximum(spelled.left - reach, spelled.start)
+    is_wide = ops.count(spelled.text, "^[mwMW]")  # Such a letter is seen well after its start.
+    left = ops.maximum(spelled.left - reach * (1 + is_wide / 2), spelled.start)
     right = ops.minimum(spelled.right + reach, spelled.end)
     box = box.at(((left + right) / 2 - 0.5) * box.length)
     letters = ops.count(spelled.text, ".") + 2 * ops.count(spelled.text, _SYLLABLES)

@@ -89,6 +89,17 @@ def test_a_words_box_comes_from_its_frames(scanner):
         assert edges == pytest.approx((left, left + font.getlength(word.text)), abs=7)
 
 
+def test_a_words_box_holds_a_wide_first_letter(scanner):
+    text, font = "Western men made Milan Warm", ImageFont.truetype(DEJAVU / "DejaVuSerif.ttf", 30)
+    image = Image.new("L", (700, 200), 255)
+    lefts = np.cumsum([20, *(font.getlength(word) + 20 for word in text.split()[:-1])])
+    for word, left in zip(text.split(), lefts, strict=True):
+        ImageDraw.Draw(image).text((left, 80), word, 0, font)
+    words = scanner.scan(image).words
+    assert [word.text for word in words] == text.split()
+    assert (np.array([word.box[0][0] for word in words]) < lefts + 3).all()
+
+
 @pytest.mark.parametrize(
     ("options", "found"),
     [
