@@ -6,6 +6,7 @@ import random
 import unicodedata
 
 from keras_str.text.charset import NAMED_CHARSETS
+from keras_str.text.languages import ELIDING, elided
 
 # The larger languages are listed twice, so that they are drawn twice as often.
 _CODES = "ca cs da de de es es fi fr fr fr hu is it lt lv nb nl pl pt pt ro sh sk sl sv tr"
@@ -50,6 +51,8 @@ class EuropeanWords:
             pool = accented or self._plain[language]
             words.append(pool[int(rng.random() ** 2 * len(pool))])
         rng.shuffle(words)
+        if language in ELIDING:
+            words = [rng.choice([word, *elided(word)]) for word in words]
         return words, language
 
     def _word_with(self, letter: str, rng: random.Random) -> tuple[str, str]:

@@ -20,6 +20,7 @@ _COMMONEST, _DAMPING = 1e-3, 0.62
 # A language's charset has the letters that make up this share of its text. Latin's is higher,
 # because its rarer letters come from the names of other languages.
 _LEAST_LATIN_SHARE, _LEAST_SHARE = 1 / 20_000, 1 / 700_000
+ELIDING = ("fr", "it", "ca")
 _FIRST_LEVEL_OF_BIG5 = range(0xA440, 0xC67F)
 
 
@@ -88,6 +89,11 @@ def sign_weights(language: str) -> dict[str, float]:
     """Word frequencies, flattened so that the nouns on signs gain on "the" and "of"."""
     common = common_words(language).items()
     return {word: min(share, _COMMONEST) ** _DAMPING for word, share in common if word[0].isalpha()}
+
+
+def elided(word: str) -> list[str]:
+    """A word's forms after an elided article, as in "l'eau". wordfreq counts the parts apart."""
+    return [f"l'{word}", f"d'{word}"] if regex.match(r"[aâeéèêiîouh]\p{L}{2}", word) else []
 
 
 def language_charset(languages: str) -> str:

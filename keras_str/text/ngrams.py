@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from keras_str.text.bidi import has_right_to_left
-from keras_str.text.languages import VOCABULARY, language_weights, sign_weights
+from keras_str.text.languages import ELIDING, VOCABULARY, elided, language_weights, sign_weights
 from keras_str.text.scripts import JAPANESE
 
 ORDER = 6
@@ -23,6 +23,7 @@ CHECKS, LEVELS, LEVELS_A_NAT = 251, 1024, 32
 
 _WORDS_COUNTED = 200_000
 _NUMBER_SHARE = 0.08
+_ELIDED_AMONG, _ELIDED_SHARE = 8_000, 0.015
 _SMOOTHING = 8
 _LEAST_BACKOFF = 0.02  # Signs hold names and codes that are in no word list.
 # This offsets a character's average cost. Without it, dropping a character would always raise the
@@ -59,6 +60,13 @@ def count_words(languages: str) -> dict[str, float]:
         scale = _WORDS_COUNTED / sum(damped.values())
         for word, weight in damped.items():
             words[word[::-1] if has_right_to_left(word[0]) else word] += weight * scale
+    # An English model reads French and Italian too, where it would take "l'eau" for "I'eau".
+    for language in ELIDING[:2] if codes.keys() & {"en", *ELIDING} else ():
+        common = itertools.islice(sign_weights(language).items(), _ELIDED_AMONG)
+        forms = {form: weight for word, weight in common for form in elided(word)}
+        scale = _WORDS_COUNTED * _ELIDED_SHARE / sum(forms.values())
+        for form, weight in forms.items():
+            words[form] += weight * scale
     numbers = {
         DIGIT * n: _WORDS_COUNTED * _NUMBER_SHARE * 0.35 * 0.65 ** (n - 1) for n in range(1, 9)
     }

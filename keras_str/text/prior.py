@@ -4,7 +4,7 @@ import math
 
 import regex
 
-from keras_str.text.languages import frequencies
+from keras_str.text.languages import ELIDING, frequencies, language_code
 
 # All were chosen on validation data. Frequencies are on the Zipf scale, log10 of the uses in a
 # billion words. The limits bound what an unknown name or code loses to any word.
@@ -21,6 +21,7 @@ class WordPrior:
 
     def __init__(self, language: str) -> None:
         self._frequencies = frequencies(language)
+        self._elides = language_code(language) in ELIDING
 
     def __call__(self, text: str) -> float:
         words = _WORD.findall(text.casefold()) or [""]
@@ -30,5 +31,7 @@ class WordPrior:
         if word.isdigit():
             return NUMBER_ZIPF
         frequency = self._frequencies.get(word)
+        if not frequency and self._elides and "'" in word:  # wordfreq counts the parts of "l'eau".
+            return sum(map(self._zipf, word.split("'"))) - COMMON_ZIPF
         zipf = math.log10(frequency) + 9 if frequency else UNKNOWN_ZIPF
         return min(max(zipf, UNKNOWN_ZIPF), COMMON_ZIPF)

@@ -1,11 +1,13 @@
 """The least accuracy that each shipped model must keep."""
 
+import itertools
 import string
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 
 import keras_str
 from keras_str.detection.matching import Tally, match_boxes
@@ -72,6 +74,18 @@ def test_a_shipped_recogniser_keeps_its_word_accuracy(shipped, crops, request):
     percent = 100 * scores.word_accuracy
     print(f"{name} reads {percent:.1f}% of {scores.samples:,} {crops} crops.")
     assert percent >= FLOORS[name][crops]
+
+
+def test_the_default_model_reads_most_elided_articles():
+    """With English spelling alone it reads a third of these, since "l'" looks like "I'"."""
+    words = "utilisation église hôtel année ordinateur immagine acqua estate".split()
+    texts, crops = [f"et l'{word} de" for word in words for _ in FONTS], []
+    for text, path in zip(texts, itertools.cycle(FONTS)):
+        font = ImageFont.truetype(path, 24)
+        crops.append(Image.new("L", (round(font.getlength(text)) + 12, 36), 255))
+        ImageDraw.Draw(crops[-1]).text((6, 3), text, 0, font)
+    readings = keras_str.open_exported("base_en").read(crops)
+    assert np.mean([r.text == text for r, text in zip(readings, texts, strict=True)]) >= 0.7
 
 
 def test_its_onnx_file_reads_as_well(shipped, validation):

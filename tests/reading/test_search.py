@@ -157,6 +157,12 @@ def test_a_language_lets_a_clear_name_or_code_through(text):
     assert decoder("ascii", language="en")(frames(*columns)).text == text
 
 
+@pytest.mark.parametrize(("language", "word"), [("fr", "eau"), ("it", "acqua")])
+def test_a_language_keeps_an_elided_article(language, word):
+    output = frames({"l": 0.7, "_": 0.3}, "'", *word)
+    assert decoder("ascii", language=language)(output).text == f"l'{word}"
+
+
 def test_a_lexicon_word_is_spelled_as_listed():
     reading = decoder("lowercase", lexicon=["Café", "Москва", "New York"])
     assert reading(frames(*"cafe", characters="lowercase")).text == "Café"
