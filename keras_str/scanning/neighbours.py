@@ -67,7 +67,7 @@ def follow_columns(places: Places) -> tuple[Places, Array]:
         is_alike = abs(ops.log(height) - ops.log(line.height)) < _OTHER_LINE
         # Either edge may be the straight one. The left one settles a tie.
         indent = ops.minimum(abs(left - line.left), abs(right - line.right))
-        cost = indent + abs(left - line.left) / 20 + 3 * abs(y - line.y)
+        cost = indent + abs(left - line.left) / 10 + 3 * abs(y - line.y)
         return places.stacked(own, way, HEADING) & is_alike, cost
 
     above = places.nearest(lambda own: next_line(own, -1))
@@ -80,8 +80,10 @@ def follow_columns(places: Places) -> tuple[Places, Array]:
     size, amount = of_stack(means, height), of_stack(ops.sums, right - left + 1)
     is_text = of_stack(means, right - left) > PROSE * size
     over, under = rows(places, above), rows(places, below)
-    left = ops.where(is_text, ops.maximum(left, ops.minimum(over.left, under.left)), left)
-    right = ops.where(is_text, ops.minimum(right, ops.maximum(over.right, under.right)), right)
+    # A heading that spans the columns has more room around it.
+    is_inner = is_text & (under.y - over.y < 3 * height)
+    left = ops.where(is_inner, ops.maximum(left, ops.minimum(over.left, under.left)), left)
+    right = ops.where(is_inner, ops.minimum(right, ops.maximum(over.right, under.right)), right)
 
     def is_host(own: Array) -> Array:
         """Which phrases are in a longer text, of another size."""

@@ -94,7 +94,6 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
     stands_out = ops.minimum(gap, ops.minimum(*(abs(gap - other) for other in around))) > _JITTER
     room_before = ops.where(gap > _CLEAR_GUTTER, 1.0, 0.5 * ops.number(stands_out))
     room_after = 1 - ops.sums(1 - room_before, before, ops.size(index))
-    rows_needed = ops.where(gap > _CLEAR_GUTTER, 4.0, 6.5)
 
     def is_gutter(own: Array) -> Array:
         word, across, slack = rows(starts, own), ops.take(width, own), RAGGED * words.height
@@ -107,8 +106,14 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
             crosses = (left < x - slack) & (right > x + slack)
             top, bottom = free_stretch(crosses, below, words.height)
             is_beside = (below > top[:, None]) & (below < bottom[:, None])
-            on_edge = ops.sum(room * ops.number(is_beside & (abs(offsets) < slack)), 1)
-            is_straight = on_edge >= ops.take(rows_needed, own[:, 0])
+            on_edge = room * ops.number(is_beside & (abs(offsets) < slack))
+            count = ops.sum(on_edge, 1)
+            # A line above or below the columns may happen to have a space over their gutter. So a
+            # narrow gap must lie between other rows, or be one of several.
+            sides = (ops.sum(on_edge * ops.number(way * below > slack), 1) for way in (-1, 1))
+            is_part = (ops.minimum(*sides) > 0) | (tally(on_edge == 0.5, 1) > 3)
+            is_clear = ops.take(gap, own[:, 0]) > _CLEAR_GUTTER
+            is_straight = (is_clear & (count >= 4)) | (is_part & (count > 6))
             return is_straight & (tally(is_beside & are_ends, 1) > 0)
 
         # Either side of the gap may be the straight one, as the script runs or a line is indented.

@@ -78,7 +78,7 @@ def test_a_shipped_recogniser_keeps_its_word_accuracy(shipped, crops, request):
 
 def test_the_default_model_reads_most_elided_articles():
     """With English spelling alone it reads a third of these, since "l'" looks like "I'"."""
-    words = "utilisation église hôtel année ordinateur immagine acqua estate".split()
+    words = ["utilisation", "église", "hôtel", "année", "ordinateur", "immagine", "acqua", "estate"]
     texts, crops = [f"et l'{word} de" for word in words for _ in FONTS], []
     for text, path in zip(texts, itertools.cycle(FONTS)):
         font = ImageFont.truetype(path, 24)

@@ -312,3 +312,10 @@ def test_a_speck_that_joins_two_lines_does_not_cut_their_columns_in_two():
 def test_the_aligned_spaces_of_a_log_are_no_gutters():
     texts = [f"2026-01-{row:02}T10:00:00 INFO worker started without errors" for row in range(30)]
     assert lines_of([w for row, t in enumerate(texts) for w in phrase(t, 0, 13 * row)]) == texts
+
+
+@pytest.mark.parametrize("shift", range(0, 40, 6))
+def test_a_line_across_the_columns_is_not_cut_where_a_space_meets_their_gutter(shift):
+    left, right, across = varied("A", 12), varied("B", 12), varied("C", 1, 56)[0]
+    words = justified(left, 0, 20, 165) + justified(right, 175, 20, 165)
+    assert lines_of(words + phrase(across, shift, 0)) == [across, *left, *right]
