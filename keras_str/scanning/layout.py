@@ -50,7 +50,8 @@ def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array,
     is_inset, placed = anchor != indices(anchor), rows(phrases, anchor)
     block = _blocks(placed, rows(inner, anchor), page_direction < 0)
     row, count = _rows(phrases, 2 * block + ops.whole(is_inset))
-    y = ops.where(is_inset, placed.y - placed.height / 2 + phrases.y / 1e6, phrases.y)
+    squeezed = placed.y - placed.height / 2 + phrases.y / 1e6  # Its lines keep their order.
+    y = ops.where(is_inset, squeezed, phrases.y)
     y = means(y, row, count, phrases.length)
     line = ops.take(row, phrase)
     cos, sin = (means(part(words.angle), line, count, words.length) for part in (ops.cos, ops.sin))

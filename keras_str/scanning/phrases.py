@@ -26,6 +26,7 @@ PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
 RAGGED = 0.3  # How far a box can start before or after its column's edge.
 _CLEAR_GUTTER = 0.45
+_CLEAR_ROWS, _NARROW_ROWS = 4, 6  # A gap needs so many rows along its edge to be a gutter.
 _JITTER = 0.1  # How much the gaps between boxes vary where the spaces are alike.
 _DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
 
@@ -111,9 +112,9 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
             # A line above or below the columns may happen to have a space over their gutter. So a
             # narrow gap must lie between other rows, or be one of several.
             sides = (ops.sum(on_edge * ops.number(way * below > slack), 1) for way in (-1, 1))
-            is_part = (ops.minimum(*sides) > 0) | (tally(on_edge == 0.5, 1) > 3)
+            is_part = (ops.minimum(*sides) > 0) | (tally(on_edge == 0.5, 1) >= _CLEAR_ROWS)
             is_clear = ops.take(gap, own[:, 0]) > _CLEAR_GUTTER
-            is_straight = (is_clear & (count >= 4)) | (is_part & (count > 6))
+            is_straight = (is_clear & (count >= _CLEAR_ROWS)) | (is_part & (count > _NARROW_ROWS))
             return is_straight & (tally(is_beside & are_ends, 1) > 0)
 
         # Either side of the gap may be the straight one, as the script runs or a line is indented.
