@@ -118,7 +118,7 @@ class WordReader:
 
     def scan(self, pixels: Array, boxes: Boxes) -> Scanned:
         """Makes a page of the boxes that the detector found in a photo."""
-        boxes, size = aligned(boxes), ops.number(ops.shape(pixels)[1::-1])
+        boxes, size = aligned(boxes), ops.number(ops.shape(pixels)[:2])[::-1]
         phrase, count = ops.cond(
             ops.size(boxes.x) > 0,
             lambda: find_phrases(boxes),
