@@ -95,8 +95,8 @@ blend base_en_long base_en_signs --share=0.75 --classes=382 --rarer=1
 stage tiny_en_long tiny_en_marks --source_weights=58,13,19,9.5,0.5 --seed=14
 blend tiny_en_long tiny_en_marks --share=0.7 --classes=277 --rarer=0.5
 
-# 7. base_en learns many more typefaces. That costs accuracy on real crops, which a short stage with
-#    more of them and a last blend bring back.
+# 7. Both learn many more typefaces. That costs base_en accuracy on real crops, which a short stage
+#    with more of them and a last blend bring back.
 python "$here/google_fonts.py" "$work/google_fonts"
 every_font=--synth_fonts=$work/fonts,$work/script_fonts,$work/google_fonts
 stage base_en_fonts base_en_long --source_weights=64,9,18,8.6,0.4 --seed=16 "$every_font"
@@ -104,11 +104,13 @@ train base_en_fonts "${lines[@]}" --source_weights=46,18,25,10.5,0.5 --seed=17 "
   "--init_from=$work/base_en_fonts/last.keras" "--model_dir=$work/base_en_last" \
   --steps=1500 --learning_rate=0.00025
 blend base_en_last base_en_long --share=0.8 --classes=382 --rarer=1
+stage tiny_en_fonts tiny_en_long --source_weights=62,10,18,9.5,0.5 --seed=18 "$every_font"
+blend tiny_en_fonts tiny_en_long --share=1 --classes=277 --rarer=1.5
 
 # 8. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 calibrate() {
   keras-str calibrate "--model=$work/$1" "--output=$work/$2.keras" --overwrite "${@:3}"
 }
 calibrate base_en_last.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
-calibrate tiny_en_long.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
+calibrate tiny_en_fonts.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
 calibrate scatter_en_marks.keras scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case

@@ -27,7 +27,7 @@ from keras_str.text.scripts import ARABIC
 # weights score. Raise a row when its weights improve.
 FLOORS: dict[str, dict[str, float]] = {
     "base_en": {"generated": 93, "validation": 80},
-    "tiny_en": {"generated": 90, "validation": 73},
+    "tiny_en": {"generated": 91, "validation": 75},
     "scatter_en": {"generated": 82, "validation": 75},
     "detector_en": {"generated": 89, "validation": 84},
 }
