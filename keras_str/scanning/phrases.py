@@ -110,8 +110,9 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
             on_edge = room * ops.number(is_beside & (abs(offsets) < slack))
             count = ops.sum(on_edge, 1)
             # A line above or below the columns may happen to have a space over their gutter. So a
-            # narrow gap must lie between other rows, or be one of several.
-            sides = (ops.sum(on_edge * ops.number(way * below > slack), 1) for way in (-1, 1))
+            # narrow gap must lie close between other rows, or be one of several.
+            close = (abs(below - way * 1.5 * words.height) < words.height for way in (-1, 1))
+            sides = (ops.sum(on_edge * ops.number(side), 1) for side in close)
             is_part = (ops.minimum(*sides) > 0) | (tally(on_edge == 0.5, 1) >= _CLEAR_ROWS)
             is_clear = ops.take(gap, own[:, 0]) > _CLEAR_GUTTER
             is_straight = (is_clear & (count >= _CLEAR_ROWS)) | (is_part & (count > _NARROW_ROWS))

@@ -319,3 +319,12 @@ def test_a_line_across_the_columns_is_not_cut_where_a_space_meets_their_gutter(s
     left, right, across = varied("A", 12), varied("B", 12), varied("C", 1, 56)[0]
     words = justified(left, 0, 20, 165) + justified(right, 175, 20, 165)
     assert lines_of(words + phrase(across, shift, 0)) == [across, *left, *right]
+
+
+@pytest.mark.parametrize("shift", range(0, 40, 6))
+def test_a_heading_between_two_sets_of_columns_is_not_cut_at_their_gutter(shift):
+    texts, heading = [varied(name, 8) for name in "ABCD"], varied("E", 1, 42)[0]
+    words = phrase(heading, shift, 130, 14.0)
+    for text, x, top in zip(texts, (0, 175, 0, 175), (0, 0, 160, 160), strict=True):
+        words += justified(text, x, top, 165)
+    assert lines_of(words) == [*texts[0], *texts[1], heading, *texts[2], *texts[3]]
