@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from keras_str.scanning.ops import FAR, Array, indices, means, ops, rows
+from keras_str.scanning.ops import Array, indices, means, nearest, ops, rows
 from keras_str.scanning.phrases import PROSE, RAGGED, chains
 
 # Distances are in heights of the text.
@@ -21,18 +21,6 @@ class Places(NamedTuple):
     y: Array
     height: Array
 
-    def nearest(self, cost: Callable[[Array], tuple[Array, Array]]) -> Array:
-        """For each phrase, the other one that costs least, or itself if none fits.
-
-        `cost` takes a column of indices, and says which of all phrases fit, and at what cost.
-        """
-
-        def cheapest(own: Array) -> Array:
-            costs = ops.where(*cost(own), FAR)
-            return ops.argmin(ops.where(own == indices(self.y), FAR / 2, costs), 1)
-
-        return ops.by_rows(cheapest, indices(self.y))
-
     def beside(self, way: int, counts: Callable[[Array], Array] = lambda own: own >= 0) -> Array:
         """The next phrase that `counts`: to the left, for a `way` of -1, or to the right."""
 
@@ -42,7 +30,7 @@ class Places(NamedTuple):
             is_past = (gap > -2 * RAGGED * height) & (way * (self.left - left) > 0)
             return is_past & (abs(self.y - y) < 0.8 * height) & counts(own), gap
 
-        return self.nearest(gaps)
+        return nearest(gaps, indices(self.y))
 
     def stacked(self, own: Array, way: int, leading: float) -> Array:
         """Which phrases lie near enough above `own`, for a `way` of -1, or below it."""
@@ -70,8 +58,8 @@ def follow_columns(places: Places) -> tuple[Places, Array]:
         cost = indent + abs(left - line.left) / 10 + 3 * abs(y - line.y)
         return places.stacked(own, way, HEADING) & is_alike, cost
 
-    above = places.nearest(lambda own: next_line(own, -1))
-    below = places.nearest(lambda own: next_line(own, 1))
+    above = nearest(lambda own: next_line(own, -1), index)
+    below = nearest(lambda own: next_line(own, 1), index)
     stack, count = chains(ops.where(ops.take(below, above) == index, above, index))
 
     def of_stack(reduce: Callable[..., Array], values: Array) -> Array:
@@ -115,8 +103,8 @@ def judge_gaps(places: Places, row: Array) -> tuple[Array, Array, Array, Array]:
     """
     left, right, y, height = places
     index, width, beside = indices(y), (right - left) / height, places.beside(-1)
-    above = places.nearest(lambda own: (places.stacked(own, -1, LEADING), -width))
-    below = places.nearest(lambda own: (places.stacked(own, 1, LEADING), -width))
+    above = nearest(lambda own: (places.stacked(own, -1, LEADING), -width), index)
+    below = nearest(lambda own: (places.stacked(own, 1, LEADING), -width), index)
     stacked = ops.maximum(*(ops.take(width, n) * ops.number(n != index) for n in (above, below)))
     # Justified lines can fall into short phrases, so a whole stack of lines is text or is not.
     stack, stacks = chains(above)

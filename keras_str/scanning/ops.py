@@ -160,6 +160,18 @@ def indices(values: Array) -> Array:
     return ops.arange(ops.size(values))
 
 
+def nearest(cost: Callable[[Array], tuple[Array, Array]], index: Array) -> Array:
+    """For each item, the other one that costs least, or itself if none fits.
+
+    `cost` takes a column of the `index`, and says which of all items fit, and at what cost.
+    """
+
+    def cheapest(own: Array) -> Array:
+        return ops.argmin(ops.where(own == index, FAR / 2, ops.where(*cost(own), FAR)), 1)
+
+    return ops.by_rows(cheapest, index)
+
+
 def tally(flags: Array, axis: int | None = None) -> Array:
     return ops.sum(ops.number(flags), axis)
 

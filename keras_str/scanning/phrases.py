@@ -12,6 +12,7 @@ from keras_str.scanning.ops import (
     indices,
     joined,
     means,
+    nearest,
     numbered,
     only,
     ops,
@@ -25,7 +26,7 @@ _NARROW = 1.6  # Likewise across the page, since a narrow digit looks like a wor
 PROSE = 8.0  # A phrase this long may be a line of a column.
 _WORD_GAP, _WORD_TURN = 1.3, 0.9  # Between neighbouring words of a phrase.
 RAGGED = 0.3  # How far a box can start before or after its column's edge.
-_CLEAR_GUTTER = 0.45
+_CLEAR_GUTTER = 0.45  # A narrower gap may be a plain space.
 _CLEAR_ROWS, _NARROW_ROWS = 4, 6  # A gap needs so many rows along its edge to be a gutter.
 _JITTER = 0.1  # How much the gaps between boxes vary where the spaces are alike.
 _DOUBLINGS = 15  # Enough to follow a chain of 32,768 links.
@@ -93,7 +94,8 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
     # A narrow gap counts half, and only if it stands out. In a log all the spaces may line up.
     around = ops.take(gap, before), ops.lowest(gap, before, ops.size(index))
     stands_out = ops.minimum(gap, ops.minimum(*(abs(gap - other) for other in around))) > _JITTER
-    room_before = ops.where(gap > _CLEAR_GUTTER, 1.0, 0.5 * ops.number(stands_out))
+    is_clear = gap > _CLEAR_GUTTER
+    room_before = ops.where(is_clear, 1.0, 0.5 * ops.number(stands_out))
     room_after = 1 - ops.sums(1 - room_before, before, ops.size(index))
 
     def is_gutter(own: Array) -> Array:
@@ -102,20 +104,20 @@ def _are_gutters(words: Boxes, before: Array, gap: Array) -> Array:
         right, near = left + words.length, ops.minimum(across / 2, slack)
         # Lines end at a gutter, where only numbers or bullets stand before the items of a list.
         are_ends = ends_line & (abs(right + across) < words.height)
+        close = [abs(below - way * 1.5 * words.height) < words.height for way in (-1, 1)]
+        is_wide = ops.take(is_clear, own[:, 0])
 
         def is_edge(x: Array, offsets: Array, room: Array) -> Array:
             crosses = (left < x - slack) & (right > x + slack)
             top, bottom = free_stretch(crosses, below, words.height)
             is_beside = (below > top[:, None]) & (below < bottom[:, None])
             on_edge = room * ops.number(is_beside & (abs(offsets) < slack))
-            count = ops.sum(on_edge, 1)
+            total = ops.sum(on_edge, 1)
             # A line above or below the columns may happen to have a space over their gutter. So a
             # narrow gap must lie close between other rows, or be one of several.
-            close = (abs(below - way * 1.5 * words.height) < words.height for way in (-1, 1))
             sides = (ops.sum(on_edge * ops.number(side), 1) for side in close)
             is_part = (ops.minimum(*sides) > 0) | (tally(on_edge == 0.5, 1) >= _CLEAR_ROWS)
-            is_clear = ops.take(gap, own[:, 0]) > _CLEAR_GUTTER
-            is_straight = (is_clear & (count >= _CLEAR_ROWS)) | (is_part & (count > _NARROW_ROWS))
+            is_straight = (is_wide & (total >= _CLEAR_ROWS)) | (is_part & (total > _NARROW_ROWS))
             return is_straight & (tally(is_beside & are_ends, 1) > 0)
 
         # Either side of the gap may be the straight one, as the script runs or a line is indented.
@@ -156,14 +158,11 @@ def link(boxes: Boxes, may_follow: Callable[[Boxes, Array, Array], Array]) -> tu
         alike = taller < 2.2 * ops.minimum(tail.height, head.height)
         return gap / taller, abs(offset) / taller, is_ahead & alike
 
-    def nearest(own: Array) -> Array:
+    def costs(own: Array) -> tuple[Array, Array]:
         gap, offset, fits = measure(rows(tails, own), heads)
-        fits = fits & (offset < 0.5) & may_follow(rows(boxes, own), own, gap)
-        # A box's own cost is the one to beat, so one without a neighbour picks itself.
-        costs = ops.where(fits, gap + 2 * offset, FAR)
-        return ops.argmin(ops.where(own == index, FAR / 2, costs), 1)
+        return fits & (offset < 0.5) & may_follow(rows(boxes, own), own, gap), gap + 2 * offset
 
-    after = ops.by_rows(nearest, index)
+    after = nearest(costs, index)
     gap, offset, _ = measure(tails, rows(heads, after))
     # Where several boxes pick the same one, the nearest of them gets it.
     cost = ops.where(after == index, FAR, gap + 2 * offset)

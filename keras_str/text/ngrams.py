@@ -53,20 +53,19 @@ def count_words(languages: str) -> dict[str, float]:
     """
     codes = language_weights(languages)
     words: dict[str, float] = collections.defaultdict(float)
-    for language in codes:
-        # Languages share the table's slots.
-        most = 2 * VOCABULARY // len(codes)
-        damped = dict(itertools.islice(sign_weights(language).items(), most))
-        scale = _WORDS_COUNTED / sum(damped.values())
-        for word, weight in damped.items():
+
+    def add(weights: dict[str, float], share: float) -> None:
+        scale = _WORDS_COUNTED * share / sum(weights.values())
+        for word, weight in weights.items():
             words[word[::-1] if has_right_to_left(word[0]) else word] += weight * scale
+
+    most = 2 * VOCABULARY // len(codes)  # Languages share the table's slots.
+    for language in codes:
+        add(dict(itertools.islice(sign_weights(language).items(), most)), 1)
     # An English model reads French and Italian too, where it would take "l'eau" for "I'eau".
-    for language in ELIDING[:2] if codes.keys() & {"en", *ELIDING} else ():
+    for language in ("fr", "it") if codes.keys() & {"en", *ELIDING} else ():
         common = itertools.islice(sign_weights(language).items(), _ELIDED_AMONG)
-        forms = {form: weight for word, weight in common for form in elided(word)}
-        scale = _WORDS_COUNTED * _ELIDED_SHARE / sum(forms.values())
-        for form, weight in forms.items():
-            words[form] += weight * scale
+        add({form: weight for word, weight in common for form in elided(word)}, _ELIDED_SHARE)
     numbers = {
         DIGIT * n: _WORDS_COUNTED * _NUMBER_SHARE * 0.35 * 0.65 ** (n - 1) for n in range(1, 9)
     }
