@@ -22,7 +22,8 @@ from keras_str.scanning.ops import (
 _ANGLE_TRUST = 0.75
 # Text counts as curved if it is this much thinner along an arc. Both are in heights of the text.
 _LEAST_BEND, _LEAST_RADIUS = 0.3, 1.5
-_LARGEST_CROP = (16_384, 192)  # A longer or thicker box is sampled more coarsely.
+# A thinner box is sampled more finely, since enlarging its crop would blur it a second time.
+_LEAST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 32.0, 192.0, 16_384.0
 _PROBES = 256.0
 _STRAIGHT = 1e-9  # A curvature that stands in for 0, and can be divided by.
 
@@ -184,10 +185,11 @@ def plainness(pixels: Array, boxes: Boxes) -> Array:
 
 def cut_out(pixels: Array, box: Boxes) -> Array:
     """The text in one box, whose fields are scalars, made straight and upright."""
-    scale = ops.minimum(_LARGEST_CROP[0] / box.length, _LARGEST_CROP[1] / box.thickness)
+    height = clip(box.thickness, _LEAST_ROWS, _MOST_ROWS)
+    scale = ops.minimum(height / box.thickness, _MOST_COLUMNS / box.length)
 
     def steps(extent: Array) -> Array:
-        count = ops.maximum(ops.round(extent * clip(scale, 0.0, 1.0)), 1.0)
+        count = ops.maximum(ops.round(extent * scale), 1.0)
         return ((ops.arange(count) + 0.5) / count - 0.5) * extent
 
     return _tones(pixels, box.at(steps(box.length)), steps(box.thickness)[:, None])
