@@ -99,7 +99,7 @@ def _decoded(image: Any) -> tuple[Image.Image, float]:
     if not (isinstance(image, Image.Image) and image.format):
         return loading.load_image(image), 1
     across, down = (float(dots) for dots in image.info.get("dpi", (1, 1)))
-    if loading.orientation(image) > 4:
+    if loading.is_sideways(image):
         across, down = down, across
     return loading.load_image(image), across / down if across > 0 and down > 0 else 1
 

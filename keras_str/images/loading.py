@@ -92,9 +92,14 @@ def image_size(path: str | os.PathLike[str]) -> tuple[int, int]:
     """The width and height that `load_image` would give. It raises the same errors."""
     with opened(path) as file, decoding():
         image = open_header(file)
-        # Pillow reports a TIFF's size upright. To look for a PNG's EXIF, it would decode it.
-        rotated = image.format != "TIFF" and "exif" in image.info and orientation(image) > 4
-    return (image.height, image.width) if rotated else image.size
+        # Pillow reports a TIFF's size upright.
+        return image.size[::-1] if image.format != "TIFF" and is_sideways(image) else image.size
+
+
+def is_sideways(image: Image.Image) -> bool:
+    """Whether the header says to turn the image by a quarter. No pixel is decoded."""
+    # To look for more of a PNG's EXIF, Pillow would decode it, past the checks of `load_image`.
+    return (image.format != "PNG" or "exif" in image.info) and _orientation(image) > 4
 
 
 @contextlib.contextmanager
@@ -218,7 +223,7 @@ def _decoders(start: bytes) -> Iterator[tuple[Callable[..., Image.Image], Any]]:
     yield from (opener for name, opener in list(Image.OPEN.items()) if name not in _NEVER_OPENED)
 
 
-def orientation(image: Image.Image) -> int:
+def _orientation(image: Image.Image) -> int:
     """The EXIF orientation, from 1 for upright to 8."""
     try:
         value = image.getexif().get(ExifTags.Base.Orientation, 1)
@@ -228,7 +233,7 @@ def orientation(image: Image.Image) -> int:
 
 
 def _upright(image: Image.Image) -> Image.Image:
-    if (turn := orientation(image)) == 1:
+    if (turn := _orientation(image)) == 1:
         return image
     # Pillow rewrites the rest of the metadata, and fails on a damaged tag, so it is given none.
     bare = image.copy()

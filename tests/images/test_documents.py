@@ -2,6 +2,7 @@ import io
 import os
 import threading
 
+import cv2
 import numpy as np
 import pikepdf
 import pytest
@@ -68,6 +69,17 @@ def test_a_tiff_that_is_cut_short_gives_its_whole_pages_and_an_error():
     data = document("TIFF", compression="tiff_lzw")
     pages = list(page_images(data[: len(data) * 5 // 6]))
     assert greys(pages) == [*GREYS[:2], None] and "broken image" in pages[2].error
+
+
+def test_a_png_is_decoded_only_once_it_has_been_checked(monkeypatch):
+    ten_bits = np.random.default_rng(0).integers(0, 1024, (64, 64, 3), np.uint16)
+    data = cv2.imencode(".png", ten_bits)[1].tobytes()
+    assert np.asarray(next(page_images(data)).pixels).max() == 255
+    assert "broken image" in next(page_images(data[:50] + b"\xff" * 900 + data[950:])).error
+    decoded = []
+    monkeypatch.setattr("PIL.PngImagePlugin.PngImageFile.load", lambda image: decoded.append(image))
+    monkeypatch.setattr("keras_str.images.loading.MAX_PIXELS", 4000)
+    assert "too large" in next(page_images(data)).error and not decoded
 
 
 def test_a_preview_in_a_tiff_is_no_page():
