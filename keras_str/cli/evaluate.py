@@ -22,14 +22,18 @@ import functools
 import json
 import os
 import sys
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
 from keras_str import console, files
 from keras_str.cli import app, decoding_flags, scanner_flags, shared_flags
+from keras_str.errors import InputError
 from keras_str.evaluation.benchmarks import SUBSETS, subset
+from keras_str.models.detector_files import locate_detector
 from keras_str.models.locating import choose, is_checkpoint, locate
+from keras_str.reading.options import Options
 
 if TYPE_CHECKING:
     from keras_str.sources.source import Source
@@ -50,29 +54,27 @@ FLAGS = shared_flags.define(
 
 
 def main(_: list[str]) -> None:
+    from keras_str.evaluation.results import REPORT, SCANNER_SCORES, SCORES
+
     FLAGS.model = FLAGS.model or [str(choose(None, FLAGS.language))]
-    if scanner_flags.wants_scanner(FLAGS, _paths("model")):
-        from keras_str.cli.evaluate_scanner import evaluate_scanner
-
-        evaluate_scanner(FLAGS, _paths("model"), _paths("data"))
-    else:
-        _evaluate_recognizers()
-
-
-def _evaluate_recognizers() -> None:
-    from keras_str.evaluation import tables
-    from keras_str.evaluation.results import SCORES, Evaluation, count_passes, evaluate, record
-    from keras_str.sources.source import Skipped, nothing_usable
-
-    outputs = [(FLAGS.json, SCORES)]
-    if FLAGS.report:
-        from keras_str.evaluation.report import REPORT, Section, write_report
-
-        outputs.append((FLAGS.report, REPORT))
+    is_scanner = scanner_flags.wants_scanner(FLAGS, _paths("model"))
     models = {name: locate(name) for name in _paths("model")}
     if FLAGS.checkpoint_charset is not None and not any(map(is_checkpoint, models.values())):
         raise flags.Error("--checkpoint_charset is for a .pth model")
-    files.check_outputs(outputs, [*_paths("data"), *models.values(), FLAGS.lexicon])
+    inputs: Any = *_paths("data"), *models.values(), locate_detector(FLAGS.detector), FLAGS.lexicon
+    kind = SCANNER_SCORES if is_scanner else SCORES
+    files.check_outputs([(FLAGS.json, kind), (FLAGS.report, REPORT)], inputs)
+    score = _score_scanner if is_scanner else _score_recognizers
+    score(models, kind)
+
+
+def _score_recognizers(models: dict[str, Path], kind: files.Kind) -> None:
+    from keras_str.evaluation import tables
+    from keras_str.evaluation.results import Evaluation, evaluate, record
+    from keras_str.sources.source import Skipped, nothing_usable
+
+    if FLAGS.report:  # Matplotlib is slow to import.
+        from keras_str.evaluation.report import section, write_report
     sets, options = _open_sets(), decoding_flags.options(FLAGS)
     results: list[Evaluation] = []
     sections = []
@@ -81,9 +83,7 @@ def _evaluate_recognizers() -> None:
         # Only a Keras model shows its decoders and its insides, so it is the default here.
         reader = decoding_flags.open_reader(name, options, charset, keras=FLAGS.keras is not False)
         skipped = Skipped(FLAGS.strict)
-        crops = sum(map(len, sets.values())) * count_passes(reader)
-        with console.progress(name, crops) as advance:
-            result = evaluate(name, reader, sets, advance, skipped, FLAGS.batch_size)
+        result = evaluate(name, reader, sets, skipped, FLAGS.batch_size)
         for key, scores in result.by_set.items():
             if scores.unreadable == scores.samples:
                 raise nothing_usable(sets[key], skipped)
@@ -94,15 +94,46 @@ def _evaluate_recognizers() -> None:
         results.append(result)
         print(tables.scores_table(result, FLAGS.subset), *tables.decoder_tables(result), sep="\n\n")
         if FLAGS.report:
-            log = path.with_name("log.csv") if path.stem in ("best", "last") else None
-            sections.append(Section.of(result, reader, sets, log))
+            sections.append(section(result, reader, sets, path))
     for table in tables.comparison_tables(results):
         print(f"\n{table}")
-    if FLAGS.json:
-        text = json.dumps(record(results, FLAGS.subset), indent=2)
-        files.write_text(FLAGS.json, f"{text}\n", SCORES)
+    _write_json(record(results, FLAGS.subset), kind)
     if FLAGS.report:
         write_report(FLAGS.report, sections, FLAGS.subset)
+
+
+def _score_scanner(models: dict[str, Path], kind: files.Kind) -> None:
+    from keras_str.evaluation import pages, photos, results, tables
+    from keras_str.sources.source import Skipped
+
+    model, *others = models
+    if others or FLAGS.subset:
+        raise InputError("--scanner scores one --model at a time, and takes no --subset.")
+    (sets, are_pages), options = _open_pages_or_photos(), decoding_flags.options(FLAGS)
+    score: Any = pages.score_pages if are_pages else photos.score_photos
+    reader, skipped = scanner_flags.open_page_reader(FLAGS, model, options), Skipped(FLAGS.strict)
+    outcomes = {}
+    for name, items in sets.items():
+        before = skipped.counts.total()
+        outcomes[name] = list(console.counted(name, score(reader, items, skipped), len(items)))
+        if skipped.counts.total() - before == len(items):
+            raise InputError(f"No image of {name} can be opened: {skipped}")
+    if skipped:
+        console.say(f"The words of unreadable images count as missed: {skipped}")
+    conditions = tables.conditions(Options().updated(**options))
+    scores = pages.page_scores if are_pages else photos.photo_scores
+    record = results.scanner_record(f"{FLAGS.detector} with {model}", conditions, outcomes, scores)
+    print(tables.scanner_table(record))
+    _write_json(record, kind)
+    if FLAGS.report:
+        from keras_str.evaluation.report import write_photo_report
+
+        write_photo_report(FLAGS.report, record, outcomes)
+
+
+def _write_json(record: dict[str, Any], kind: files.Kind) -> None:
+    if FLAGS.json:  # A record may hold dataclasses.
+        files.write_text(FLAGS.json, json.dumps(record, indent=2, default=vars) + "\n", kind)
 
 
 def _paths(flag: str) -> list[str]:
@@ -129,6 +160,26 @@ def _open_sets() -> dict[str, "Source"]:
         name = source.name if names.count(source.name) == 1 else f"{path}: {source.name}"
         sets[name] = subset(source, FLAGS.subset) if FLAGS.subset else source
     return sets
+
+
+def _open_pages_or_photos() -> tuple[dict[str, Any], bool]:
+    """The sets by name, and whether they are pages."""
+    from keras_str.evaluation.pages import find_pages
+    from keras_str.sources.opening import open_photos
+
+    pages, photos = {}, {}
+    for path in _paths("data"):
+        if not FLAGS.data_format and (found := find_pages(path, FLAGS.encoding)):
+            pages.update(found)
+            continue
+        photos[path] = open_photos(path, **shared_flags.data_options(FLAGS), split="val")
+        if not photos[path]:
+            raise InputError(f"{path} holds no photos.")
+    if pages and photos:
+        raise InputError("Pages and photos with boxes have different scores. Evaluate each apart.")
+    if pages and FLAGS.report:
+        raise InputError("--report shows missed boxes, and pages with a .txt have none.")
+    return pages or photos, bool(pages)
 
 
 run = functools.partial(app.run, main, FLAGS, __doc__, outputs=["json", "report"])

@@ -108,7 +108,9 @@ def _copies(photos: Sequence[tuple[str, str]], folder: Path) -> dict[str, Path]:
 
 def _open_scan() -> Callable[[list[str]], Iterator[Page]]:
     if FLAGS.server is None:
-        return scanner_flags.open_page_reader(FLAGS, FLAGS.model).stream
+        return scanner_flags.open_page_reader(
+            FLAGS, FLAGS.model, decoding_flags.options(FLAGS)
+        ).stream
     from keras_str.scanning.served import ServedScanner
 
     return ServedScanner(decoding_flags.server(FLAGS, *shared_flags.SCANNER)).stream

@@ -31,7 +31,7 @@ def _check_recognizer(model: str | None, advice: str) -> None:
         raise InputError(f"{model} is a detector, not a recogniser. {advice}")
 
 
-def open_page_reader(values: flags.FlagValues, model: str | None) -> "PageReader":
+def open_page_reader(values: flags.FlagValues, model: str | None, options: dict) -> "PageReader":
     """Opens both networks. Mistakes in the flags are found before TensorFlow is imported."""
     from keras_str.models.opening import open_detector
     from keras_str.scanning.page_reader import PageReader
@@ -40,7 +40,7 @@ def open_page_reader(values: flags.FlagValues, model: str | None) -> "PageReader
     locate_detector(values.detector)
     _check_recognizer(model, "Give it as --detector.")
     # The scanner turns words itself, because it must know which way up each one was read.
-    options = decoding_flags.options(values) | {"rotate": False}
+    options = options | {"rotate": False}
     reader = decoding_flags.open_reader(model, options, values.checkpoint_charset, values.keras)
     network = open_detector(values.detector, keras=values.keras)
     rotate = values.rotate and not values.plain

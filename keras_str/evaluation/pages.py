@@ -5,7 +5,7 @@ import os
 import re
 import time
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from keras_str import console
 from keras_str.detection.matching import Tally
 from keras_str.errors import SampleError
 from keras_str.images.folders import image_files
-from keras_str.scanning.page import UNSPACED, Page
+from keras_str.scanning.page import UNSPACED
+from keras_str.scanning.page_reader import PageReader
 from keras_str.sources.source import Skipped
 from keras_str.text.encodings import read_text
 
@@ -60,11 +61,11 @@ def find_pages(path: str, encoding: str | None = None) -> dict[str, dict[str, st
 
 
 def score_pages(
-    stream: Callable[[list[str]], Iterable[Page]], texts: dict[str, str], skipped: Skipped
+    reader: PageReader, texts: dict[str, str], skipped: Skipped
 ) -> Iterator[PageOutcome]:
     """Scans and scores files. One with a page that cannot be opened is counted in `skipped`."""
     for file, truth in texts.items():
-        start, pages = time.perf_counter(), list(stream([file]))
+        start, pages = time.perf_counter(), list(reader.stream([file]))
         seconds = time.perf_counter() - start
         if error := next((page.error for page in pages if page.error), None):
             skipped.add(file, SampleError(error))

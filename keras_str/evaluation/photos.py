@@ -1,31 +1,23 @@
 """Scores a scanner on labelled whole photos."""
 
 import collections
-import dataclasses
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from keras_str import files
 from keras_str.detection.matching import Tally, match_boxes
 from keras_str.errors import SampleError
-from keras_str.evaluation.tables import Table
 from keras_str.images.loading import load_image
 from keras_str.scanning.page import Word
 from keras_str.scanning.page_reader import PageReader
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 from keras_str.sources.source import Skipped
-from keras_str.version import __version__
 
-FORMAT_VERSION = 1
-PHOTO_SCORES = files.Kind(
-    "a file of a scanner's scores", files.json_with_keys("format_version", "scanner", "sets")
-)
 _SHORTEST_WORD = 3
 
 
@@ -52,48 +44,6 @@ class PhotoOutcome(NamedTuple):
     words: WordMatch
     boxes: Tally
     seconds: float
-
-
-@dataclasses.dataclass(frozen=True)
-class ScannerResult:
-    """A scanner's outcomes on several sets.
-
-    Attributes:
-        name: The two models.
-        conditions: The decoding options, in words.
-        sets: Each set's outcomes, by its name.
-        scores: Sums outcomes up: two counts, then the scores, and last the time.
-    """
-
-    name: str
-    conditions: str
-    sets: Mapping[str, Sequence[Any]]
-    scores: Callable[[Sequence[Any]], dict[str, float]]
-
-    @property
-    def outcomes(self) -> list[Any]:
-        return [outcome for outcomes in self.sets.values() for outcome in outcomes]
-
-    def record(self) -> dict[str, Any]:
-        """The scores as JSON values."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "keras_str_version": __version__,
-            "scanner": self.name,
-            "conditions": self.conditions,
-            "sets": {name: self.scores(outcomes) for name, outcomes in self.sets.items()},
-            "total": self.scores(self.outcomes),
-        }
-
-    def table(self) -> Table:
-        groups = [*self.sets.items(), *([("total", self.outcomes)] if len(self.sets) > 1 else [])]
-        rows = []
-        for name, outcomes in groups:
-            count, words, *shares, _ = self.scores(outcomes).values()
-            rows.append([name, f"{count:,}", f"{words:,}", *(f"{share:.3f}" for share in shares)])
-        *measures, _ = self.scores(self.outcomes)
-        header = ["set", *(measure.replace("_", " ").replace("f1", "F1") for measure in measures)]
-        return Table(f"{self.name}: {self.conditions}", header, rows, len(rows) - len(self.sets))
 
 
 def score_photos(

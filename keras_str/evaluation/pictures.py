@@ -1,7 +1,7 @@
-"""The report's crops: the worst errors, and what the network did with a few inputs."""
+"""What the report shows: the worst errors, the confused characters, and the network at work."""
 
-import io
-from collections.abc import Sequence
+import collections
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,13 @@ from keras_str.sources.source import Source
 _ERRORS = 24
 _INSPECTED = 8
 _LARGEST = (400, 96)
+_MATRIX_CHARACTERS = 36
 
 
 class Error(NamedTuple):
     """A misread crop. `label` and `text` are lists of (character, whether it differs)."""
 
-    png: bytes
+    crop: Image.Image
     where: str
     label: list[tuple[str, bool]]
     text: list[tuple[str, bool]]
@@ -39,10 +40,10 @@ class Insight(NamedTuple):
 
     label: str
     text: str
-    png: bytes
+    input: Image.Image
     points: list[list[float]]
-    rectified: bytes | None
-    attention: list[tuple[str, bytes]]
+    rectified: Image.Image | None
+    attention: list[tuple[str, Image.Image]]
 
 
 def confident_errors(source: Source, outcomes: Sequence[ScoredCrop]) -> list[Error]:
@@ -53,8 +54,28 @@ def confident_errors(source: Source, outcomes: Sequence[ScoredCrop]) -> list[Err
         crop.thumbnail(_LARGEST)
         reading = outcomes[index].reading
         label, text = _mark_differences(outcomes[index].label, reading.text)
-        errors.append(Error(_png(crop), source.describe(index), label, text, reading.confidence))
+        errors.append(Error(crop, source.describe(index), label, text, reading.confidence))
     return errors
+
+
+def confusions(outcomes: Sequence[ScoredCrop]) -> collections.Counter[tuple[str, str]]:
+    """Counts (ground truth, prediction) character pairs. "" marks an insertion or a deletion."""
+    counts: collections.Counter[tuple[str, str]] = collections.Counter()
+    for outcome in outcomes:
+        label, text = outcome.folded_label, outcome.folded_text
+        if not outcome.reading.error:
+            for op in Levenshtein.editops(label, text):
+                true = "" if op.tag == "insert" else label[op.src_pos]
+                counts[true, "" if op.tag == "delete" else text[op.dest_pos]] += 1
+    return counts
+
+
+def most_confused(counts: Mapping[tuple[str, str], int]) -> list[str]:
+    """The characters with the most errors, and then "". A large charset would not fit a matrix."""
+    involved: collections.Counter[str] = collections.Counter()
+    for pair, count in counts.items():
+        involved.update(dict.fromkeys(filter(None, pair), count))
+    return [*sorted(char for char, _ in involved.most_common(_MATRIX_CHARACTERS)), ""]
 
 
 def insights(reader: Reader, source: Source, outcomes: Sequence[ScoredCrop]) -> list[Insight]:
@@ -75,9 +96,9 @@ def insights(reader: Reader, source: Source, outcomes: Sequence[ScoredCrop]) -> 
             Insight(
                 outcomes[shown[n]].label,
                 text,
-                _png(load_image(pixels[n])),
+                load_image(pixels[n]),
                 [] if points is None else (50 * (points[n].astype(float) + 1)).round(1).tolist(),
-                None if rectified is None else _png(_stretched(rectified[n])),
+                None if rectified is None else _stretched(rectified[n]),
                 [(char, _strip(row)) for char, row in zip(text, weights, strict=False)],
             )
         )
@@ -105,12 +126,6 @@ def _stretched(values: np.ndarray) -> Image.Image:
     return load_image((values - values.min()) / (np.ptp(values) + 1e-6))
 
 
-def _strip(weights: np.ndarray) -> bytes:
+def _strip(weights: np.ndarray) -> Image.Image:
     pale, dark = np.array([[241, 244, 249], [29, 78, 216]])
-    return _png(Image.fromarray((pale + weights[None, :, None] * (dark - pale)).astype(np.uint8)))
-
-
-def _png(image: Image.Image) -> bytes:
-    buffer = io.BytesIO()
-    image.save(buffer, "PNG")
-    return buffer.getvalue()
+    return Image.fromarray((pale + weights[None, :, None] * (dark - pale)).astype(np.uint8))

@@ -1,5 +1,6 @@
 """The report's charts, as SVG."""
 
+import collections
 import contextlib
 import io
 import warnings
@@ -12,11 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from keras_str.evaluation import analysis, statistics
+from keras_str.evaluation import statistics
 from keras_str.evaluation.results import Evaluation
+from keras_str.evaluation.scoring import ScoredCrop
 
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 
+_LONGEST = 13
 _GREY = "#667085"
 _COLOURS = ["#2563eb", "#ea580c", "#059669", "#9333ea", "#db2777", "#0891b2", "#a16207", "#475569"]
 _STYLE: dict = {
@@ -51,15 +54,24 @@ def style() -> Iterator[None]:
         yield
 
 
+def counts_by_length(outcomes: Sequence[ScoredCrop]) -> dict[int, tuple[int, int]]:
+    """(correct, total) for each length of normalised label. `_LONGEST` includes longer ones."""
+    groups = collections.defaultdict(list)
+    for outcome in outcomes:
+        if outcome.folded_label:
+            groups[min(len(outcome.folded_label), _LONGEST)].append(outcome.correct)
+    return {length: (sum(right), len(right)) for length, right in sorted(groups.items())}
+
+
 def by_length(results: Sequence[Evaluation]) -> Chart:
     axes = _axes("characters in the label", "word accuracy")
     for result in results:
-        counts = analysis.by_length(result.outcomes)
+        counts = counts_by_length(result.outcomes)
         axes.plot(list(counts), [right / n for right, n in counts.values()], "o-", markersize=3)
         bounds = np.reshape([statistics.wilson_interval(*c) for c in counts.values()], (-1, 2))
         colour = axes.lines[-1].get_color()
         axes.fill_between(list(counts), *bounds.T, color=colour, alpha=0.12, linewidth=0)
-    axes.set_xticks(list(counts), [f"{n}+" if n == analysis.LONGEST else str(n) for n in counts])
+    axes.set_xticks(list(counts), [f"{n}+" if n == _LONGEST else str(n) for n in counts])
     axes.set_ylim(0, 1.02)
     _legend(axes, [result.name for result in results])
     return _chart(axes, "Accuracy by word length", "The band is the 95% interval.")
@@ -68,7 +80,7 @@ def by_length(results: Sequence[Evaluation]) -> Chart:
 def coverage(results: Sequence[Evaluation]) -> Chart:
     axes = _axes("share of the crops kept", "word accuracy")
     for result in results:
-        rows = analysis.coverage(result.outcomes)
+        rows = statistics.coverage(*result.judged)
         axes.plot(rows[:, 1], rows[:, 2], marker="o", markersize=3, markevery=[-1], clip_on=False)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlim(0, 1)
@@ -80,9 +92,7 @@ def coverage(results: Sequence[Evaluation]) -> Chart:
 def reliability(results: Sequence[Evaluation]) -> Chart:
     axes = _axes("confidence", "word accuracy")
     for result in results:
-        share, confidence, accuracy = statistics.reliability(
-            [o.reading.confidence for o in result.outcomes], [o.correct for o in result.outcomes]
-        ).T
+        share, confidence, accuracy = statistics.reliability(*result.judged).T
         axes.plot(confidence, accuracy)
         axes.scatter(
             confidence, accuracy, 8 + 160 * share, axes.lines[-1].get_color(), clip_on=False
@@ -106,7 +116,7 @@ def trade_offs(results: Sequence[Evaluation]) -> list[Chart]:
         axes = _axes(label, "word accuracy", width=6.2)
         x = np.array([getattr(result, measure) for _, result in known])
         y = np.array([result.total.word_accuracy for _, result in known])
-        best = analysis.frontier(x.tolist(), y.tolist())
+        best = statistics.frontier(x.tolist(), y.tolist())
         axes.plot(x[best], y[best], "--", color=_GREY, linewidth=1)
         for (n, result), point in zip(known, zip(x, y, strict=True), strict=True):
             interval = result.total.intervals["word_accuracy"]

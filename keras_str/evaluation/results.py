@@ -1,23 +1,35 @@
-"""One model's results on several sets, and how models compare."""
+"""One model's results on several sets, how models compare, and the files that hold them."""
 
 import dataclasses
 import functools
 import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from keras_str import files
+from keras_str import console, files
 from keras_str.evaluation import statistics
 from keras_str.evaluation.benchmarks import GROUPS, group_of
 from keras_str.evaluation.scoring import ScoredCrop, Scores, compare, read_set
 from keras_str.reading.options import Options
 from keras_str.reading.reader import Reader
 from keras_str.sources.source import Skipped, Source
+from keras_str.version import __version__
+
+
+def _is_report(path: Path) -> bool:
+    is_page = files.first_bytes(path).lstrip().startswith(b"<!doctype html>")
+    return is_page and files.contains(path, b"<footer>keras-str ")
+
 
 FORMAT_VERSION = 1
 SCORES = files.Kind(
     "a file of scores", files.json_with_keys("format_version", "lexicon_free", "models")
 )
+SCANNER_SCORES = files.Kind(
+    "a file of a scanner's scores", files.json_with_keys("format_version", "scanner", "sets")
+)
+REPORT = files.Kind("an evaluation report", _is_report)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,8 +40,7 @@ class Evaluation:
         sets: The outcomes, by the set's name.
         seconds: The time spent on loading, resizing, the network and decoding.
         parameters: The number of weights, or None for an exported model.
-        decoders: For a model with several: whether "CTC", "decoder 1" and so on, the "vote" and
-            the "oracle" were right, by set and sample. Named decoders have no vote or oracle.
+        decoders: What `score_decoders` gives, by the set's name.
     """
 
     name: str
@@ -37,7 +48,7 @@ class Evaluation:
     seconds: float
     parameters: int | None = None
     options: Options = dataclasses.field(default_factory=Options)
-    decoders: Mapping[str, Mapping[str, Sequence[bool]]] = dataclasses.field(default_factory=dict)
+    decoders: Mapping[str, Mapping[str, int]] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def outcomes(self) -> list[ScoredCrop]:
@@ -60,17 +71,23 @@ class Evaluation:
         return Scores.of(self.outcomes)
 
     @property
+    def judged(self) -> tuple[list[float], list[bool]]:
+        """Each reading's confidence, and whether it is right."""
+        return [o.reading.confidence for o in self.outcomes], [o.correct for o in self.outcomes]
+
+    @property
     def milliseconds(self) -> float:
         """The mean time for one crop."""
         return 1000 * self.seconds / len(self.outcomes)
 
     def decoder_accuracies(self) -> dict[str, dict[str, Any]]:
+        sets = self.decoders
         return {
             decoder: {
-                "sets": {name: sum(right) / len(right) for name, right in sets.items()},
-                "total": sum(map(sum, sets.values())) / len(self.outcomes),
+                "sets": {name: sets[name][decoder] / len(self.sets[name]) for name in sets},
+                "total": sum(right[decoder] for right in sets.values()) / len(self.outcomes),
             }
-            for decoder, sets in self.decoders.items()
+            for decoder in next(iter(sets.values()), ())
         }
 
 
@@ -104,76 +121,56 @@ class Difference:
         return cls(result.name, baseline.name, mean, interval, wins, losses, p_value)
 
 
-def count_passes(reader: Reader) -> int:
-    """How often `evaluate` reads the data: once, and again to score a model's other decoders."""
-    return 1 + _has_several_decoders(reader) + (_ctc_reader(reader) is not None)
-
-
-def _has_several_decoders(reader: Reader) -> bool:
-    return not reader.options.steers and bool(reader.internals and reader.internals.decoders > 1)
-
-
-def _ctc_reader(reader: Reader) -> Reader | None:
-    """Reads with the CTC decoder that SCATTER trains on its visual features."""
-    if reader.options.steers or not (reader.internals and reader.internals.ctc_branch):
-        return None
-    return dataclasses.replace(
-        reader,
-        network=reader.internals.ctc_branch,
-        alignment="ctc",
-        internals=None,
-        options=reader.options.updated(vote=False, every_decoder=False),
-    )
-
-
 def evaluate(
     name: str,
     reader: Reader,
     sets: Mapping[str, Source],
-    advance: Callable[[], None] = lambda: None,
     skipped: Skipped | None = None,
     batch_size: int = 64,
 ) -> Evaluation:
     reader.warm_up()
-    start = time.perf_counter()
-    read = {key: read_set(reader, s, advance, skipped, batch_size) for key, s in sets.items()}
-    seconds = time.perf_counter() - start
-    decoders: dict[str, dict[str, list[bool]]] = {}
-    ctc_reader = _ctc_reader(reader)
-    for key, source in sets.items():
-        right: dict[str, list[bool]] = {}
-        if reader.internals and _has_several_decoders(reader):
-            voted = read_set(reader.using(vote=True), source, advance, None, batch_size)
-            right = score_decoders(voted, reader.internals.decoders)
-            if names := reader.internals.decoder_names:
-                right = dict(zip(names, right.values(), strict=False))
-        if ctc_reader:
-            alone = [outcome.correct for outcome in read[key]]
-            by_ctc = read_set(ctc_reader, source, advance, None, batch_size)
-            right = with_ctc(right or {"decoder 1": alone, "oracle": alone}, by_ctc)
-        for decoder, flags in right.items():
-            decoders.setdefault(decoder, {})[key] = flags
+    with console.progress(name, sum(map(len, sets.values()))) as advance:
+        start = time.perf_counter()
+        read = {key: read_set(reader, s, advance, skipped, batch_size) for key, s in sets.items()}
+        seconds = time.perf_counter() - start
+    decoders = {key: score_decoders(reader, s, read[key], batch_size) for key, s in sets.items()}
     parameters = reader.internals.parameters if reader.internals else None
     return Evaluation(name, read, seconds, parameters, reader.options, decoders)
 
 
-def score_decoders(voted: Sequence[ScoredCrop], count: int) -> dict[str, list[bool]]:
-    """Scores each decoder, their vote, and an oracle that is right when any decoder is."""
-    labels = [outcome.label for outcome in voted]
-    right = {}
-    for number in range(count):
-        readings = [o.reading if o.reading.error else o.reading.decoders[number] for o in voted]
-        right[f"decoder {number + 1}"] = [o.correct for o in compare(labels, readings)]
-    oracle = list(map(any, zip(*right.values(), strict=True)))
-    return {**right, "vote": [o.correct for o in voted], "oracle": oracle}
+def score_decoders(
+    reader: Reader, source: Source, outcomes: Sequence[ScoredCrop], batch_size: int
+) -> dict[str, int]:
+    """How many samples each decoder reads right, if there are several. `outcomes` are the model's.
 
+    As in Table 4 of the SCATTER paper, the CTC decoder that only helped in training comes first.
+    Last come the other decoders' "vote", and an "oracle" that is right when any decoder is. Named
+    decoders are stages of one reading, so they have neither.
+    """
+    internals = reader.internals
+    if internals is None or reader.options.steers:
+        return {}
 
-def with_ctc(
-    right: Mapping[str, list[bool]], by_ctc: Sequence[ScoredCrop]
-) -> dict[str, list[bool]]:
-    """As in Table 4 of the SCATTER paper, the CTC decoder comes first and joins the oracle."""
-    ctc = [outcome.correct for outcome in by_ctc]
-    return {"CTC": ctc, **right, "oracle": list(map(any, zip(ctc, right["oracle"], strict=True)))}
+    def read_again(other: Reader, vote: bool) -> list[ScoredCrop]:
+        with console.progress(f"{source.name}, by decoder", len(source)) as advance:
+            return read_set(other.using(vote=vote), source, advance, None, batch_size)
+
+    read = {}
+    if network := internals.ctc_branch:
+        ctc = dataclasses.replace(reader, network=network, alignment="ctc", internals=None)
+        read = {"CTC": read_again(ctc, vote=False), "decoder 1": outcomes}
+    if internals.decoders > 1:
+        voted = read_again(reader, vote=True)
+        numbered = [f"decoder {number + 1}" for number in range(internals.decoders)]
+        for number, name in enumerate(internals.decoder_names or numbered):
+            readings = [o.reading if o.reading.error else o.reading.decoders[number] for o in voted]
+            read[name] = compare([o.label for o in voted], readings)
+        if not internals.decoder_names:
+            read["vote"] = voted
+    right = {name: [outcome.correct for outcome in each] for name, each in read.items()}
+    if right and not internals.decoder_names:
+        right["oracle"] = list(map(any, zip(*right.values(), strict=True)))
+    return {name: sum(flags) for name, flags in right.items()}
 
 
 def differences(results: Sequence[Evaluation]) -> list[Difference]:
@@ -182,15 +179,11 @@ def differences(results: Sequence[Evaluation]) -> list[Difference]:
 
 def record(results: Sequence[Evaluation], subset: str | None = None) -> dict[str, Any]:
     """What `--json` writes. The first model's scores are also at the top."""
-
-    def plain(scores: Mapping[str, Scores]) -> dict[str, Any]:
-        return {name: dataclasses.asdict(row) for name, row in scores.items()}
-
     models = {
         result.name: {
-            "sets": plain(result.by_set),
-            "groups": plain(result.by_group),
-            "total": dataclasses.asdict(result.total),
+            "sets": result.by_set,
+            "groups": result.by_group,
+            "total": result.total,
             "milliseconds_per_crop": result.milliseconds,
             "parameters": result.parameters,
             "decoders": result.decoder_accuracies(),
@@ -205,5 +198,19 @@ def record(results: Sequence[Evaluation], subset: str | None = None) -> dict[str
         "subset": subset,
         **{key: models[first.name][key] for key in ("sets", "groups", "total")},
         "models": models,
-        "comparisons": [dataclasses.asdict(difference) for difference in differences(results)],
+        "comparisons": differences(results),
+    }
+
+
+def scanner_record(
+    name: str, conditions: str, sets: Mapping[str, list], scores: Callable[[list], dict[str, float]]
+) -> dict[str, Any]:
+    """What `--scanner --json` writes. `scores` sums up a list of photos' or pages' outcomes."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "keras_str_version": __version__,
+        "scanner": name,
+        "conditions": conditions,
+        "sets": {name: scores(outcomes) for name, outcomes in sets.items()},
+        "total": scores([outcome for outcomes in sets.values() for outcome in outcomes]),
     }

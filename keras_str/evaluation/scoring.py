@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from keras_str.errors import InputError, SampleError
@@ -40,26 +41,10 @@ class ScoredCrop:
     def exact(self) -> bool:
         return not self.reading.error and normalize(self.reading.text) == self.label
 
-    @property
-    def correct_with_marks(self) -> bool:
-        """Punctuation and signs count, but case and spaces do not."""
-        return self.matches(Loose.CASE | Loose.SPACES)
-
-    @property
-    def correct_but_for_case(self) -> bool:
-        """What a confidence estimates."""
-        return self.matches(Loose.CASE)
-
     def matches(self, loose: Loose) -> bool:
         """Whether the reading is the label, if the `loose` parts of both are ignored."""
         text = normalize(self.reading.text)
         return not self.reading.error and fold_loose(text, loose) == fold_loose(self.label, loose)
-
-    @property
-    def distance(self) -> float:
-        if self.reading.error:
-            return 1.0
-        return Levenshtein.normalized_distance(self.folded_label, self.folded_text)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,36 +79,30 @@ class Scores:
     @classmethod
     def of(cls, outcomes: Sequence[ScoredCrop]) -> "Scores":
         count = len(outcomes)
-        correct, exact = [o.correct for o in outcomes], [o.exact for o in outcomes]
-        with_marks = sum(o.correct_with_marks for o in outcomes)
-        pairs = [(o.folded_label, o.folded_text) for o in outcomes]
-        edits = [Levenshtein.distance(*pair) for pair in pairs]
-        errors, errors_margin = statistics.ratio_and_margin(
-            edits, [len(label) for label, _ in pairs]
-        )
-        by_word = sum(
-            0 if o.reading.error else 1 - wrong / max(1, len(o.folded_label))
-            for o, wrong in zip(outcomes, edits, strict=True)
-        )
-        distance, distance_margin = statistics.ratio_and_margin(
-            [o.distance for o in outcomes], [1] * count
-        )
+        right = {
+            "word_accuracy": sum(o.correct for o in outcomes),
+            "accuracy_with_marks": sum(o.matches(Loose.CASE | Loose.SPACES) for o in outcomes),
+            "exact_accuracy": sum(o.exact for o in outcomes),
+        }
+        unreadable = np.array([bool(o.reading.error) for o in outcomes])
+        edits = np.array([Levenshtein.distance(o.folded_label, o.folded_text) for o in outcomes])
+        lengths = np.array([len(o.folded_label) for o in outcomes])
+        longer = np.maximum(lengths, [len(o.folded_text) for o in outcomes])
+        by_word, distances = (np.where(unreadable, 1, edits / n.clip(1)) for n in (lengths, longer))
+        errors, errors_margin = statistics.ratio_and_margin(edits.tolist(), lengths.tolist())
+        distance, distance_margin = statistics.ratio_and_margin(distances.tolist(), [1] * count)
         return cls(
             samples=count,
-            unreadable=sum(bool(o.reading.error) for o in outcomes),
-            word_accuracy=sum(correct) / count,
-            accuracy_with_marks=with_marks / count,
-            exact_accuracy=sum(exact) / count,
+            unreadable=int(unreadable.sum()),
+            **{name: hits / count for name, hits in right.items()},
             character_accuracy=max(0.0, 1 - errors),
-            mean_character_accuracy=by_word / count,
+            mean_character_accuracy=float(1 - by_word.mean()),
             normalized_edit_distance=distance,
             calibration_error=statistics.calibration_error(
-                [o.reading.confidence for o in outcomes], [o.correct_but_for_case for o in outcomes]
+                [o.reading.confidence for o in outcomes], [o.matches(Loose.CASE) for o in outcomes]
             ),
             intervals={
-                "word_accuracy": statistics.wilson_interval(sum(correct), count),
-                "accuracy_with_marks": statistics.wilson_interval(with_marks, count),
-                "exact_accuracy": statistics.wilson_interval(sum(exact), count),
+                **{name: statistics.wilson_interval(hits, count) for name, hits in right.items()},
                 "character_accuracy": statistics.around(1 - errors, errors_margin),
                 "normalized_edit_distance": statistics.around(distance, distance_margin),
             },

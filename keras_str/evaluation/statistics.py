@@ -1,4 +1,4 @@
-"""Intervals, a paired test, rank correlation, and the measure and fitting of calibration."""
+"""Intervals, comparisons of models, and the measure and fitting of calibration."""
 
 import math
 from collections.abc import Sequence
@@ -56,6 +56,15 @@ def kendall_tau(first: Sequence[float], second: Sequence[float]) -> float:
     return float((a * b).sum() / pairs) if pairs else math.nan
 
 
+def frontier(costs: Sequence[float], accuracies: Sequence[float]) -> list[int]:
+    """The Pareto frontier: the models that are more accurate than every cheaper one, by cost."""
+    kept: list[int] = []
+    for index in sorted(range(len(costs)), key=lambda i: (costs[i], -accuracies[i])):
+        if not kept or accuracies[index] > accuracies[kept[-1]]:
+            kept.append(index)
+    return kept
+
+
 def reliability(confidences: Sequence[float], correct: Sequence[bool]) -> np.ndarray:
     """Rows of (share of the samples, mean confidence, accuracy), for each tenth that has any."""
     bins = np.minimum(np.multiply(confidences, _BINS).astype(int), _BINS - 1)
@@ -63,6 +72,16 @@ def reliability(confidences: Sequence[float], correct: Sequence[bool]) -> np.nda
     used = counts > 0
     means = [np.bincount(bins, values)[used] / counts[used] for values in (confidences, correct)]
     return np.column_stack([counts[used] / len(bins), *means])
+
+
+def coverage(confidences: Sequence[float], correct: Sequence[bool]) -> np.ndarray:
+    """Rows of (threshold, share of the samples at or above it, accuracy on those), falling."""
+    order = np.argsort(np.negative(confidences))
+    kept = np.arange(1, len(order) + 1)
+    accuracy = np.take(correct, order).cumsum() / kept
+    rows = np.column_stack([np.take(confidences, order), kept / len(order), accuracy])
+    # No threshold can separate two samples of equal confidence.
+    return rows[np.diff(rows[:, 0], append=-1) != 0]
 
 
 def calibration_error(confidences: Sequence[float], correct: Sequence[bool]) -> float:

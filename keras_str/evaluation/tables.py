@@ -1,8 +1,8 @@
 """The tables of scores, which the terminal and the report share."""
 
 import io
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import rich.table
 from rich.console import Console
@@ -86,7 +86,7 @@ def decoder_tables(result: Evaluation) -> list[Table]:
         for decoder, scores in result.decoder_accuracies().items()
     ]
     title = f"{result.name}: word accuracy of each decoder, in %"
-    summaries = len(result.decoders.keys() & {"vote", "oracle"})
+    summaries = sum(row[0] in ("vote", "oracle") for row in rows)
     return [Table(title, ["", *result.sets, "total"], rows, summaries)] if rows else []
 
 
@@ -125,3 +125,15 @@ def comparison_tables(results: Sequence[Evaluation]) -> list[Table]:
             tests,
         ),
     ]
+
+
+def scanner_table(record: Mapping[str, Any]) -> Table:
+    """Each set of a `scanner_record` has two counts, then the scores, and last the time."""
+    totals = [("total", record["total"])] if len(record["sets"]) > 1 else []
+    rows = []
+    for name, scores in (*record["sets"].items(), *totals):
+        count, words, *shares, _ = scores.values()
+        rows.append([name, f"{count:,}", f"{words:,}", *(f"{share:.3f}" for share in shares)])
+    *measures, _ = (key.replace("_", " ").replace("f1", "F1") for key in record["total"])
+    title = f"{record['scanner']}: {record['conditions']}"
+    return Table(title, ["set", *measures], rows, len(totals))

@@ -42,7 +42,7 @@ def crop_region(photo: Image.Image, points: np.ndarray, ordered: bool = False) -
     if (high <= 0).any() or (low >= size).any() or (abs(points) > 2 * size.max()).any():
         raise SampleError("box outside the image", f"which is {photo.width}x{photo.height}")
     if len(points) > 2:
-        return warp_quadrilateral(photo, _corners(points, ordered))
+        return _warp(photo, _corners(points, ordered))
     if (points[-1] - points[0] < 1).any():
         raise SampleError("empty box", "give left, top, right, bottom in pixels")
     left, top = np.maximum(np.floor(low), 0).tolist()
@@ -71,26 +71,16 @@ def order_corners(corners: np.ndarray) -> np.ndarray:
     return np.roll(corners, -int(abs(np.arctan2(y, x)).argmin()), 0)
 
 
-def warp_quadrilateral(photo: Image.Image, corners: np.ndarray) -> Image.Image:
-    """Maps a quadrilateral onto an upright rectangle, with bilinear sampling.
+def enclosing_rectangle(polygon: np.ndarray) -> np.ndarray:
+    """The ordered corners of the smallest rotated rectangle around a float32 polygon."""
+    return order_corners(cv2.boxPoints(cv2.minAreaRect(polygon)))
 
-    Args:
-        photo: An RGB or grey image. Its edge pixels are repeated where the corners lie outside it.
-        corners: Shape [4, 2], clockwise from the corner that becomes the top left.
 
-    Returns:
-        A crop as wide as the longer of the top and bottom edges, and as high as the longer side.
+def _warp(photo: Image.Image, corners: np.ndarray) -> Image.Image:
+    """Maps corners, clockwise from the top left, onto a rectangle with the longer of each edge.
 
-    Raises:
-        SampleError: The quadrilateral is empty, not convex, or too large.
-
-    Example:
-        >>> corners = np.array([[8, 8], [40, 8], [40, 24], [8, 24]])
-        >>> warp_quadrilateral(Image.new("L", (64, 64)), corners).size
-        (32, 16)
+    Sampling is bilinear, and the photo's edge pixels are repeated where the corners lie outside it.
     """
-    import cv2
-
     top, right, bottom, left = map(math.dist, corners, np.roll(corners, -1, 0))
     width, height = round(max(top, bottom)), round(max(left, right))
     outline = corners.astype(np.float32)
@@ -114,8 +104,6 @@ def warp_quadrilateral(photo: Image.Image, corners: np.ndarray) -> Image.Image:
 
 def _corners(polygon: np.ndarray, ordered: bool) -> np.ndarray:
     """The four corners to warp from, clockwise from the top left."""
-    import cv2
-
     outline = polygon.astype(np.float32)
     if len(polygon) == 4:
         if not ordered:
@@ -124,7 +112,7 @@ def _corners(polygon: np.ndarray, ordered: bool) -> np.ndarray:
             outline = outline[[0, 3, 2, 1]]
         if cv2.isContourConvex(outline):
             return outline
-    return order_corners(cv2.boxPoints(cv2.minAreaRect(outline)))
+    return enclosing_rectangle(outline)
 
 
 def resized(pixels: np.ndarray, scale: float) -> np.ndarray:

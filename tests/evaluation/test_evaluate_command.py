@@ -1,7 +1,10 @@
 import base64
+import dataclasses
 import json
+import re
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -96,6 +99,34 @@ def test_models_side_by_side(scores):
     (comparison,) = record["comparisons"]
     assert (comparison["losses"], comparison["p_value"]) == (2, pytest.approx(0.5))
     assert "may be chance" in result.out
+
+
+def test_the_oracle_is_right_when_any_decoder_is(scores, monkeypatch):
+    texts = ["cat x x x", "y dog x x", "y dog x x", "x x bird x"]
+    *decoders, ctc = (reciting(each.split()).network for each in texts)
+    internals = SimpleNamespace(
+        parameters=1,
+        decoders=3,
+        decoder_names=(),
+        ctc_branch=ctc,
+        every_decoder=lambda pixels: np.stack([decoder(pixels) for decoder in decoders], 1),
+        inspect=lambda _: (None, None, None),
+    )
+    reader = dataclasses.replace(reciting(texts[2].split()), internals=internals)
+    monkeypatch.setattr(opening, "open_reader", lambda *_, **__: reader)
+    Path("one.tsv").write_text("0.png\tcat\n")
+    record, _ = scores("--model=run", "--data=svt.tsv,one.tsv", "--report=report.html")
+    summaries = re.findall(r'"summary">\s*<th scope="row">(\w+)', Path("report.html").read_text())
+    assert summaries == ["regular", "total", "vote", "oracle"]
+    rows = record["models"]["run"]["decoders"]
+    assert [(name, *row["sets"].values(), row["total"]) for name, row in rows.items()] == [
+        ("CTC", 0.25, 0, 0.2),
+        ("decoder 1", 0.25, 1, 0.4),
+        ("decoder 2", 0.25, 0, 0.2),
+        ("decoder 3", 0.25, 0, 0.2),
+        ("vote", 0.25, 0, 0.2),
+        ("oracle", 0.75, 1, 0.8),
+    ]
 
 
 def test_sets_of_one_name_keep_their_own_rows(scores):

@@ -1,9 +1,9 @@
 import pytest
 
 from keras_str.errors import InputError
-from keras_str.evaluation import analysis
+from keras_str.evaluation import pictures, plots, statistics
 from keras_str.evaluation.benchmarks import group_of, subset
-from keras_str.evaluation.results import Difference, Evaluation, score_decoders, with_ctc
+from keras_str.evaluation.results import Difference, Evaluation
 from keras_str.evaluation.scoring import Scores, compare
 from keras_str.reading.result import Reading
 from keras_str.sources.source import Source
@@ -104,37 +104,24 @@ def test_a_difference_counts_only_the_samples_on_which_models_disagree():
     assert difference.p_value == pytest.approx(2 * (1 + 7) / 2**7)
 
 
-def test_the_oracle_is_right_when_any_decoder_is():
-    readings = [
-        Reading(voted, 0.5, decoders=tuple(Reading(text, 0.5) for text in texts))
-        for voted, texts in [("b", "abb"), ("a", "baa"), ("b", "bbb")]
-    ]
-    right = score_decoders(compare("aaa", readings), 3)
-    assert right["decoder 1"] == [True, False, False]
-    assert right["vote"] == [False, True, False]
-    assert right["oracle"] == [True, True, False]
-    joined = with_ctc(right, compare("aaa", [Reading(text, 0.5) for text in "bba"]))
-    assert list(joined) == ["CTC", *right] and joined["vote"] == right["vote"]
-    assert (joined["CTC"], joined["oracle"]) == ([False, False, True], [True, True, True])
-
-
 def test_confusions_tell_swaps_from_drops_and_additions():
     read = outcomes(("cold", "c0ld"), ("Road", "r0ad"), ("tree", "tre"), ("on", "one"))
-    assert analysis.confusions(read) == {("o", "0"): 2, ("e", ""): 1, ("", "e"): 1}
+    assert pictures.confusions(read) == {("o", "0"): 2, ("e", ""): 1, ("", "e"): 1}
 
 
 def test_accuracy_by_length():
     read = outcomes(("ab", "ab"), ("a-b", "x"), ("a" * 13, "a" * 13), ("a" * 30, ""))
-    assert analysis.by_length(read) == {2: (1, 2), 13: (1, 2)}
+    assert plots.counts_by_length(read) == {2: (1, 2), 13: (1, 2)}
 
 
 def test_coverage_never_parts_equal_confidences():
     read = outcomes(("a", "a", 0.5), ("a", "a", 0.9), ("a", "b", 0.5), ("a", "b", 0.0))
-    assert analysis.coverage(read).tolist() == [[0.9, 0.25, 1], [0.5, 0.75, 2 / 3], [0, 1, 0.5]]
+    rows = statistics.coverage(*Evaluation("m", {"set": read}, 1.0).judged)
+    assert rows.tolist() == [[0.9, 0.25, 1], [0.5, 0.75, 2 / 3], [0, 1, 0.5]]
 
 
 def test_the_frontier_leaves_out_a_model_that_a_cheaper_one_matches():
-    assert analysis.frontier([3, 1, 2, 1], [0.9, 0.7, 0.7, 0.6]) == [1, 0]
+    assert statistics.frontier([3, 1, 2, 1], [0.9, 0.7, 0.7, 0.6]) == [1, 0]
 
 
 def test_character_accuracy_over_all_characters_and_as_a_mean_over_words():
@@ -153,7 +140,6 @@ def test_character_accuracy_over_all_characters_and_as_a_mean_over_words():
     ],
 )
 def test_each_score_counts_its_own_differences(text, expected):
-    (o,) = compare(["Total €7.60"], [Reading(text, 1.0)])
-    assert (o.correct, o.correct_with_marks, o.correct_but_for_case, o.exact) == expected
-    scores = Scores.of([o])
-    assert (scores.accuracy_with_marks, 1 - scores.calibration_error) == expected[1:3]
+    s = Scores.of(compare(["Total €7.60"], [Reading(text, 1.0)]))
+    but_for_case = 1 - s.calibration_error
+    assert (s.word_accuracy, s.accuracy_with_marks, but_for_case, s.exact_accuracy) == expected

@@ -149,6 +149,17 @@ def test_evaluate_scores_pages_by_the_text_beside_them(cli, sheets, tmp_path):
     assert "box F1" in cli("evaluate", "--scanner", f"--data={tmp_path}").out
 
 
+def test_evaluate_takes_a_lexicon_from_a_pipe(cli, sheets, tmp_path):
+    sheets[0].save(tmp_path / "page.png")
+    (tmp_path / "page.txt").write_text(TEXTS[0])
+    reader, writer = os.pipe()
+    with open(writer, "w") as words:
+        words.write("First\npage\nFresh\nbread\n")
+    with open(reader):
+        result = cli("evaluate", "--scanner", f"--data={tmp_path}", f"--lexicon=/dev/fd/{reader}")
+    assert result.status == 0 and "lexicon=4 words" in result.out
+
+
 def test_evaluate_fails_if_no_photo_can_be_opened(cli, photos, tmp_path):
     shutil.copy(photos, tmp_path)
     result = cli("evaluate", "--scanner", f"--data={tmp_path / photos.name}")
