@@ -12,7 +12,7 @@ import functools
 import shlex
 import sys
 
-from keras_str import startup
+from keras_str import console, startup
 from keras_str.cli import app, job_flags, shared_flags
 from keras_str.models.detector_files import trains_detector
 from keras_str.text import flagfiles
@@ -37,9 +37,7 @@ def main(_: list[str]) -> int:
     if result is None:
         return 0
     if not result.finished:
-        print(
-            f"Stopped and saved at step {result.step:,}. The same command resumes.", file=sys.stderr
-        )
+        console.say(f"Stopped and saved at step {result.step:,}. The same command resumes.")
         return app.INTERRUPTED
     best, first = result.word_accuracy, result.word_accuracy_before
     after = "not measured" if best is None else f"{best:.1%}"
@@ -64,9 +62,7 @@ def main(_: list[str]) -> int:
 
 
 def _describe_rehearsal(job: Job, share: float) -> str:
-    from keras_str.training.rehearsal import trains_on_language
-
-    if not share and trains_on_language(job):
+    if not share and job.trains_on_language:
         return "The generated text in --train_data took the place of rehearsal."
     if not share:
         return "Nothing was rehearsed, so the model is a specialist in its training data."

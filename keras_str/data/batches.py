@@ -7,7 +7,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from keras_str.text.targets import Targets, frames_needed
 _GENERATED_TRIES = 2000
 _GOLDEN_RATIO = 1.618033988749895
 
+_Sample = TypeVar("_Sample")
+
 
 class Batch(NamedTuple):
     pixels: np.ndarray
@@ -32,9 +34,12 @@ class Batch(NamedTuple):
 
 
 class Pick(NamedTuple):
+    """A sample whose label can be used. `count` is whether a broken image counts as skipped."""
+
     source: Source
     sample: int
     label: np.ndarray
+    count: bool
 
 
 @dataclasses.dataclass
@@ -60,46 +65,39 @@ class Loader:
         Each item is a sample's index, and whether to count the sample as skipped if it is unusable.
         """
         order, ahead = itertools.tee(order)
-        images = self.ahead((source, index) for index, _ in ahead)
+        images = decode_ahead(((source, n) for n, _ in ahead), self.preprocessing, self.processes)
         for (index, count), image in zip(order, images, strict=True):
             pick = self.pick(source, index, count, image.label if image else None)
-            crop = self.load(pick, count, image) if pick else None
+            crop = self.load(pick, image) if pick else None
             if not crop and self.keeps_all:
                 shape = *self.preprocessing.sizes[0], self.preprocessing.channels
                 blank = np.zeros(shape, np.uint8)
                 crop = Crop(blank, self.targets.unmatchable(""), 1.0, False)
             yield crop
 
-    def ahead(self, samples: Iterable[tuple[Source, int]]) -> Iterator[DecodedImage | None]:
-        """Yields each sample's image as another process decoded it, or None if none did."""
-        return decode_ahead(samples, self.preprocessing, self.processes)
-
     def pick(
         self, source: Source, index: int, count: bool = True, label: str | None = None
     ) -> Pick | None:
         """The sample with its label encoded. `label` is its text, if that is known already."""
-        text = ""
+        text, targets = "", self.targets
         try:
             origin = source.origin(index)
-            targets = self.targets
             if origin.generated:  # The generator's empty labels are deliberate.
                 targets = dataclasses.replace(targets, empty=True)
             loose = self.loose.get(origin.name, Loose.NOTHING)
             text = source.label(index) if label is None else label
-            return Pick(source, index, targets.encode(text, loose))
+            return Pick(source, index, targets.encode(text, loose), count)
         except SampleError as error:
             if count:
                 self.skipped.add(source.describe(index), error)
-            return Pick(source, index, self.targets.unmatchable(text)) if self.keeps_all else None
+        return Pick(source, index, targets.unmatchable(text), count) if self.keeps_all else None
 
-    def load(
-        self, pick: Pick, count: bool = True, image: DecodedImage | None = None
-    ) -> Crop | None:
+    def load(self, pick: Pick, image: DecodedImage | None = None) -> Crop | None:
         """The picked sample with its pixels. `image` holds them, if they are decoded already."""
         try:
             pixels, aspect, _ = image or decode(pick.source.image(pick.sample), self.preprocessing)
         except SampleError as error:
-            if count:
+            if pick.count:
                 self.skipped.add(pick.source.describe(pick.sample), error)
             return None
         augmentable = not pick.source.generated
@@ -155,16 +153,23 @@ def _tries(source: Source) -> int:
 
 
 class _Stream:
-    """Repeats one source for ever, reshuffled each epoch. `place` counts the samples drawn."""
+    """Repeats one source's usable samples for ever, reshuffled each epoch.
 
-    def __init__(self, source: Source, loader: Loader, seed: str, place: int = 0) -> None:
+    Attributes:
+        place: The number of samples drawn so far, usable or not.
+        picks: The samples with only their labels read.
+        crops: The same samples, loaded. They are read ahead, so take from only one of the two.
+    """
+
+    def __init__(self, source: Source, loader: Loader, seed: str, place: int) -> None:
         self.place = place
         self._source = source
-        self._loader = loader
-        self._order = self._indices(seed, place)
-        self._crops = loader.crops(source, self._order)
+        self._skipped = loader.skipped
+        order = self._order(seed, place)
+        self.picks = self._usable(loader.pick(source, index, count) for index, count in order)
+        self.crops = self._usable(loader.crops(source, order))
 
-    def _indices(self, seed: str, start: int) -> Iterator[tuple[int, bool]]:
+    def _order(self, seed: str, start: int) -> Iterator[tuple[int, bool]]:
         """Yields (index, is in the first epoch). Skips are counted only in the first epoch."""
         size = len(self._source)
         first_epoch, start = divmod(start, size)
@@ -173,21 +178,15 @@ class _Stream:
             yield from ((order[place], epoch == 0) for place in range(start, size))
             start = 0
 
-    def pick(self) -> tuple[Pick, bool]:
-        """The next sample with a usable label, and whether it is in the first pass."""
-        for index, count in itertools.islice(self._order, _tries(self._source)):
+    def _usable(self, samples: Iterator[_Sample | None]) -> Iterator[_Sample]:
+        last_usable = self.place
+        for sample in samples:
             self.place += 1
-            if pick := self._loader.pick(self._source, index, count):
-                return pick, count
-        raise nothing_usable(self._source, self._loader.skipped)
-
-    def load(self) -> Crop:
-        """The next usable sample. It reads ahead, so do not mix it with calls to `pick`."""
-        for crop in itertools.islice(self._crops, _tries(self._source)):
-            self.place += 1
-            if crop:
-                return crop
-        raise nothing_usable(self._source, self._loader.skipped)
+            if sample:
+                last_usable = self.place
+                yield sample
+            elif self.place - last_usable >= _tries(self._source):
+                raise nothing_usable(self._source, self._skipped)
 
 
 @dataclasses.dataclass
@@ -228,10 +227,13 @@ class Mixture:
         )
         if workers == 1:
             for sources in slots:
-                yield [streams[n].load() for n in sources], [stream.place for stream in streams]
+                yield (
+                    [next(streams[n].crops) for n in sources],
+                    [stream.place for stream in streams],
+                )
 
-        def own_picks(sources: np.ndarray) -> tuple[list[tuple[int, Pick, bool]], list[int]]:
-            picks = [(n, *streams[n].pick()) for n in sources]
+        def own_picks(sources: np.ndarray) -> tuple[list[tuple[int, Pick]], list[int]]:
+            picks = [(n, next(streams[n].picks)) for n in sources]
             return picks[worker::workers], [stream.place for stream in streams]
 
         # Only the worker that decodes an image knows that it is broken. It takes a substitute from
@@ -240,13 +242,11 @@ class Mixture:
         seed = f"{self.seed}/{step}/{worker}"
         substitutes = [_Stream(source, alone, seed, len(source)) for source in self.sources]
         planned, ahead = itertools.tee(map(own_picks, slots))
-        images = self.loader.ahead(pick[:2] for picks, _ in ahead for _, pick, _ in picks)
+        samples = ((pick.source, pick.sample) for picks, _ in ahead for _, pick in picks)
+        images = decode_ahead(samples, self.loader.preprocessing, self.loader.processes)
         for picks, after in planned:
-            crops = [
-                self.loader.load(pick, count, next(images)) or substitutes[n].load()
-                for n, pick, count in picks
-            ]
-            yield crops, after
+            loaded = ((n, self.loader.load(pick, next(images))) for n, pick in picks)
+            yield [crop or next(substitutes[n].crops) for n, crop in loaded], after
 
 
 def shares_by_size(sources: Sequence[Source]) -> list[float]:

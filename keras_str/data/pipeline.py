@@ -1,5 +1,6 @@
 """tf.data pipelines of (pixels, labels) batches."""
 
+import abc
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -47,39 +48,53 @@ def from_batches(
     return prefetched(map_in_place(dataset.prefetch(2), finish))
 
 
-class Feed:
-    """A training run's input, which records the position in the data after each step.
+class ResumableInput(abc.ABC):
+    """A training run's endless input, which records the position in the data after each step.
 
     Attributes:
         error: What stopped the input. tf.data would wrap it in a long traceback.
     """
 
-    def __init__(
-        self, mixture: Mixture, augmentation: str, step: int, places: Sequence[int]
-    ) -> None:
+    def __init__(self, step: int, places: Sequence[int]) -> None:
         self.error: InputError | None = None
-        self._mixture = mixture
-        self._augmentation = augmentation
         self._start = (step, list(places))
-        self._places = {step: list(places)}
+        self._places: dict[int, list[int]] = {}
+
+    @abc.abstractmethod
+    def dataset(self, context: tf.distribute.InputContext) -> tf.data.Dataset:
+        """This worker's share, in batches for one replica."""
 
     def places_after(self, step: int) -> list[int]:
         """Where to resume once `step` steps are done. Earlier steps are forgotten."""
         self._places.pop(step - 1, None)
         return self._places[step]
 
+    def _recorded(self, dealt: Iterator[tuple[Any, list[int]]]) -> Iterator[tuple[Any, int]]:
+        """Yields each batch with its step, and keeps the places that came with it."""
+        try:
+            for step, (batch, places) in enumerate(dealt, self._start[0] + 1):
+                self._places[step] = places
+                yield batch, step
+        except InputError as error:
+            self.error = error
+
+
+class Feed(ResumableInput):
+    """A recogniser's training input: a mixture's batches after `step`, augmented."""
+
+    def __init__(
+        self, mixture: Mixture, augmentation: str, step: int, places: Sequence[int]
+    ) -> None:
+        super().__init__(step, places)
+        self._mixture = mixture
+        self._augmentation = augmentation
+
     def dataset(self, context: tf.distribute.InputContext) -> tf.data.Dataset:
-        """This worker's share, in batches for one replica."""
         worker, workers = context.input_pipeline_id, context.num_input_pipelines
 
         def batches() -> Iterator[tuple[Batch, tuple[int, int]]]:
-            dealt = self._mixture.batches(*self._start, worker, workers)
-            try:
-                for step, (batch, places) in enumerate(dealt, self._start[0] + 1):
-                    self._places[step] = places
-                    yield batch, (self._mixture.seed * workers + worker, step)
-            except InputError as error:
-                self.error = error
+            for batch, step in self._recorded(self._mixture.batches(*self._start, worker, workers)):
+                yield batch, (self._mixture.seed * workers + worker, step)
 
         dataset = from_batches(batches, self._mixture.loader, self._augmentation)
         return dataset.rebatch(context.get_per_replica_batch_size(self._mixture.batch_size))

@@ -1,6 +1,5 @@
 """Deals crops of labelled and generated photos into batches that a run can resume."""
 
-import dataclasses
 import functools
 import itertools
 import random
@@ -10,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.data.batches import source_of_each_slot
-from keras_str.data.pipeline import prefetched
+from keras_str.data.pipeline import ResumableInput, prefetched
 from keras_str.detection import maps
 from keras_str.detection.crops import CROP_SIDE, training_crop
 from keras_str.detection.targets import Ribbons
@@ -26,6 +25,8 @@ from keras_str.synth.scenes.composer import SceneComposer
 # while each of them gives several crops.
 _WINDOW, _CROPS_A_PHOTO = 48, 6
 _MOST_PIXELS_KEPT = 6_000_000
+
+_Crop = tuple[np.ndarray, np.ndarray]
 
 
 class CropStream:
@@ -55,7 +56,7 @@ class CropStream:
         self._broken: set[int] = set()
         self._photo = functools.lru_cache(_WINDOW)(self._open)
 
-    def crop(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+    def crop(self, index: int) -> _Crop:
         """The pixels and the targets of one crop."""
         window = index // (_WINDOW * _CROPS_A_PHOTO)
         pixels, words = self._photo(window * _WINDOW + index % _WINDOW)
@@ -89,58 +90,44 @@ def _load(photo: LabelledPhoto) -> tuple[np.ndarray, Ribbons]:
     return resized(pixels, scale), words._replace(edges=words.edges * scale)
 
 
-@dataclasses.dataclass
-class CropFeed:
-    """A detector's training input: batches that hold the streams in proportion to their weights.
+class CropFeed(ResumableInput):
+    """A detector's training input: batches that hold the streams in proportion to their weights."""
 
-    Attributes:
-        step: The step after which the batches start.
-        places: How many crops each stream had given by then.
-        error: What stopped the input, which tf.data would bury in a trace of its own.
-    """
-
-    streams: Sequence[CropStream]
-    weights: Sequence[float]
-    batch_size: int
-    step: int
-    places: Sequence[int]
-    error: InputError | None = None
-
-    def __post_init__(self) -> None:
-        self._places = {self.step: list(self.places) or [0] * len(self.streams)}
-
-    def places_after(self, step: int) -> list[int]:
-        """Where to resume once `step` steps are done. Earlier steps are forgotten."""
-        self._places.pop(step - 1, None)
-        return self._places[step]
+    def __init__(
+        self,
+        streams: Sequence[CropStream],
+        weights: Sequence[float],
+        batch_size: int,
+        step: int,
+        places: Sequence[int],
+    ) -> None:
+        super().__init__(step, places or [0] * len(streams))
+        self._streams = streams
+        self._weights = weights
+        self._batch_size = batch_size
 
     def dataset(self, context: tf.distribute.InputContext) -> tf.data.Dataset:
-        """This worker's share, in batches for one replica."""
         cells = CROP_SIDE // maps.STRIDE
-        size = context.get_per_replica_batch_size(self.batch_size)
+        size = context.get_per_replica_batch_size(self._batch_size)
         signature = (
             tf.TensorSpec([size, CROP_SIDE, CROP_SIDE, 3], tf.uint8),
             tf.TensorSpec([size, cells, cells, maps.TARGET_CHANNELS], tf.float32),
         )
-        start = list(self._places[self.step])
 
         def batches() -> Iterator[tuple[np.ndarray, ...]]:
-            crops = self._crops(start, context.input_pipeline_id, context.num_input_pipelines)
-            try:
-                while True:
-                    yield tuple(map(np.stack, zip(*itertools.islice(crops, size), strict=True)))
-            except InputError as error:
-                self.error = error
+            dealt = self._deal(context.input_pipeline_id, context.num_input_pipelines)
+            for crops, _ in self._recorded(dealt):
+                for start in range(0, len(crops), size):
+                    yield tuple(map(np.stack, zip(*crops[start : start + size], strict=True)))
 
         return prefetched(tf.data.Dataset.from_generator(batches, output_signature=signature))
 
-    def _crops(
-        self, places: list[int], worker: int, workers: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for step in itertools.count(self.step):
+    def _deal(self, worker: int, workers: int) -> Iterator[tuple[list[_Crop], list[int]]]:
+        """Yields this worker's crops of each step, and how many each stream has given by then."""
+        first_step, places = self._start[0], list(self._start[1])
+        for step in itertools.count(first_step):
             dealt = []
-            for stream in source_of_each_slot(self.weights, self.batch_size, step):
-                dealt.append((self.streams[stream], places[stream]))
+            for stream in source_of_each_slot(self._weights, self._batch_size, step):
+                dealt.append((self._streams[stream], places[stream]))
                 places[stream] += 1
-            self._places[step + 1] = list(places)
-            yield from (stream.crop(index) for stream, index in dealt[worker::workers])
+            yield [stream.crop(index) for stream, index in dealt[worker::workers]], list(places)

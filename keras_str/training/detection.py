@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
 
 import cv2
 import keras
@@ -39,48 +38,42 @@ class DetectorTask(Task):
 
     def __init__(self, job: Job) -> None:
         _refuse_recognizer_settings(job)
-        self._job = job
-        self._skipped = Skipped(job.strict)
+        super().__init__(job)
         self._stored = {path: self._open(path, "train") for path in job.train_data if path != SYNTH}
-
-    def count_samples(self) -> int:
-        return sum(len(photo.regions) for photos in self._stored.values() for photo in photos)
-
-    def fingerprint(self) -> dict[str, Any]:
-        checksum = 0
-        for photos in self._stored.values():
-            for region in (region for photo in photos for region in photo.regions):
-                checksum = zlib.crc32(region.polygon.tobytes(), checksum)
+        boxes = [r.polygon for photos in self._stored.values() for p in photos for r in p.regions]
+        checksum = zlib.crc32(b"".join(box.tobytes() for box in boxes))
         counts = [len(photos) for photos in self._stored.values()]
-        return {"photos": counts, "box_checksum": f"{checksum:08x}"}
+        self.samples = len(boxes)
+        self.fingerprint = {"photos": counts, "box_checksum": f"{checksum:08x}"}
 
     def start(self, saved: Path | None) -> None:
         job = self._job
         start = saved or job.init_from
         self.model = load_detector(start) if start else Detector()
         given = [p for path in job.val_data if path != SYNTH for p in self._open(path, "val")]
-        self._validation = given if job.val_data else _held_out(self._stored.values())
-        held_out = set(self._validation)
-        kept = {
-            path: [photo for photo in photos if photo not in held_out]
-            for path, photos in self._stored.items()
-        }
-        sources: dict[str, Sequence[LabelledPhoto] | SceneComposer] = {**kept}
-        backgrounds = [photo for photos in kept.values() for photo in photos]
+        photos = given if job.val_data else _held_out(self._stored.values())
+        self._validation: list[tuple[ImageLike, list[LabelledRegion]]] = [
+            (photo.path, photo.regions) for photo in photos
+        ]
         fonts = files.listed(job.synth.get("fonts", ()))
-        if SYNTH in job.train_data:
-            sources[SYNTH] = SceneComposer(fonts, backgrounds, job.seed)
-        self._generated = []
         if SYNTH in job.val_data or not (job.val_data or self._stored):
             composer = SceneComposer(fonts, seed=job.seed + VALIDATION_SEED)
-            self._generated = [composer.scene(index) for index in range(_GENERATED_VALIDATION)]
-        elif not any(map(_has_word, self._validation)):
+            scenes = map(composer.scene, range(_GENERATED_VALIDATION))
+            self._validation += [(scene.pixels, scene.regions) for scene in scenes]
+        elif not any(map(_has_word, photos)):
             raise InputError(
                 "No photo of --val_data has a labelled word, so they cannot choose the best model."
                 if job.val_data
                 else "There are too few photos with words to hold a tenth out. Give --val_data."
             )
 
+        held_out = set(photos)
+        kept = {path: [p for p in own if p not in held_out] for path, own in self._stored.items()}
+        sources: dict[str, Sequence[LabelledPhoto] | SceneComposer] = {**kept}
+        backgrounds = [photo for own in kept.values() for photo in own]
+        if SYNTH in job.train_data:
+            sources[SYNTH] = SceneComposer(fonts, backgrounds, job.seed)
+        self._sizes = [len(kept[path]) if path in kept else None for path in job.train_data]
         augment = job.protocol.augmentation != "none"
         self._streams = [
             CropStream(path, sources[path], f"{job.seed}/{number}", self._skipped, augment)
@@ -90,34 +83,22 @@ class DetectorTask(Task):
         sizes = [len(self._stored.get(path, backgrounds)) or 1 for path in job.train_data]
         self._weights = job.protocol.shares(sizes)
 
-    def trainable_copy(self) -> Detector:
+    def trainable_copy(self) -> tuple[Detector, list[keras.Variable]]:
         copy = Detector.from_config(self.model.get_config())
         copy.set_weights(self.model.get_weights())
-        return copy
-
-    def state_of(self, model: keras.Model) -> list[keras.Variable]:
-        return model.weights
+        return copy, copy.weights
 
     def feed(self, step: int, places: Sequence[int]) -> CropFeed:
         return CropFeed(self._streams, self._weights, self._job.protocol.batch_size, step, places)
 
     def describe_data(self) -> str:
-        sizes = [
-            None if isinstance(stream.source, SceneComposer) else len(stream.source)
-            for stream in self._streams
-        ]
-        sources = describe_sources(self._job.train_data, sizes, self._weights, "photos")
-        count = len(self._validation) + len(self._generated)
-        return f"{sources}. Validating on {count:,} photos."
+        sources = describe_sources(self._job.train_data, self._sizes, self._weights, "photos")
+        return f"{sources}. Validating on {len(self._validation):,} photos."
 
     def validate(self, first: bool) -> Validation:
         finder, unreadable = WordFinder(self.model.predict_maps), Skipped(self._job.strict)
-        labelled: list[tuple[ImageLike, list[LabelledRegion]]] = [
-            (photo.path, photo.regions) for photo in self._validation
-        ]
-        labelled += [(scene.pixels, scene.regions) for scene in self._generated]
         tallies, pictures = [], dict[str, np.ndarray]()
-        for image, regions in labelled:
+        for image, regions in self._validation:
             try:
                 pixels = np.asarray(load_image(image).convert("RGB"))
             except SampleError as error:
@@ -138,10 +119,6 @@ class DetectorTask(Task):
             f"box F1 {total.f1:.1%} (precision {total.precision:.1%}, recall {total.recall:.1%})",
             pictures,
         )
-
-    def report_skips(self) -> None:
-        if news := self._skipped.news():
-            console.say(f"Skipped so far: {news}")
 
     def _open(self, path: str, split: str) -> list[LabelledPhoto]:
         photos = open_photos(path, *self._job.data_options, split=split)

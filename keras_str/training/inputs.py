@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 from keras_str.data.batches import shares_by_size
 from keras_str.errors import InputError, SampleError
 from keras_str.sources.opening import open_source
-from keras_str.sources.source import Source, Union
+from keras_str.sources.source import Source, SourceView, Union
 from keras_str.sources.subsets import hold_out, subset
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 from keras_str.text.charset import normalize
 from keras_str.text.looseness import Loose, parse_loose
+from keras_str.text.targets import Targets
 from keras_str.training.job import Job
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _CHECKED_LABELS = 20_000
 _GENERATED_VALIDATION = 500
+_DRAWS_A_SAMPLE = 8
 
 
 @dataclasses.dataclass
@@ -28,6 +30,36 @@ class RunData:
     sources: list[Source]
     weights: list[float]
     validation: Source
+
+    def add(self, source: Source, share: float) -> None:
+        """Gives a further source this share of each batch, and the others what is left."""
+        self.sources.append(source)
+        self.weights = [*(w * (1 - share) / sum(self.weights) for w in self.weights), share]
+
+
+class Rehearsal(SourceView):
+    """A generator's samples, with another drawn in place of each that the model could not learn.
+
+    They are not the user's data, so they must not be reported as skipped, or stop a strict run.
+    Loading processes unpickle this class, so its module must not import TensorFlow.
+    """
+
+    name = "generated text for rehearsal"
+    generated = True
+
+    def __init__(self, generator: Source, targets: Targets) -> None:
+        self._generator = generator
+        self._targets = targets
+
+    def __len__(self) -> int:
+        return len(self._generator) // _DRAWS_A_SAMPLE
+
+    def locate(self, index: int) -> tuple[Source, int]:
+        for drawn in range(index * _DRAWS_A_SAMPLE, (index + 1) * _DRAWS_A_SAMPLE):
+            with contextlib.suppress(SampleError):
+                self._targets.fit(self._generator.label(drawn))
+                break
+        return self._generator, drawn
 
 
 def open_stored(job: Job) -> dict[str, Source]:
@@ -85,39 +117,32 @@ def arrange(job: Job, stored: dict[str, Source], model: "Recognizer") -> RunData
             source = subset(source, 0, wanted)
         sources[path] = source
     if SYNTH in job.train_data:
-        sources[SYNTH] = _generator(job, model, job.seed)
+        sources[SYNTH] = generator_for(model, job.seed, **job.synth)
 
-    train = [sources[path] for path in job.train_data]
-    weights = protocol.shares(shares_by_size(train))
-    if job.real_data and protocol.real_share != 0:
-        real = Union([sources[path] for path in job.real_data], "the real data")
-        share = protocol.real_share or shares_by_size([*train, real])[-1]
-        train, weights = [*train, real], [*(w * (1 - share) / sum(weights) for w in weights), share]
-
-    if job.val_data:
-        held_out = [_validation_source(job, path, model) for path in job.val_data]
-    elif not stored:
-        held_out = [_validation_source(job, SYNTH, model)]
-    validation = Union(held_out, "validation")
-    if not len(validation):
+    for path in job.val_data or ([] if stored else [SYNTH]):
+        if path == SYNTH:
+            generator = generator_for(model, job.seed + VALIDATION_SEED, **job.synth)
+            held_out.append(subset(generator, 0, _GENERATED_VALIDATION))
+        else:
+            held_out.append(open_source(path, *job.data_options, split="val"))
+    if not any(map(len, held_out)):
         raise InputError(
             "There are too few samples to hold out a tenth for validation. Give --val_data."
         )
-    return RunData(train, weights, validation)
+
+    train = [sources[path] for path in job.train_data]
+    data = RunData(train, protocol.shares(shares_by_size(train)), Union(held_out, "validation"))
+    if job.real_data and protocol.real_share != 0:
+        real = Union([sources[path] for path in job.real_data], "the real data")
+        data.add(real, protocol.real_share or shares_by_size([*train, real])[-1])
+    return data
 
 
-def _generator(job: Job, model: "Recognizer", seed: int) -> Generator:
-    characters = model.charset.characters
-    height = min(max(model.preprocessing.sizes[0][0], 32), 64)
+def generator_for(model: "Recognizer", seed: int, **options: Any) -> Generator:
+    """A generator that suits the model's charset and input, except where `options` differ."""
     fitted: dict[str, Any] = {
-        "charset": characters,
-        "height": height,
+        "charset": model.charset.characters,
+        "height": min(max(model.preprocessing.sizes[0][0], 32), 64),
         "max_length": model.head.max_length,
     }
-    return Generator(**fitted | dict(job.synth), seed=seed)
-
-
-def _validation_source(job: Job, path: str, model: "Recognizer") -> Source:
-    if path != SYNTH:
-        return open_source(path, *job.data_options, split="val")
-    return subset(_generator(job, model, job.seed + VALIDATION_SEED), 0, _GENERATED_VALIDATION)
+    return Generator(**fitted | options, seed=seed)

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from keras_str import console, files
+from keras_str import files
 from keras_str.errors import InputError, check_choice
 from keras_str.models.detector_files import trains_detector
 from keras_str.models.locating import choose
@@ -198,6 +198,12 @@ class Job:
         """The arguments that `open_source` and `open_photos` take after the path."""
         return self.data_format, self.encoding, self.label_column, self.box_format, self.image_root
 
+    @property
+    def trains_on_language(self) -> bool:
+        """Whether `train_data` has the generator, drawing more than the user's own texts."""
+        own_texts = self.synth.get("words") or self.synth.get("patterns")
+        return "synth" in self.train_data and bool(self.synth.get("language") or not own_texts)
+
     def with_protocol(self, **changes: Any) -> "Job":
         """A copy whose protocol has these fields changed."""
         return dataclasses.replace(self, protocol=dataclasses.replace(self.protocol, **changes))
@@ -224,23 +230,3 @@ def usual_protocol(init_from: str | None, architecture: str | None = None) -> st
     if trains_detector(architecture, init_from):
         return "finetune_detector" if init_from else "detector"
     return "finetune" if init_from else "default"
-
-
-def migrated(job: Job, saved: Mapping[str, Any]) -> Job:
-    """The job that goes on with a stored run or search. The earliest all mixed sources by size."""
-    if job.protocol.equal_shares and not saved.get("equal_shares"):
-        console.say("The sources are still mixed by their sizes, as they were at the start.")
-        return job.with_protocol(equal_shares=False)
-    return job
-
-
-def describe_changes(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
-    """Lists the settings that differ from the saved ones, for the message that refuses to resume.
-
-    A setting that only one side has was added or freed since, and does not count as a change.
-    """
-    return "; ".join(
-        f"{name} was {value!r} and is now {settings[name]!r}"
-        for name, value in saved.items()
-        if settings.get(name, value) != value
-    )

@@ -10,11 +10,12 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from keras_str.data.pipeline import ResumableInput
 from keras_str.errors import InputError
 from keras_str.layers.normalization import synchronize
 from keras_str.training.job import Job
 from keras_str.training.optimizers import Schedule, make_optimizer
-from keras_str.training.task import ResumableInput, Task
+from keras_str.training.task import Task
 
 
 class Learner:
@@ -37,13 +38,12 @@ class Learner:
         keras.config.set_dtype_policy(job.precision)
         try:
             with strategy.scope():
-                self.model = task.trainable_copy()
+                self.model, self._state = task.trainable_copy()
                 self.model.compile(make_optimizer(job.protocol, self.model))
                 synchronize(self.model, job.sync_batch_norm)
                 self.model.optimizer.build(self.model.trainable_weights)
         finally:
             keras.config.set_dtype_policy(policy)
-        self._state = task.state_of(self.model)
         self._weights = self.model.weights
         self._averages = [tf.Variable(w.numpy()) for w in self._weights] if self._momentum else []
 
@@ -95,17 +95,11 @@ class Learner:
     def restore(self, values: Mapping[str, np.ndarray]) -> None:
         variables = self._variables()
         shapes = [{key: tuple(v.shape) for key, v in side.items()} for side in (variables, values)]
-        networks = [{k: v for k, v in side.items() if k.startswith("model.")} for side in shapes]
-        if networks[0] != networks[1]:
-            raise InputError(
-                "The run's checkpoint was made for another network. Only the run's own last.keras "
-                "or best.keras says which, so put one of them back, or start a new run in another "
-                "--model_dir."
-            )
         if shapes[0] != shapes[1]:
             raise InputError(
-                "The run's checkpoint does not fit the optimiser of this version of Keras. "
-                "Start a new run, with this run's folder as --init_from."
+                "The run's checkpoint was made for another network or another version of Keras. "
+                "If you took away the run's last.keras and best.keras, put one back. Otherwise "
+                "start a new run, with this run's folder as --init_from."
             )
         for key, variable in variables.items():
             variable.assign(values[key])

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import keras
 import numpy as np
@@ -18,7 +17,6 @@ from keras_str.models.adapting import adapt
 from keras_str.models.loading import load
 from keras_str.models.recognizer import STAGES, Recognizer
 from keras_str.reading.calibration import Calibration
-from keras_str.sources.source import Skipped
 from keras_str.synth.generator import Generator
 from keras_str.training import calibrating, inputs, rehearsal
 from keras_str.training.job import Job
@@ -44,16 +42,11 @@ class RecognizerTask(Task):
     model: Recognizer
 
     def __init__(self, job: Job) -> None:
-        self._job = job
+        super().__init__(job)
         self._stored = inputs.open_stored(job)
         self._loose = inputs.loose_sets(job, self._stored.values())
-        self._skipped = Skipped(job.strict)
-
-    def count_samples(self) -> int:
-        return sum(map(len, self._stored.values()))
-
-    def fingerprint(self) -> dict[str, Any]:
-        return inputs.fingerprint(self._stored.values())
+        self.fingerprint = inputs.fingerprint(self._stored.values())
+        self.samples = sum(self.fingerprint["samples"])
 
     def start(self, saved: Path | None) -> None:
         self.model = load(saved) if saved else starting_model(self._job, self._stored.values())
@@ -61,11 +54,9 @@ class RecognizerTask(Task):
         if self.choices is None:
             self.choices = {"rehearsal": rehearsal.plan(self._job, self.model)}
         if planned := self.choices.get("rehearsal"):
-            weights, share = self._inputs.weights, planned["share"]
-            weights[:] = [*(weight * (1 - share) / sum(weights) for weight in weights), share]
-            self._inputs.sources.append(rehearsal.source(self._job, self.model, planned))
+            self._inputs.add(rehearsal.source(self._job, self.model, planned), planned["share"])
 
-    def trainable_copy(self) -> Recognizer:
+    def trainable_copy(self) -> tuple[Recognizer, list[keras.Variable]]:
         copy = adapt(self.model)
         for stage in self._job.freeze:
             if getattr(copy, stage) is None:
@@ -73,12 +64,9 @@ class RecognizerTask(Task):
             getattr(copy, stage).trainable = False
         if planned := (self.choices or {}).get("rehearsal"):
             copy.backbone.learning_rate_share = planned.get("backbone_rate_share", 1.0)
-        return copy
-
-    def state_of(self, model: keras.Model) -> list[keras.Variable]:
         # Dropout's seeds too, or a resumed run would part ways with an unbroken one.
-        stages = [getattr(model, name) for name in STAGES]
-        return [variable for stage in stages if stage is not None for variable in stage.variables]
+        stages = [stage for name in STAGES if (stage := getattr(copy, name)) is not None]
+        return copy, [variable for stage in stages for variable in stage.variables]
 
     def feed(self, step: int, places: Sequence[int]) -> Feed:
         job, protocol = self._job, self._job.protocol
@@ -118,8 +106,7 @@ class RecognizerTask(Task):
         )
 
     def report_skips(self) -> None:
-        if news := self._skipped.news():
-            console.say(f"Skipped so far: {news}")
+        super().report_skips()
         for source in self._inputs.sources:
             if isinstance(source, Generator) and (news := source.passed_over.news()):
                 console.say(f"Texts that the generator passed over: {news}")
@@ -138,9 +125,8 @@ class RecognizerTask(Task):
         ]
         pictures = {"readings": crops}
         if model.rectifier is not None:
-            rectified = model.rectify(
-                np.stack([model.preprocessing(crop) for crop in crops])
-            ).numpy()
+            pixels = np.stack([model.preprocessing(crop) for crop in crops])
+            rectified = model.rectify(pixels).numpy()
             pictures["rectified"] = [
                 load_image((r - r.min()) / (np.ptp(r) + 1e-6)) for r in rectified
             ]

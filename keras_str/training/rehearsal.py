@@ -5,11 +5,11 @@ import unicodedata
 from typing import Any
 
 from keras_str import console
-from keras_str.data.rehearsal import Rehearsal
 from keras_str.errors import InputError
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
 from keras_str.synth.generator import SYNTH, Generator
+from keras_str.training.inputs import Rehearsal, generator_for
 from keras_str.training.job import Job
 
 USUAL_SHARE = 0.5
@@ -44,7 +44,9 @@ def plan(job: Job, model: Recognizer) -> dict[str, Any] | None:
         model: The copy of `--init_from` that the run trains, which may have another charset.
     """
     asked = job.protocol.rehearsal
-    if not job.init_from or asked == 0 or (asked is None and not _is_usual(job)):
+    # Neither a specialist nor a model that already trains on a whole language needs it.
+    is_needless = job.protocol.charset == "auto" or job.trains_on_language
+    if not job.init_from or asked == 0 or (asked is None and is_needless):
         return None
     start = load(job.init_from, charset=job.checkpoint_charset)
     charset = "".join(char for char in start.charset.characters if char in model.charset)
@@ -69,17 +71,6 @@ def source(job: Job, model: Recognizer, planned: dict[str, Any]) -> Rehearsal:
     """The samples of a plan."""
     generator = _generator(job, model, planned["charset"], planned["language"], "all")
     return Rehearsal(generator, model.targets(empty=True))
-
-
-def trains_on_language(job: Job) -> bool:
-    """Whether `--train_data` has the generator, drawing more than the user's own texts."""
-    own_texts = job.synth.get("words") or job.synth.get("patterns")
-    return SYNTH in job.train_data and bool(job.synth.get("language") or not own_texts)
-
-
-def _is_usual(job: Job) -> bool:
-    """False if the user has asked for a specialist, or already trains on a whole language."""
-    return job.protocol.charset != "auto" and not trains_on_language(job)
 
 
 def _likely_languages(charset: str) -> list[str]:
@@ -107,12 +98,6 @@ def _folded(text: str) -> str:
 def _generator(job: Job, model: Recognizer, charset: str, language: str, styles: str) -> Generator:
     # Beside a generator of the user's, the fonts and backgrounds are meant for that one alone.
     looks = () if SYNTH in job.train_data else ("fonts", "backgrounds")
-    return Generator(
-        charset=charset,
-        language=language,
-        styles=styles,
-        height=min(max(model.preprocessing.sizes[0][0], 32), 64),
-        max_length=model.targets().max_length,
-        seed=job.seed + _SEED,
-        **{name: job.synth[name] for name in looks if name in job.synth},
-    )
+    options = {name: job.synth[name] for name in looks if name in job.synth}
+    options |= {"charset": charset, "language": language, "styles": styles}
+    return generator_for(model, job.seed + _SEED, max_length=model.targets().max_length, **options)

@@ -3,8 +3,10 @@
 import contextlib
 import dataclasses
 import math
+import signal
 import threading
 import time
+from collections.abc import Iterator
 
 import keras
 import numpy as np
@@ -12,19 +14,20 @@ import tensorflow as tf
 
 from keras_str import console, files
 from keras_str.errors import InputError
+from keras_str.evaluation.statistics import mcnemar
 from keras_str.models.detector_files import trains_detector
 from keras_str.training import devices
-from keras_str.training.choosing import becomes_best
 from keras_str.training.detection import DetectorTask
 from keras_str.training.job import Job
 from keras_str.training.learner import Learner
 from keras_str.training.logs import Logs
 from keras_str.training.recognition import RecognizerTask
 from keras_str.training.run_folder import RunFolder, State
-from keras_str.training.stopping import stop_signals
 from keras_str.training.task import Task, Validation
 
 _LOG_EVERY = 50
+_SIGNIFICANCE = 0.05
+_ECHO_SECONDS = 10
 
 
 class Diverged(InputError):
@@ -97,14 +100,14 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
     is_detector = trains_detector(job.architecture, job.init_from)
     task = DetectorTask(job) if is_detector else RecognizerTask(job)
     with folder.locked() if chief else contextlib.nullcontext():
-        steps = job.protocol.steps_for(task.count_samples())
+        steps = job.protocol.steps_for(task.samples)
         job = job.with_protocol(steps=steps)
-        settings = job.settings() | task.fingerprint()
+        settings = job.settings() | task.fingerprint
         folder.check(settings)
-        run = _Run(job, folder, task, strategy, chief)
+        run = _Run(job, folder, task, strategy)
         if chief:
             folder.write_settings(settings, flags)
-        with stop_signals() as stop_asked, devices.plain_errors(strategy):
+        with _stop_signals() as stop_asked, devices.plain_errors(strategy):
             run.train_to(steps, stop_asked)
     if not chief:
         return None
@@ -118,50 +121,46 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
 
 class _Run:
     def __init__(
-        self,
-        job: Job,
-        folder: RunFolder,
-        task: Task,
-        strategy: tf.distribute.Strategy,
-        chief: bool,
+        self, job: Job, folder: RunFolder, task: Task, strategy: tf.distribute.Strategy
     ) -> None:
         self._job = job
         self._folder = folder
         self._task = task
-        self._chief = chief
         self._strategy = strategy
+        self._chief = devices.is_chief(strategy)
         keras.utils.set_random_seed(job.seed)
-        checkpoint = folder.read_checkpoint()
-        task.choices = checkpoint[0].choices if checkpoint else None
-        task.start(folder.saved_network() if checkpoint else None)
-        # This copy is validated and saved. It is float32 and on one device, whatever the learner
-        # uses.
-        self._model = task.model
+        state, values = folder.read_checkpoint() or (None, {})
+        task.choices = state.choices if state else None
+        task.start(folder.saved_network() if state else None)
         self._learner = Learner(task, job, strategy)
-        self.state = State(choices=task.choices or {})
-        if checkpoint:
-            self.state = checkpoint[0]
-            self._learner.restore(checkpoint[1])
+        self.state = state or State(choices=task.choices or {})
+        if state:
+            self._learner.restore(values)
         if not self._learner.all_workers_at(self.state.step):
             raise InputError("The workers see different checkpoints: they must share --model_dir.")
 
     def train_to(self, last_step: int, stop_asked: threading.Event) -> None:
-        job, state = self._job, self.state
+        job, task, state = self._job, self._task, self.state
         state.finished = state.step >= last_step
         if state.finished:
             console.say("This run has already finished, so nothing is trained.")
             if self._chief and not self._folder.last.exists():
-                self._learner.publish(self._model)
+                self._learner.publish(task.model)
                 self._save(self._folder.last)
             return
         if self._chief:
-            self._logs = Logs(self._folder.path, state.step, self._task.columns)
-            self._announce()
+            self._logs = Logs(self._folder.path, state.step, task.columns)
+            console.say(devices.describe_devices(self._strategy))
+            console.say(
+                f"{f'Resuming at step {state.step:,}:' if state.step else 'Training'} "
+                f"{task.model.name}, {task.model.count_params():,} parameters, "
+                f"on {task.describe_data()}"
+            )
             if job.init_from and not state.step:
                 self._logs.add_row(0, self._validate().scores)
                 state.first_score = state.best_score
         validate_every = job.validate_every or min(1000, max(50, last_step // 5))
-        feed = self._task.feed(state.step, state.places)
+        feed = task.feed(state.step, state.places)
         since = (state.step, time.monotonic())
         with console.progress("training", last_step, state.step) as advance:
             for stop in self._learner.steps(feed, stop_asked):
@@ -179,14 +178,6 @@ class _Run:
                     break
         self._learner.all_workers_at(state.step)  # No worker leaves while the chief still writes.
 
-    def _announce(self) -> None:
-        console.say(devices.describe_devices(self._strategy))
-        console.say(
-            f"{f'Resuming at step {self.state.step:,}:' if self.state.step else 'Training'} "
-            f"{self._model.name}, {self._model.count_params():,} parameters, "
-            f"on {self._task.describe_data()}"
-        )
-
     def _record(self, images_per_second: float, validate: bool, save: bool) -> None:
         step = self.state.step
         row = self._learner.take_metrics()
@@ -202,7 +193,7 @@ class _Run:
         row["learning_rate"] = float(self._learner.schedule(step - 1))
         row["images_per_second"] = images_per_second
         if save:
-            self._learner.publish(self._model)
+            self._learner.publish(self._task.model)
         if validate:
             validation = self._validate()
             row |= validation.scores
@@ -238,4 +229,49 @@ class _Run:
 
     def _save(self, target: files.StrPath) -> None:
         with files.atomic(target) as path:
-            self._model.save(path)
+            self._task.model.save(path)
+
+
+def becomes_best(state: State, validation: Validation, prefer_latest: bool) -> bool:
+    """Whether the model that was just validated replaces the best one. Updates `state.peak`.
+
+    Args:
+        prefer_latest: Keep an earlier model only if the highest scorer so far beats this one by
+            more than chance. Otherwise the higher score wins. A fine-tuning improves as its
+            learning rate falls, and its few validation samples often say otherwise by luck.
+    """
+    marks = "".join("01"[correct] for correct in validation.correct)
+    if not (prefer_latest and state.peak and len(state.peak) == len(marks)):
+        is_best = state.best_score is None or list(validation.scores.values()) >= state.best_score
+        state.peak = marks if is_best else state.peak
+        return is_best
+    pairs = list(zip(marks, state.peak, strict=True))
+    wins, losses = pairs.count(("1", "0")), pairs.count(("0", "1"))
+    if wins >= losses:
+        state.peak = marks
+    return wins >= losses or mcnemar(wins, losses) >= _SIGNIFICANCE
+
+
+@contextlib.contextmanager
+def _stop_signals() -> Iterator[threading.Event]:
+    """Makes SIGINT and SIGTERM stop the run after the current step. A repeat stops it at once."""
+    asked = threading.Event()
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+
+    first = math.inf
+
+    def ask(*_: object) -> None:
+        nonlocal first
+        asked.set()
+        # A job's processes often get one request twice: from the system, and from their parent.
+        first = min(first, time.monotonic())
+        if time.monotonic() - first > _ECHO_SECONDS:
+            raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, ask) for number in numbers}
+    try:
+        yield asked
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -16,13 +16,10 @@ import numpy as np
 from keras_str import console, files
 from keras_str.errors import InputError
 from keras_str.synth.generator import SYNTH
-from keras_str.training.job import Job, describe_changes, migrated
+from keras_str.training.job import Job
 
 FORMAT_VERSION = 1
-
-_DATA_PATHS = ("train_data", "real_data")
-# The settings that a recogniser's or a detector's task derives from those sets' content.
-_FINGERPRINT = ("samples", "label_checksum", "photos", "box_checksum")
+SETTINGS = files.Kind("a file of settings", files.json_with_keys("format_version", "settings"))
 
 
 @dataclasses.dataclass
@@ -47,9 +44,49 @@ class State:
     calibrated: bool = False
 
 
-def _is_archive(path: Path) -> bool:
-    """Whether a file looks like a zip. Damaged ones pass, so that opening them names the fault."""
-    return files.first_bytes(path).startswith(b"PK")
+def read_record(path: Path) -> dict[str, Any]:
+    """What a run's or a search's file of settings holds, or nothing if there is none yet."""
+    if not (path.is_file() and path.stat().st_size):
+        return {}
+    try:
+        record = json.loads(path.read_bytes())
+        record["settings"] = dict(record["settings"])
+        is_newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is not keras-str's. Choose another folder.") from error
+    if is_newer:
+        raise InputError(f"{path.parent} was made by a newer keras-str. Upgrade to resume it.")
+    return record
+
+
+def write_record(path: Path, record: Mapping[str, Any]) -> None:
+    files.write_text(path, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
+
+
+def migrated(job: Job, saved: Mapping[str, Any]) -> Job:
+    """The job that goes on with a stored run or search. The earliest all mixed sources by size."""
+    if job.protocol.equal_shares and not saved.get("equal_shares"):
+        console.say("The sources are still mixed by their sizes, as they were at the start.")
+        return job.with_protocol(equal_shares=False)
+    return job
+
+
+def describe_changes(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    """Lists the settings that differ from the saved ones, for the message that refuses to resume.
+
+    A setting that only one side has was added or freed since, and does not count as a change.
+    """
+    return "; ".join(
+        f"{name} was {value!r} and is now {settings[name]!r}"
+        for name, value in saved.items()
+        if settings.get(name, value) != value
+    )
+
+
+def _without_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A training set may move, because the task's fingerprint shows that it holds the same."""
+    names = {"train_data", "real_data"} & set(settings)
+    return {**settings, **{name: [path == SYNTH for path in settings[name]] for name in names}}
 
 
 def _checksum(text: str) -> str:
@@ -61,20 +98,9 @@ def _is_log(path: Path) -> bool:
     return all(name in start.lower() for name in (b"step", b"learning_rate", b"images_per_second"))
 
 
-def _has_same_data(saved: Mapping[str, Any], settings: Mapping[str, Any]) -> bool:
-    """Whether the sets hold what they held, each in the same role, whatever their paths."""
-    recorded = [name for name in _FINGERPRINT if name in saved]
-    roles = [
-        [[path == SYNTH for path in side.get(name, ())] for name in _DATA_PATHS]
-        for side in (saved, settings)
-    ]
-    same = all(saved[name] == settings.get(name) for name in recorded)
-    return bool(recorded) and same and roles[0] == roles[1]
-
-
 LOG = files.Kind("a training log", _is_log)
-_SETTINGS = files.Kind("a run's settings", files.json_with_keys("format_version", "settings"))
-_MODEL = files.Kind("a model", _is_archive)
+# A damaged model passes, so that opening it names the fault.
+_MODEL = files.Kind("a model", lambda path: files.first_bytes(path).startswith(b"PK"))
 # TensorBoard's files have names of their own, so nothing in that folder is ever replaced.
 _EVENTS = files.Kind("a set of TensorBoard logs", lambda _: True, is_folder=True)
 
@@ -96,7 +122,7 @@ class RunFolder:
     def locked(self) -> Iterator[None]:
         """Locks the folder. The operating system releases the lock if the process dies."""
         if not self._settings.exists():
-            files.check_output(self._settings, _SETTINGS)
+            files.check_output(self._settings, SETTINGS)
             # Taking the lock would truncate this file.
             if self._lock.is_file() and self._lock.stat().st_size:
                 raise InputError(f"{self._lock} belongs to another program. Choose another folder.")
@@ -112,11 +138,9 @@ class RunFolder:
             lock.release()
 
     def resumed(self, job: Job) -> Job:
-        """The job, migrated to the run that it resumes, if any. `check` reports a damaged file."""
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
-            if self._checkpoint.exists():
-                return migrated(job, dict(self._record()["settings"]))
-        return job
+        """The job, migrated to the run that it resumes, if any."""
+        record = read_record(self._settings)
+        return migrated(job, record["settings"]) if record and self._checkpoint.exists() else job
 
     def saved_network(self) -> Path | None:
         """A model with the checkpoint's network. A shipped `init_from` may have changed since."""
@@ -124,13 +148,13 @@ class RunFolder:
 
     def check(self, settings: Mapping[str, Any]) -> None:
         """Refuses a folder that holds other work, or a run that was made with other settings."""
-        if self._settings.exists():
-            self._check_earlier_run(settings)
+        if record := read_record(self._settings):
+            self._check_earlier_run(record, settings)
         elif self.best.exists() or self.last.exists() or self._checkpoint.exists():
             raise InputError(f"{self.path} holds models but no run.json. Choose another folder.")
         files.check_outputs(
             [
-                (self._settings, _SETTINGS),
+                (self._settings, SETTINGS),
                 (self._log, LOG),
                 (self.best, _MODEL),
                 (self.last, _MODEL),
@@ -138,44 +162,25 @@ class RunFolder:
             ]
         )
 
-    def _check_earlier_run(self, settings: Mapping[str, Any]) -> None:
-        try:
-            saved = json.loads(self._settings.read_bytes())
-            is_newer = saved["format_version"] > FORMAT_VERSION
-            same_data = _has_same_data(saved["settings"], settings)
-            free = _DATA_PATHS if same_data else ()
-            fixed = {name: value for name, value in saved["settings"].items() if name not in free}
-            changes = describe_changes(fixed, settings)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f"{self._settings} is not keras-str's. Choose another folder."
-            ) from error
-        if is_newer:
-            raise InputError(f"{self.path} was made by a newer keras-str. Upgrade to resume it.")
-        advice = f"Choose another --model_dir; add --init_from={self.path} to start from this one."
+    def _check_earlier_run(self, record: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+        advice = f"choose another --model_dir; add --init_from={self.path} to start from this one."
+        saved, start = record["settings"], settings.get("init_from")
         if self._checkpoint.exists():
-            if changes and not same_data:
-                advice = (
-                    "To resume it, give --train_data paths that hold the same samples and labels "
-                    "as before, such as a folder's own label file. The paths may differ. "
-                    f"Or else: {advice}"
-                )
-            if changes:
+            if describe_changes(_without_paths(saved), _without_paths(settings)):
                 raise InputError(
-                    f"{self.path} holds a run with other settings: {changes}. {advice}"
+                    f"{self.path} holds a run with other settings: "
+                    f"{describe_changes(saved, settings)}. To resume it, give the same settings, "
+                    f"samples and labels. The paths may differ. Or else {advice}"
                 )
-        elif self.last.exists() or self._holds_trained_model(settings):
-            raise InputError(f"{self.path} holds a run without its checkpoint.npz. {advice}")
-
-    def _holds_trained_model(self, settings: Mapping[str, Any]) -> bool:
-        """Tells a run that was pruned to `best.keras` from one that died before its checkpoint."""
-        start = settings.get("init_from")
-        is_start = start and (files.is_same(start, self.best) or files.is_same(start, self.path))
-        return self.best.exists() and (is_start or self._record().get("has_checkpoint", True))
+        elif network := self.saved_network():
+            # Only a run that died before its first checkpoint has models that are worth nothing.
+            is_start = start and any(files.is_same(start, p) for p in (self.best, self.path))
+            if is_start or network == self.last or record.get("has_checkpoint", True):
+                raise InputError(f"{self.path} holds a run without its checkpoint.npz, so {advice}")
 
     def write_settings(self, settings: Mapping[str, Any], flags: str = "") -> None:
         """Writes `run.json`, and the flagfile that made the run unless the user keeps one there."""
-        checksum = self._record().get("flags_checksum")
+        checksum = read_record(self._settings).get("flags_checksum")
         text = self._flags.read_text("utf-8", "replace") if self._flags.is_file() else ""
         is_ours = _checksum(text) in (checksum, _checksum(flags))
         if flags and (is_ours or not os.path.lexists(self._flags)):
@@ -183,28 +188,17 @@ class RunFolder:
             checksum = _checksum(flags)
         elif flags:
             console.say(f"{self._flags} may hold changes of yours, so it is left as it is.")
-        self._write_record(
-            {
-                "format_version": FORMAT_VERSION,
-                "settings": settings,
-                "flags_checksum": checksum,
-                "has_checkpoint": self._checkpoint.exists(),
-            }
-        )
-
-    def _record(self) -> dict[str, Any]:
-        return json.loads(self._settings.read_bytes()) if self._settings.exists() else {}
-
-    def _write_record(self, record: Mapping[str, Any]) -> None:
-        files.write_text(self._settings, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
+        record = {"format_version": FORMAT_VERSION, "settings": settings}
+        notes = {"flags_checksum": checksum, "has_checkpoint": self._checkpoint.exists()}
+        write_record(self._settings, record | notes)
 
     def write_checkpoint(self, state: State, values: Mapping[str, np.ndarray]) -> None:
         """Writes the weights, the optimiser and the data position in one file, so they agree."""
         arrays: dict[str, Any] = {**values, "state": json.dumps(dataclasses.asdict(state))}
         with files.atomic(self._checkpoint) as path:
             np.savez(path, **arrays)
-        if not (record := self._record()).get("has_checkpoint", True):
-            self._write_record(record | {"has_checkpoint": True})
+        if not (record := read_record(self._settings)).get("has_checkpoint", True):
+            write_record(self._settings, record | {"has_checkpoint": True})
 
     def read_checkpoint(self) -> tuple[State, dict[str, np.ndarray]] | None:
         if not self._checkpoint.exists():

@@ -3,27 +3,15 @@
 import abc
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import keras
 import numpy as np
-import tensorflow as tf
 
-from keras_str.errors import InputError
-
-
-class ResumableInput(Protocol):
-    """Endless batches that can start again at any step."""
-
-    @property
-    def error(self) -> InputError | None:
-        """What stopped the input, if anything did."""
-
-    def places_after(self, step: int) -> list[int]:
-        """Where in the data to resume once `step` steps are done."""
-
-    def dataset(self, context: tf.distribute.InputContext) -> tf.data.Dataset:
-        """This worker's share, in batches for one replica."""
+from keras_str import console
+from keras_str.data.pipeline import ResumableInput
+from keras_str.sources.source import Skipped
+from keras_str.training.job import Job
 
 
 class Validation(NamedTuple):
@@ -50,33 +38,29 @@ class Task(abc.ABC):
 
     Attributes:
         columns: The columns of `log.csv`.
+        samples: The number of stored training samples, which sets the length of a fine-tuning.
+        fingerprint: Settings that show whether the data has changed since a run began.
         model: The float32 model that is scored and saved. `start` sets it.
         choices: JSON values that `start` may fill in for a new run, and finds for a resumed one.
     """
 
     columns: Sequence[str]
+    samples: int
+    fingerprint: dict[str, Any]
     model: keras.Model
     choices: dict[str, Any] | None = None
 
-    @abc.abstractmethod
-    def count_samples(self) -> int:
-        """The number of stored training samples, which sets the length of a fine-tuning."""
-
-    @abc.abstractmethod
-    def fingerprint(self) -> dict[str, Any]:
-        """Settings that show whether the data has changed since a run began."""
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._skipped = Skipped(job.strict)
 
     @abc.abstractmethod
     def start(self, saved: Path | None) -> None:
         """Opens the `saved` model of a resumed run, or makes the first one, and splits the data."""
 
     @abc.abstractmethod
-    def trainable_copy(self) -> keras.Model:
-        """A copy of the model, made under the strategy and the precision policy in force."""
-
-    @abc.abstractmethod
-    def state_of(self, model: keras.Model) -> list[keras.Variable]:
-        """The variables of a copy that a checkpoint holds, in a fixed order."""
+    def trainable_copy(self) -> tuple[keras.Model, list[keras.Variable]]:
+        """A copy of the model, and those of its variables that a checkpoint holds, in order."""
 
     @abc.abstractmethod
     def feed(self, step: int, places: Sequence[int]) -> ResumableInput:
@@ -90,9 +74,10 @@ class Task(abc.ABC):
     def validate(self, first: bool) -> Validation:
         """Scores and calibrates the model. Unusable samples are reported the `first` time."""
 
-    @abc.abstractmethod
     def report_skips(self) -> None:
         """Says which training samples were left out, if that has changed."""
+        if news := self._skipped.news():
+            console.say(f"Skipped so far: {news}")
 
 
 def describe_sources(

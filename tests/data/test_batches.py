@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from keras_str.data import decoding
 from keras_str.data.batches import Mixture, check_usable, one_pass
 from keras_str.data.decoding import decode_ahead
-from keras_str.data.rehearsal import Rehearsal
 from keras_str.errors import InputError
 from keras_str.sources.opening import open_source
 from keras_str.sources.subsets import Permutation, subset
 from keras_str.synth.generator import Generator
+from keras_str.training.inputs import Rehearsal
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """Seeded random numbers for a batch of images."""
 
-from collections.abc import Callable
-
 import tensorflow as tf
 
 
@@ -49,7 +47,3 @@ def smooth_field(knots: tf.Tensor, images: tf.Tensor) -> tf.Tensor:
     # One product with each knot's enlarged map is faster than enlarging every image's knots.
     maps = tf.image.resize(tf.reshape(tf.eye(count), [count, *knots.shape[1:], 1]), sides(images))
     return tf.reshape(knots, [-1, count]) @ tf.reshape(maps, [count, -1])
-
-
-# An effect takes float images from 0 to 255, the original crops' aspect ratios, and the draws.
-Effect = Callable[[tf.Tensor, tf.Tensor, Draws], tf.Tensor]

@@ -76,12 +76,6 @@ def lose_resolution(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.T
     return result
 
 
-def deteriorate(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
-    for effect in (noise, motion_blur, lose_resolution):
-        images = effect(images, aspects, draws)
-    return images
-
-
 def colour_jitter(images: tf.Tensor, aspects: tf.Tensor, draws: Draws) -> tf.Tensor:
     """Changes brightness, contrast and saturation by up to 50%, and hue by up to 36°."""
     images = tf.minimum(images * _each(draws.uniform(0.5, 1.5)), 255)
