@@ -34,12 +34,12 @@ class Batch(NamedTuple):
 
 
 class Pick(NamedTuple):
-    """A sample whose label can be used. `count` is whether a broken image counts as skipped."""
+    """A sample whose label can be used. If it is `counted`, a broken image is reported."""
 
     source: Source
     sample: int
     label: np.ndarray
-    count: bool
+    counted: bool
 
 
 @dataclasses.dataclass
@@ -97,7 +97,7 @@ class Loader:
         try:
             pixels, aspect, _ = image or decode(pick.source.image(pick.sample), self.preprocessing)
         except SampleError as error:
-            if pick.count:
+            if pick.counted:
                 self.skipped.add(pick.source.describe(pick.sample), error)
             return None
         augmentable = not pick.source.generated

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -15,8 +15,6 @@ WINDOW = 32
 # A batch is resized to this quantile of its crops' widths. Stretching a crop hurts less than
 # squeezing it, but costs time.
 _SIZE_QUANTILE = 0.7
-
-_Note = TypeVar("_Note")
 
 
 class Crop(NamedTuple):
@@ -58,8 +56,8 @@ def regroup(window: Sequence[Sequence[Crop]], seed: str) -> list[list[Crop]]:
 
 
 def regrouped(
-    dealt: Iterator[tuple[list[Crop], _Note]], step: int, start: _Note, seed: str
-) -> Iterator[tuple[list[Crop], _Note]]:
+    dealt: Iterator[tuple[list[Crop], list[int]]], step: int, start: list[int], seed: str
+) -> Iterator[tuple[list[Crop], list[int]]]:
     """Endless regrouped batches from `step` on, each with the place to resume from after it.
 
     That place is always the start of a window, and `dealt` must begin at `start`, the start of

@@ -1,18 +1,24 @@
 """What a search keeps in its folder, and the check that it will replace nothing else there."""
 
-import contextlib
+import dataclasses
 import re
-import sqlite3
 from pathlib import Path
+
+import filelock
 
 from keras_str import files
 from keras_str.errors import InputError
+from keras_str.images.loading import portable_bytes
 from keras_str.search.flagfile import BEST_FLAGS
 from keras_str.search.log import TRIAL_LOG
 from keras_str.search.plot import PLOT
 from keras_str.sources.conversion import LMDB
+from keras_str.sources.formats.lmdb_set import write_lmdb
+from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
+from keras_str.training.job import Job
+from keras_str.training.run_folder import SETTINGS
 
-SETTINGS = files.Kind("a search's settings", files.json_with_keys("format_version", "settings"))
+_GENERATED_VALIDATION = 1000
 
 
 def check_folder(folder: Path, has_own_storage: bool) -> None:
@@ -31,13 +37,29 @@ def check_folder(folder: Path, has_own_storage: bool) -> None:
     files.check_outputs((folder / name, kind) for name, kind in outputs.items())
 
 
-def check_stored_validation(path: Path) -> None:
-    """Refuses to take a user's own folder for the validation set that a search has drawn."""
-    if path.exists() and not LMDB.matches(path):
-        raise InputError(
-            f"The search keeps its generated validation set in {path}, which holds something "
-            "else. Move it away, or choose another --model_dir."
-        )
+def with_stored_validation(job: Job, folder: Path) -> Job:
+    """Stores generated validation images once, so that all trials are scored on the same ones.
+
+    Otherwise the generator would draw different texts for each charset.
+    """
+    only_generated = not job.real_data and set(job.train_data) == {SYNTH}
+    paths = job.val_data or [SYNTH] * only_generated
+    if SYNTH not in paths:
+        return job
+    stored = folder / "validation"
+    with filelock.FileLock(folder / ".validation.lock"):
+        if not stored.exists():
+            drawn = Generator(**job.synth, seed=job.seed + VALIDATION_SEED)
+            numbers = range(_GENERATED_VALIDATION)
+            samples = ((portable_bytes(drawn.image(n)), drawn.label(n)) for n in numbers)
+            with files.atomic(stored) as path:
+                write_lmdb(path, samples)
+        elif not LMDB.matches(stored):
+            raise InputError(
+                f"The search keeps its generated validation set in {stored}, which holds "
+                "something else. Move it away, or choose another --model_dir."
+            )
+    return dataclasses.replace(job, val_data=[str(stored) if p == SYNTH else p for p in paths])
 
 
 def _holds_our_runs(folder: Path) -> bool:
@@ -46,17 +68,6 @@ def _holds_our_runs(folder: Path) -> bool:
     return all((run / "output.log").is_file() or not any(run.iterdir()) for run in runs)
 
 
-def _is_optuna_storage(path: Path) -> bool:
-    """Optuna only adds to a database, so a user's own studies are safe in it."""
-    if not files.first_bytes(path).startswith(b"SQLite format 3"):
-        return False
-    try:
-        with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
-            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
-    except sqlite3.Error:
-        return False
-    return not tables or "studies" in tables
-
-
 _RUNS = files.Kind("a set of trials", _holds_our_runs, is_folder=True)
-_STORAGE = files.Kind("a search's database", _is_optuna_storage)
+# Optuna only adds to a database, so a user's own studies are safe in it.
+_STORAGE = files.Kind("a search's database", lambda path: files.contains(path, b"TABLE studies ("))

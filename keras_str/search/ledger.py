@@ -7,10 +7,9 @@ number, so a lost trial must keep its number.
 
 import contextlib
 import re
-import threading
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from keras_str import files
 from keras_str.errors import InputError
-from keras_str.search.log import Trial
+from keras_str.search.log import Trial, TrialLog
 
 OUTAGES = (optuna.exceptions.StorageInternalError, sqlalchemy.exc.SQLAlchemyError)
 HEARTBEAT_SECONDS = 30.0
@@ -33,17 +32,17 @@ _TAKEOVER_SECONDS = 2.0
 def open_storage(url: str | None, folder: Path) -> optuna.storages.RDBStorage:
     """Opens the database at `url`, or by default `study.db` in the search's folder."""
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    address = url or sqlalchemy.URL.create("sqlite", database=str(folder / "study.db"))
-    text = address if isinstance(address, str) else address.render_as_string()
-    options = {"connect_args": {"timeout": 60}} if text.startswith("sqlite") else {}
+    own = sqlalchemy.URL.create("sqlite", database=str(folder / "study.db"))
+    url = url or own.render_as_string()
+    options = {"connect_args": {"timeout": 60}} if url.startswith("sqlite") else {}
     for _ in range(3):  # It can fail while another machine is creating the tables.
         try:
             with filelock.FileLock(folder / ".storage.lock"):
-                return optuna.storages.RDBStorage(text, options)
+                return optuna.storages.RDBStorage(url, options)
         except (sqlalchemy.exc.SQLAlchemyError, ImportError, RuntimeError, ValueError) as error:
             cause = str(error.__cause__ or error).splitlines()[0]
             time.sleep(0.5)
-    shown = re.sub(r"(?<=://)[^/]*@", "", text)  # Without the password.
+    shown = re.sub(r"(?<=://)[^/]*@", "", url)  # Without the password.
     raise InputError(f"Cannot open the storage {shown}: {cause}")
 
 
@@ -52,15 +51,27 @@ class Ledger:
 
     Workers that share a folder hold a file lock on their trials, so a killed worker's trial is
     taken over at once. A worker on another machine counts as lost when its heartbeat has stopped.
+
+    Attributes:
+        title: What its trials are called: "trial" or "check".
+        folder: Where they train, each in a folder that is named by its number.
+        study: The study, whose attribute "settings" says which search it belongs to.
+        log: This machine's copy of all results, which outlasts the database.
     """
 
-    def __init__(self, storage: optuna.storages.RDBStorage, name: str, folder: Path) -> None:
-        self._storage = storage
-        study = f"keras-str {name}"
-        optuna.create_study(
-            storage=storage, study_name=study, direction="maximize", load_if_exists=True
+    def __init__(self, storage: optuna.storages.RDBStorage, title: str, folder: Path) -> None:
+        name = f"{title}s"
+        self.title = title
+        self.folder = folder / name
+        self.log = TrialLog(folder / f"{name}.jsonl")
+        self.study = optuna.create_study(
+            storage=storage,
+            study_name=f"keras-str {name}",
+            direction="maximize",
+            load_if_exists=True,
         )
-        self._id = storage.get_study_id_from_name(study)
+        self.storage = storage
+        self._id = storage.get_study_id_from_name(self.study.study_name)
         self._locks = folder / f".{name}.locks"
         self._locks.mkdir(exist_ok=True)
         # A random ID names this folder's workers. Host names can repeat, or change on a restart.
@@ -68,18 +79,15 @@ class Ledger:
             if not (identity := self._locks / "identity").exists():
                 files.write_text(identity, uuid.uuid4().hex)
         self._owner = identity.read_text(encoding="utf-8")
-
-    @property
-    def settings(self) -> dict[str, Any] | None:
-        return self._storage.get_study_user_attrs(self._id).get("settings")
-
-    @settings.setter
-    def settings(self, settings: Mapping[str, Any] | None) -> None:
-        self._storage.set_study_user_attr(self._id, "settings", settings)
+        self._held: set[int] = set()
+        self._beaten_at = 0.0
 
     def ended(self) -> dict[int, Trial]:
-        trials = (trial for trial in self._trials() if trial.state.is_finished())
-        return {trial.number: Trial.from_json(trial.user_attrs["record"]) for trial in trials}
+        """The trials that have ended on any machine, which are also copied to the log."""
+        trials = (t for t in self.storage.get_all_trials(self._id) if t.state.is_finished())
+        ended = {trial.number: Trial.from_json(trial.user_attrs["record"]) for trial in trials}
+        self.log.add(ended)
+        return ended
 
     @contextlib.contextmanager
     def claim(self, ready: int) -> Iterator[int | None]:
@@ -88,25 +96,36 @@ class Ledger:
             with filelock.FileLock(self._locks / "claiming"):
                 number = self._take(ready, held)
             if number is not None:
-                held.enter_context(self._beating(number))
+                self._held.add(number)
+                held.callback(self._set, number, "worker", [self._owner, 0])  # Frees it.
+                held.callback(self._held.remove, number)
             yield number
 
+    def keep_alive(self) -> None:
+        """Shows that the claimed trials still run. Call it often: it writes only when it is due."""
+        if time.monotonic() - self._beaten_at >= HEARTBEAT_SECONDS:
+            self._beaten_at = time.monotonic()
+            with contextlib.suppress(*OUTAGES):  # A short outage must not end a trial.
+                for number in self._held.copy():
+                    self._beat(number)
+
     def end(self, trial: Trial) -> None:
+        self.log.add({trial.number: trial})
         state, values = TrialState.FAIL, None
         if trial.score is not None:
             state, values = TrialState.COMPLETE, [trial.score]
         self._set(trial.number, "record", trial.to_json())
         with contextlib.suppress(optuna.exceptions.UpdateFinishedTrialError):
-            self._storage.set_trial_state_values(self._trial_id(trial.number), state, values)
+            self.storage.set_trial_state_values(self._trial_id(trial.number), state, values)
 
     def _take(self, ready: int, held: contextlib.ExitStack) -> int | None:
-        trials = self._trials()
+        trials = self.storage.get_all_trials(self._id)
         for trial in trials[:ready]:
             if not trial.state.is_finished() and self._take_over(trial, held):
                 return trial.number
         if len(trials) >= ready:
             return None
-        number = self._storage.get_trial(self._storage.create_new_trial(self._id)).number
+        number = self.storage.get_trial(self.storage.create_new_trial(self._id)).number
         # If another machine took the last ready trial first, ours is left free until it is ready.
         if number >= ready:
             self._set(number, "worker", [None, 0])
@@ -130,30 +149,11 @@ class Ledger:
             self._beat(trial.number)
             if owner != self._owner:
                 time.sleep(_TAKEOVER_SECONDS)  # If several workers try, the last to write wins.
-            now = self._storage.get_trial(self._trial_id(trial.number))
+            now = self.storage.get_trial(self._trial_id(trial.number))
             if now.state.is_finished() or now.user_attrs["worker"][0] != self._owner:
                 return False
             held.push(trying.pop_all())
         return True
-
-    @contextlib.contextmanager
-    def _beating(self, number: int) -> Iterator[None]:
-        done = threading.Event()
-
-        def beat() -> None:
-            while not done.wait(HEARTBEAT_SECONDS):
-                # A short outage of the database must not end the heartbeat.
-                with contextlib.suppress(*OUTAGES):
-                    self._beat(number)
-
-        thread = threading.Thread(target=beat, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
-            self._set(number, "worker", [self._owner, 0])  # Frees it, if it is unfinished.
 
     def _lock(self, number: int) -> filelock.BaseFileLock:
         return filelock.FileLock(self._locks / str(number), timeout=0)
@@ -163,10 +163,7 @@ class Ledger:
 
     def _set(self, number: int, name: str, value: Any) -> None:
         with contextlib.suppress(optuna.exceptions.UpdateFinishedTrialError):
-            self._storage.set_trial_user_attr(self._trial_id(number), name, value)
+            self.storage.set_trial_user_attr(self._trial_id(number), name, value)
 
     def _trial_id(self, number: int) -> int:
-        return self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
-
-    def _trials(self) -> list[FrozenTrial]:
-        return self._storage.get_all_trials(self._id, deepcopy=False)
+        return self.storage.get_trial_id_from_study_id_trial_number(self._id, number)

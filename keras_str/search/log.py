@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -66,30 +66,22 @@ class TrialLog:
         self._lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
 
     def read(self) -> dict[int, Trial]:
-        """The trials by number. If two machines ran the same trial, the later line counts."""
+        """The trials by number. Of two lines for one trial, the later counts."""
+        with self._lock:  # Windows cannot replace a file that is being read.
+            lines = self._path.read_bytes().splitlines() if self._path.exists() else []
         trials: dict[int, Trial] = {}
-        for place, line in enumerate(self._lines(), 1):
+        for place, line in enumerate(lines, 1):
             try:
                 if line.strip():
                     trial = Trial.from_json(line.decode("utf-8-sig"))
                     trials[trial.number] = trial
-            except InputError:
-                raise
             except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
-                raise InputError(f"{self._path}, line {place}, is not a trial: {error}.") from error
+                raise InputError(f"Cannot read {self._path}, line {place}: {error}") from error
         return trials
 
-    def add(self, trials: Iterable[Trial]) -> None:
+    def add(self, trials: Mapping[int, Trial]) -> None:
         """Adds the trials that are new. The whole file is replaced, so no line is cut short."""
         with self._lock:
             known = self.read()
-            news = [
-                trial.to_json().encode() for trial in trials if known.get(trial.number) != trial
-            ]
-            if news:
-                with files.atomic(self._path) as path:
-                    path.write_bytes(b"\n".join([*self._lines(), *news, b""]))
-
-    def _lines(self) -> list[bytes]:
-        with self._lock:  # Windows cannot replace a file that is being read.
-            return self._path.read_bytes().splitlines() if self._path.exists() else []
+            if (merged := {**known, **trials}) != known:
+                files.write_text(self._path, "".join(f"{t.to_json()}\n" for t in merged.values()))

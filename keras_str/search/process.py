@@ -9,17 +9,28 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import filelock
 
 from keras_str import files, startup
 from keras_str.errors import InputError
-from keras_str.search.workers import Environment, Outcome
 from keras_str.training.job import Job
 
 _STOPPED = 130
 _STOP_SIGNALS = (-signal.SIGINT, -signal.SIGTERM)
+
+Environment = Mapping[str, str]
+
+
+class Outcome(NamedTuple):
+    """How a trial ended: the fields of `Trial`, or the status "refused" for bad input."""
+
+    status: str
+    score: float | None = None
+    error: str | None = None
 
 
 def train_apart(job: Job, environment: Environment, stop: threading.Event) -> Outcome:
@@ -99,6 +110,9 @@ def _main() -> int:
     with filelock.FileLock(folder / ".process.lock"):
         if outcome := _train(job):
             files.write_text(folder / "outcome.json", json.dumps(outcome._asdict()))
+            if outcome.status == "finished":  # A hundred checkpoints would fill the disk.
+                (folder / "last.keras").unlink(missing_ok=True)
+                (folder / "checkpoint.npz").unlink(missing_ok=True)
     return 0 if outcome else _STOPPED
 
 

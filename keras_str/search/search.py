@@ -2,26 +2,29 @@
 
 import dataclasses
 import json
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from optuna.storages import RDBStorage
-
-from keras_str import console, files
+from keras_str import console
 from keras_str.errors import InputError, check_choice
 from keras_str.evaluation.statistics import kendall_tau
-from keras_str.search import jobs, plot, process
-from keras_str.search.evolution import STRATEGIES, Evolution, Proposal
+from keras_str.search import plot
+from keras_str.search.evolution import STRATEGIES, Evolution, Space
 from keras_str.search.flagfile import write_flagfile
-from keras_str.search.folder import check_folder
+from keras_str.search.folder import check_folder, with_stored_validation
 from keras_str.search.ledger import Ledger, open_storage
-from keras_str.search.log import FORMAT_VERSION, Trial, TrialLog
-from keras_str.search.space import Space
-from keras_str.search.workers import Environment, Evaluate, Outcome, Workers, environments
+from keras_str.search.log import Trial
+from keras_str.search.workers import Workers, environments
 from keras_str.training import inputs
-from keras_str.training.job import SYNTH_FLAGS, Job, describe_changes, migrated
+from keras_str.training.job import SYNTH_FLAGS, Job, check_least
+from keras_str.training.run_folder import (
+    FORMAT_VERSION,
+    describe_changes,
+    migrated,
+    read_record,
+    write_record,
+)
 
 # Fields that are not compared on resuming. Of `job` and `space`, the contents are compared instead.
 _FREE_TO_CHANGE = ("job", "space", "generations", "check_proxy", "workers", "storage")
@@ -108,10 +111,8 @@ class Search:
 
     def __post_init__(self) -> None:
         check_choice("strategy", self.strategy, STRATEGIES)
-        least = {"initial": 1, "population": 1, "parents": 1, "proxy_steps": 1, "workers": 1}
-        for name, lowest in (least | {"generations": 0}).items():
-            if (value := getattr(self, name)) is not None and value < lowest:
-                raise InputError(f"{name} must be {lowest} or more, not {value}.")
+        check_least(self, initial=1, generations=0, population=1, parents=1)
+        check_least(self, proxy_steps=1, workers=1)
         for name in ("mutation_probability", "proxy_fraction"):
             if not 0 < (value := getattr(self, name)) <= 1:
                 raise InputError(f"{name} must be above 0 and at most 1, not {value}.")
@@ -126,7 +127,7 @@ class Search:
         for name in self.job.synth:  # best.flags can only hold options that have a flag.
             check_choice("generator option in a search", name, SYNTH_FLAGS)
         for share in self._evolution.space.domains["real_share"]:
-            jobs.with_protocol(self.job, {"real_share": share})
+            self.job.with_protocol(real_share=share)
 
     def run(self) -> Findings:
         """Starts the search, resumes it, or joins another process that is running it.
@@ -147,50 +148,45 @@ class Search:
         steps = self.job.protocol.steps_for(sum(data["samples"]))
         check_folder(self._folder, has_own_storage=not self.storage)
         self._folder.resolve().mkdir(parents=True, exist_ok=True)
-        storage = open_storage(self.storage, self._folder)
-        units = {} if self.proxy_architecture or self.job.init_from else {"units": _PROXY_UNITS}
+        ledger = Ledger(open_storage(self.storage, self._folder), "trial", self._folder)
+        job, options = self.job.with_protocol(steps=steps), self.proxy_options
+        # A stored search goes on without the defaults that it began without.
+        saved = next((record["settings"] for record in self._records(ledger).values()), None)
+        has_units = not saved or "units" in saved.get("proxy_options", {})
+        if has_units and not (self.proxy_architecture or job.init_from):
+            options = {"units": _PROXY_UNITS, **options}
         search = dataclasses.replace(
             self,
-            job=self.job.with_protocol(steps=steps),
+            job=migrated(job, saved) if saved else job,
             proxy_steps=self.proxy_steps or max(1, steps // 6),
-            proxy_options={**units, **self.proxy_options},
+            proxy_options=options,
         )
-        if record := self._saved_record() or Ledger(storage, "trials", self._folder).settings:
-            search = search._migrated(record["settings"], self.proxy_options)
-        return search._run(data, storage)
+        search._agree(search._settings() | data, ledger)
+        return search._run(ledger)
 
-    def _migrated(self, saved: Mapping[str, Any], asked: Mapping[str, Any]) -> "Search":
-        """The search without the defaults that a stored one began without."""
-        options = self.proxy_options if "units" in saved.get("proxy_options", {}) else asked
-        return dataclasses.replace(self, job=migrated(self.job, saved), proxy_options=options)
-
-    def _saved_record(self) -> dict[str, Any] | None:
-        path = self._folder / "search.json"
-        return json.loads(path.read_bytes() or "null") if path.exists() else None
-
-    def _run(self, data: dict[str, Any], storage: RDBStorage) -> Findings:
+    def _run(self, ledger: Ledger) -> Findings:
         folder, evolution, places = self._folder, self._evolution, environments(self.workers)
-        ledger, log = Ledger(storage, "trials", folder), TrialLog(folder / "trials.jsonl")
-        self._agree(self._settings() | data, ledger)
         console.say(
             f"Searching {len(evolution.space):,} protocols in {len(evolution)} trials of "
             f"{self.proxy_steps:,} steps, {len(places)} at a time. "
-            f"{len(log.read())} trials have already ended."
+            f"{len(ledger.log.read())} trials have already ended."
             + ("" if self.job.real_data else " With no --real_data, real_share stays at 0.")
         )
+        # Trials are scored on the user's data alone, so they rehearse only when asked to.
+        job = self.job.with_protocol(rehearsal=self.job.protocol.rehearsal or 0.0)
         try:
-            proxy, full = self._jobs()
-            workers = Workers("trial", ledger, log, evolution.plan, self._trainer(proxy, "trials"))
-            trials = workers.run(len(evolution), places)
+            proxy, full = self._jobs(job)
+            trials = Workers(ledger, proxy, evolution.plan).run(len(evolution), places)
         except InputError:
-            if not log.read():  # No trial has ended, so the user may retry with other settings.
-                ledger.settings = None
+            if not ledger.log.read():  # No trial has ended, so other settings may still be tried.
+                ledger.study.set_user_attr("settings", None)
                 (folder / "search.json").unlink(missing_ok=True)
             raise
         best = max(trials, key=lambda trial: -1 if trial.score is None else trial.score)
         if best.score is None:
             raise InputError(f"No trial finished. The first one {best.status}: {best.error}")
-        job = jobs.with_protocol(self.job, best.protocol, model_dir=str(folder / "best"))
+        job = job.with_protocol(**best.protocol)
+        job = dataclasses.replace(job, model_dir=str(folder / "best"))
         comment = f"Trial {best.number}, whose proxy scored {best.score:.1%}. Add --model_dir."
         write_flagfile(job, folder / "best.flags", comment)
         if (picture := folder / "search.png").exists() and not plot.PLOT.matches(picture):
@@ -202,13 +198,13 @@ class Search:
 
         # Only the first trials are a fair sample: the later ones were bred from winners.
         drawn = evolution.plan({})[: self.check_proxy]
-        ledger, log = Ledger(storage, "checks", folder), TrialLog(folder / "checks.jsonl")
+        ledger = Ledger(ledger.storage, "check", folder)
         network = {name: full.settings()[name] for name in _NETWORK}
-        if log.read() and (changes := describe_changes(ledger.settings or {}, network)):
+        changes = describe_changes(ledger.study.user_attrs.get("settings", {}), network)
+        if changes and ledger.log.read():
             raise InputError(f"{self.job.model_dir} holds checks with other settings: {changes}.")
-        ledger.settings = network
-        workers = Workers("check", ledger, log, lambda _: drawn, self._trainer(full, "checks"))
-        checks = workers.run(len(drawn), places)
+        ledger.study.set_user_attr("settings", network)
+        checks = Workers(ledger, full, lambda _: drawn).run(len(drawn), places)
         scores = [[trial.score or 0 for trial in side[: len(drawn)]] for side in (trials, checks)]
         return Findings(job, best, trials, checks, kendall_tau(*scores))
 
@@ -223,29 +219,20 @@ class Search:
         options = {name: getattr(self, name) for name in (*names, "mutation_probability")}
         return Evolution(space, seed=self.job.seed, **options)
 
-    def _jobs(self) -> tuple[Job, Job]:
+    def _jobs(self, full: Job) -> tuple[Job, Job]:
         """The jobs of a trial and of a check, still without a candidate protocol and a folder."""
-        charsets = self._evolution.space.domains["charset"]
-        full = jobs.with_stored_validation(self.job, charsets, self._folder)
-        small = jobs.with_network(full, self.proxy_architecture, self.proxy_options)
+        if len(self._evolution.space.domains["charset"]) > 1:
+            full = with_stored_validation(full, self._folder)
+        small = full
+        if not full.init_from:  # A job that fine-tunes keeps the model that it starts from.
+            network = self.proxy_architecture or "crnn"
+            small = dataclasses.replace(
+                full, architecture=network, architecture_options=self.proxy_options
+            )
         fraction = full.protocol.data_fraction * self.proxy_fraction
-        shortened = {"steps": self.proxy_steps, "data_fraction": fraction}
-        proxy = jobs.with_protocol(small, shortened, validate_every=self.proxy_steps)
+        short = small.with_protocol(steps=self.proxy_steps, data_fraction=fraction)
+        proxy = dataclasses.replace(short, validate_every=self.proxy_steps)
         return proxy, full if full.architecture or full.architecture_options else small
-
-    def _trainer(self, job: Job, name: str) -> Evaluate:
-        def evaluate(
-            number: int, proposal: Proposal, place: Environment, stop: threading.Event
-        ) -> Outcome:
-            folder = self._folder / name / str(number)
-            own = jobs.with_protocol(job, proposal.protocol, model_dir=str(folder))
-            outcome = process.train_apart(own, place, stop)
-            if outcome.status == "finished":  # A hundred checkpoints would fill the disk.
-                (folder / "last.keras").unlink(missing_ok=True)
-                (folder / "checkpoint.npz").unlink(missing_ok=True)
-            return outcome
-
-        return evaluate
 
     def _settings(self) -> dict[str, Any]:
         """The settings that all workers and all resumed runs must share, as plain JSON values."""
@@ -257,15 +244,21 @@ class Search:
             settings = {name: value for name, value in settings.items() if name not in _NETWORK}
         return json.loads(json.dumps(settings, default=str))
 
+    def _records(self, ledger: Ledger) -> dict[str, Any]:
+        """The records of settings that the folder and the database hold, by the place's name."""
+        places = {
+            self.job.model_dir: read_record(self._folder / "search.json"),
+            "The storage": ledger.study.user_attrs.get("settings"),
+        }
+        return {place: record for place, record in places.items() if record}
+
     def _agree(self, settings: dict[str, Any], ledger: Ledger) -> None:
         """Records the settings, unless the folder or the database holds a different search."""
-        path = self._folder / "search.json"
-        places = {self.job.model_dir: self._saved_record(), "The storage": ledger.settings}
-        for place, record in places.items():
-            if record and record["format_version"] > FORMAT_VERSION:
+        for place, record in self._records(ledger).items():
+            if record["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{place} holds a newer keras-str's search. Upgrade to resume it.")
-            if changes := record and describe_changes(record["settings"], settings):
+            if changes := describe_changes(record["settings"], settings):
                 raise InputError(f"{place} holds a search with other settings: {changes}.")
         record = {"format_version": FORMAT_VERSION, "settings": settings}
-        files.write_text(path, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
-        ledger.settings = record
+        write_record(self._folder / "search.json", record)
+        ledger.study.set_user_attr("settings", record)

@@ -1,5 +1,6 @@
 """Runs the trials of a plan side by side, until all have ended."""
 
+import dataclasses
 import os
 import shutil
 import subprocess
@@ -7,33 +8,21 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import loky
 
 from keras_str import console
 from keras_str.errors import InputError
+from keras_str.search import process
 from keras_str.search.evolution import Proposal
 from keras_str.search.ledger import OUTAGES, Ledger
-from keras_str.search.log import Trial, TrialLog
+from keras_str.search.log import Trial
+from keras_str.search.process import Environment, Outcome
+from keras_str.training.job import Job
 
 POLL_SECONDS = 1.0
 _MOST_OUTAGES = 300
 _MOST_CRASHES = 2
-
-
-class Outcome(NamedTuple):
-    """How a trial ended: the fields of `Trial`, or the status "refused" for bad input."""
-
-    status: str
-    score: float | None = None
-    error: str | None = None
-
-
-Environment = Mapping[str, str]
-Plan = Callable[[Mapping[int, float | None]], Sequence[Proposal]]
-# Raises KeyboardInterrupt if it is stopped, by the event or from outside.
-Evaluate = Callable[[int, Proposal, Environment, threading.Event], Outcome]
 
 
 def environments(workers: int | None) -> list[Environment]:
@@ -61,28 +50,29 @@ def _gpus() -> list[str]:
     return listed.stdout.split() if listed.returncode == 0 else []
 
 
+@dataclasses.dataclass
 class Workers:
-    """Runs trials from the ledger, and copies all results, also other machines', to the log."""
+    """Trains `job` with each protocol of a plan.
 
-    def __init__(
-        self, title: str, ledger: Ledger, log: TrialLog, plan: Plan, evaluate: Evaluate
-    ) -> None:
-        self._title = title
-        self._ledger = ledger
-        self._log = log
-        self._plan = plan
-        self._evaluate = evaluate
-        self._stop = threading.Event()
+    Attributes:
+        plan: Gives the trials that can start, from the scores of those that have ended.
+    """
+
+    ledger: Ledger
+    job: Job
+    plan: Callable[[Mapping[int, float | None]], Sequence[Proposal]]
+    _stop: threading.Event = dataclasses.field(default_factory=threading.Event)
 
     def run(self, total: int, places: Sequence[Environment]) -> list[Trial]:
         """Runs one worker for each of `places`, and returns the first `total` trials' results."""
         with ThreadPoolExecutor(len(places)) as pool:
             futures = [pool.submit(self._work, total, place) for place in places]
             try:
-                shown = len(self._log.read())
-                with console.progress(f"{self._title}s", total, shown) as advance:
+                shown = len(self.ledger.log.read())
+                with console.progress(f"{self.ledger.title}s", total, shown) as advance:
                     while not self._stop.wait(POLL_SECONDS):
-                        for _ in range(shown, shown := len(self._log.read())):
+                        self.ledger.keep_alive()
+                        for _ in range(shown, shown := len(self.ledger.log.read())):
                             advance()
             finally:
                 self._stop.set()
@@ -90,7 +80,7 @@ class Workers:
         errors = [error for future in futures if (error := future.exception())]
         if errors:
             raise min(errors, key=lambda error: isinstance(error, KeyboardInterrupt))
-        trials = self._log.read()
+        trials = self.ledger.log.read()
         return [trials[number] for number in range(total)]
 
     def _work(self, total: int, place: Environment) -> None:
@@ -98,8 +88,7 @@ class Workers:
         try:
             while not self._stop.is_set():
                 try:
-                    ended = self._ledger.ended()
-                    self._log.add(ended.values())
+                    ended = self.ledger.ended()
                     if all(number in ended for number in range(total)):
                         return
                     trial, outages = self._take_one(ended, place, crashes), 0
@@ -118,22 +107,22 @@ class Workers:
             self._stop.set()
 
     def _take_one(self, ended: dict[int, Trial], place: Environment, crashes: int) -> Trial | None:
-        plan = self._plan({number: trial.score for number, trial in ended.items()})
-        with self._ledger.claim(len(plan)) as number:
+        plan = self.plan({number: trial.score for number, trial in ended.items()})
+        with self.ledger.claim(len(plan)) as number:
             if number is None:
                 return None
             trial = self._trial(number, plan[number], place, crashes)
-            self._ledger.end(trial)
+            self.ledger.end(trial)
             return trial
 
     def _trial(self, number: int, proposal: Proposal, place: Environment, crashes: int) -> Trial:
-        logged = self._log.read()
+        title, logged = self.ledger.title, self.ledger.log.read()
         if number in logged:  # The database has been lost, or the last write to it was.
             if logged[number].protocol != proposal.protocol:
-                raise InputError(f"The log's {self._title} {number} belongs to another search.")
+                raise InputError(f"The log's {title} {number} belongs to another search.")
             return logged[number]
         start = time.monotonic()
-        status, score, error = self._evaluate(number, proposal, place, self._stop)
+        status, score, error = self._train(number, proposal, place)
         if status == "refused":
             # If no trial has finished yet, the input is probably wrong for all of them.
             if all(trial.score is None for trial in logged.values()):
@@ -141,13 +130,16 @@ class Workers:
             status = "crashed"
         if status == "crashed" and crashes >= _MOST_CRASHES:
             raise InputError(
-                f"{crashes + 1} {self._title}s in a row have crashed, so the cause is probably "
+                f"{crashes + 1} {title}s in a row have crashed, so the cause is probably "
                 f"this machine. Run the same command to retry the last one. It said: {error}"
             )
         seconds = round(time.monotonic() - start, 1)
         trial = Trial(number, *proposal, status, score, seconds, error)
-        self._log.add([trial])
         result = f"{status} ({error})" if score is None else f"{score:.1%}"
         values = ", ".join(f"{name}={value}" for name, value in trial.protocol.items())
-        console.say(f"{self._title} {number}, generation {trial.generation}: {result}; {values}")
+        console.say(f"{title} {number}, generation {trial.generation}: {result}; {values}")
         return trial
+
+    def _train(self, number: int, proposal: Proposal, place: Environment) -> Outcome:
+        job = dataclasses.replace(self.job, model_dir=str(self.ledger.folder / str(number)))
+        return process.train_apart(job.with_protocol(**proposal.protocol), place, self._stop)

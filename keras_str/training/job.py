@@ -33,9 +33,6 @@ _FREE_TO_CHANGE = (
     "strict",
     "loading_processes",
 )
-_LEAST = {"seed": 0, "loading_processes": 0, "height": 8, "width": 8} | dict.fromkeys(
-    ("max_length", "validate_every", "checkpoint_every"), 1
-)
 _UNSET = Protocol()
 
 
@@ -156,9 +153,8 @@ class Job:
         check_choice("precision", self.precision, PRECISIONS)
         for stage in self.freeze:
             check_choice("stage to freeze", stage, STAGES)
-        for name, least in _LEAST.items():
-            if (value := getattr(self, name)) is not None and value < least:
-                raise InputError(f"{name} must be {least} or more, not {value}.")
+        check_least(self, seed=0, loading_processes=0, height=8, width=8, max_length=1)
+        check_least(self, validate_every=1, checkpoint_every=1)
         if self.seed >= 1 << 32:
             raise InputError(f"seed must be below {1 << 32}, not {self.seed}.")
         if self.protocol.rehearsal and not self.init_from:
@@ -230,3 +226,10 @@ def usual_protocol(init_from: str | None, architecture: str | None = None) -> st
     if trains_detector(architecture, init_from):
         return "finetune_detector" if init_from else "detector"
     return "finetune" if init_from else "default"
+
+
+def check_least(settings: object, **least: int) -> None:
+    """Refuses an attribute of `settings` that is set, and is below its least value."""
+    for name, lowest in least.items():
+        if (value := getattr(settings, name)) is not None and value < lowest:
+            raise InputError(f"{name} must be {lowest} or more, not {value}.")

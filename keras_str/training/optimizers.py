@@ -39,7 +39,8 @@ class Schedule(keras.optimizers.schedules.LearningRateSchedule):
         elif protocol.schedule == "cosine":
             decay = (1 + tf.cos(math.pi * share)) / 2
         else:
-            decay = 0.1 ** sum(tf.cast(share >= m, tf.float32) for m in protocol.milestones)
+            milestones = map(float, protocol.schedule.split("-")[1:])  # "constant" has none.
+            decay = 0.1 ** sum(tf.cast(share >= m, tf.float32) for m in milestones)
         warmup = max(1, min(protocol.warmup_steps, steps // 5))
         return protocol.learning_rate * decay * tf.minimum((done + 1) / warmup, 1)
 

@@ -109,11 +109,6 @@ class Protocol:
             if not holds:
                 raise InputError(f"{name} must be {rule}, not {getattr(self, name)}.")
 
-    @property
-    def milestones(self) -> list[float]:
-        """The fractions of the run at which a multi-step schedule lowers the learning rate."""
-        return [float(share) for share in self.schedule.split("-")[1:]]
-
     def steps_for(self, samples: int) -> int:
         """`steps` if it is set, and otherwise a number that grows with the root of `samples`."""
         return self.steps or min(max(round(22 * math.sqrt(samples or 2000)), 200), 20_000)

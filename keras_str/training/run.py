@@ -144,9 +144,6 @@ class _Run:
         state.finished = state.step >= last_step
         if state.finished:
             console.say("This run has already finished, so nothing is trained.")
-            if self._chief and not self._folder.last.exists():
-                self._learner.publish(task.model)
-                self._save(self._folder.last)
             return
         if self._chief:
             self._logs = Logs(self._folder.path, state.step, task.columns)
@@ -205,10 +202,6 @@ class _Run:
         if save:
             self._logs.flush()
             # The checkpoint is written last, so that all the files of the step that it names exist.
-            # The very first checkpoint is also written before the models. A last.keras without a
-            # checkpoint then always means that someone removed the checkpoint.
-            if not self._folder.last.exists():
-                self._folder.write_checkpoint(self.state, values)
             self._save(self._folder.last)
             self._folder.write_checkpoint(self.state, values)
         if validate or step == _LOG_EVERY:

@@ -172,10 +172,11 @@ class RunFolder:
                     f"{describe_changes(saved, settings)}. To resume it, give the same settings, "
                     f"samples and labels. The paths may differ. Or else {advice}"
                 )
-        elif network := self.saved_network():
+        elif self.saved_network():
             # Only a run that died before its first checkpoint has models that are worth nothing.
-            is_start = start and any(files.is_same(start, p) for p in (self.best, self.path))
-            if is_start or network == self.last or record.get("has_checkpoint", True):
+            own = (self.path, self.best, self.last)
+            is_start = start and any(files.is_same(start, path) for path in own)
+            if is_start or record.get("has_checkpoint", True):
                 raise InputError(f"{self.path} holds a run without its checkpoint.npz, so {advice}")
 
     def write_settings(self, settings: Mapping[str, Any], flags: str = "") -> None:

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from keras_str import InputError, Protocol
-from keras_str.search.evolution import Evolution
-from keras_str.search.space import DOMAINS, Space
+from keras_str.search.evolution import DOMAINS, Evolution, Space
 
 TABLE_2 = {
     "real_share": [0, 0.0625, 0.125, 0.1875, 0.25, 0.3125, 0.375, 0.4375, 0.5],
@@ -33,6 +32,12 @@ def key(candidate):
     return frozenset(candidate.items())
 
 
+def every_protocol(space):
+    """So many draws miss none."""
+    rng = random.Random(0)
+    return {key(space.sample(rng)) for _ in range(16 * len(space))}
+
+
 def objective(candidate):
     """Peaks at the paper's protocol. As in its Table 8, some choices pay only together."""
     same = {name: candidate[name] == value for name, value in SEARCHED.items()}
@@ -50,7 +55,7 @@ def play(evolution, score=objective):
 
 def test_the_space_is_table_2():
     assert len(Space()) == len(VALID) == 9216
-    assert {key(candidate) for candidate in Space()} == VALID
+    assert every_protocol(Space()) == VALID
     assert key(SEARCHED) in VALID
 
 
@@ -67,7 +72,7 @@ def test_the_space_is_table_2():
 )
 def test_pinning_and_narrowing(choices, size):
     space = Space(choices)
-    assert len(space) == len({key(candidate) for candidate in space}) == size
+    assert len(space) == len(every_protocol(space)) == size
 
 
 @pytest.mark.parametrize(

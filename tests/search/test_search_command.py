@@ -80,7 +80,7 @@ def test_every_charset_is_scored_on_the_same_generated_images(tmp_path, monkeypa
         return Outcome("finished", len(jobs) / 10)
 
     monkeypatch.setattr("keras_str.search.process.train_apart", train_apart)
-    monkeypatch.setattr("keras_str.search.jobs._GENERATED_VALIDATION", 5)
+    monkeypatch.setattr("keras_str.search.folder._GENERATED_VALIDATION", 5)
     job = Job(str(tmp_path), "synth", synth={"patterns": "[a-z]{3}"})
     findings = Search(job, initial=3, generations=0, check_proxy=2).run()
     assert {job.val_data for job in jobs} == {(str(tmp_path / "validation"),)}
@@ -114,6 +114,9 @@ def test_a_search_from_a_slip_to_a_trained_model(cli, digits, tmp_path):
     tau = stats.kendalltau(*([t["score"] or 0 for t in side] for side in (proxy, full))).statistic
     assert f"3 full runs: {tau:.2f}" in result.out
     assert "84 samples" in (tmp_path / "trials/0/output.log").read_text()
+    kept = tmp_path / "trials" / str(by_rate[0.01]["number"])
+    assert [path.name for path in kept.glob("*.keras")] == ["best.keras"]
+    assert not (kept / "checkpoint.npz").exists()
     assert Image.open(tmp_path / "search.png").width > 500
 
     best = cli("train", f"--flagfile={tmp_path}/best.flags", f"--model_dir={tmp_path}/best")

@@ -13,7 +13,7 @@ import pytest
 import sqlalchemy
 
 from keras_str import InputError
-from keras_str.search import workers
+from keras_str.search import ledger, workers
 from keras_str.search.log import TrialLog
 
 DRIVER = Path(__file__).with_name("quick_driver.py")
@@ -145,6 +145,21 @@ def test_a_broken_machine_does_not_use_up_the_search(searches):
     assert "3 trials in a row have crashed" in searches.start("a", BROKEN_FROM="1").communicate()[1]
     searches.finish(searches.start("a", "--architecture=trba"))
     assert [n for n, _ in searches.started()] == [0, 1, 2, 3, *range(3, TRIALS)]
+
+
+def test_a_heartbeat_keeps_a_trial_until_it_is_given_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(ledger, "_TAKEOVER_SECONDS", 0)
+    storage = ledger.open_storage(None, tmp_path)
+    (tmp_path / "b").mkdir()
+    ours, theirs = (ledger.Ledger(storage, "trial", path) for path in (tmp_path, tmp_path / "b"))
+    with ours.claim(1) as number:
+        later = time.time() + 2 * ledger.SILENCE_SECONDS
+        monkeypatch.setattr(time, "time", lambda: later)
+        ours.keep_alive()
+        with theirs.claim(1) as taken:
+            assert (number, taken) == (0, None)
+    with theirs.claim(1) as taken:
+        assert taken == 0
 
 
 def test_each_gpu_gets_a_worker(monkeypatch):

@@ -192,6 +192,21 @@ def test_a_run_without_its_checkpoint_or_with_other_labels_is_not_overwritten(
     assert "label_checksum was" in cli(*recipe, f"--model_dir={unbroken}").err
 
 
+@pytest.mark.slow
+def test_a_run_that_dies_just_before_its_first_checkpoint_starts_again(
+    cli, recipe, unbroken, tmp_path, monkeypatch
+):
+    def die(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched:
+        patched.setattr(RunFolder, "write_checkpoint", die)
+        assert cli(*recipe, f"--model_dir={tmp_path}").status == 130
+    assert (tmp_path / "last.keras").exists()
+    assert cli(*recipe, f"--model_dir={tmp_path}").status == 0
+    assert all(map(np.array_equal, values(tmp_path), values(unbroken)))
+
+
 def test_a_generator_whose_texts_never_fit_is_an_error(cli, small, tmp_path):
     flags = ["--train_data=synth", "--synth_pattern=[0-9]{12}", f"--model_dir={tmp_path}"]
     result = cli("train", *small, *flags)
