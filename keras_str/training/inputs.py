@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from keras_str.data.batches import shares_by_size
 from keras_str.errors import InputError, SampleError
+from keras_str.images.loading import ImageLike
 from keras_str.sources.opening import open_source
-from keras_str.sources.source import Source, SourceView, Union
+from keras_str.sources.source import Source, Union
 from keras_str.sources.subsets import hold_out, subset
 from keras_str.synth.generator import SYNTH, VALIDATION_SEED, Generator
 from keras_str.text.charset import normalize
@@ -37,7 +38,7 @@ class RunData:
         self.weights = [*(w * (1 - share) / sum(self.weights) for w in self.weights), share]
 
 
-class Rehearsal(SourceView):
+class Rehearsal(Source):
     """A generator's samples, with another drawn in place of each that the model could not learn.
 
     They are not the user's data, so they must not be reported as skipped, or stop a strict run.
@@ -54,12 +55,18 @@ class Rehearsal(SourceView):
     def __len__(self) -> int:
         return len(self._generator) // _DRAWS_A_SAMPLE
 
-    def locate(self, index: int) -> tuple[Source, int]:
+    def label(self, index: int) -> str:
+        return self._generator.label(self._drawn(index))
+
+    def image(self, index: int) -> ImageLike:
+        return self._generator.image(self._drawn(index))
+
+    def _drawn(self, index: int) -> int:
         for drawn in range(index * _DRAWS_A_SAMPLE, (index + 1) * _DRAWS_A_SAMPLE):
             with contextlib.suppress(SampleError):
                 self._targets.fit(self._generator.label(drawn))
                 break
-        return self._generator, drawn
+        return drawn
 
 
 def open_stored(job: Job) -> dict[str, Source]:
