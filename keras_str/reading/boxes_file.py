@@ -12,17 +12,11 @@ from keras_str.images.loading import image_size
 from keras_str.reading.regions import as_regions
 from keras_str.sources.candidates import DataFile, OpenOptions
 from keras_str.sources.formats.json_labels import json_records, json_values
-from keras_str.sources.parsing.boxes import (
-    NUMBER,
-    are_fractions,
-    corners,
-    find_box,
-    find_layout,
-    typed_numbers,
-)
+from keras_str.sources.formats.tables import Table, is_filler
+from keras_str.sources.parsing import boxes as layouts
+from keras_str.sources.parsing.boxes import NUMBER, are_fractions, corners, typed_numbers
 from keras_str.sources.parsing.columns import Record, file_name, image_column, listing, names_image
 from keras_str.sources.parsing.records import STATED_SIZE, located, sampled
-from keras_str.sources.parsing.table import Table, is_filler
 from keras_str.text.encodings import numbered_lines
 
 # A row holds three numbers or more, which a title or a header does not.
@@ -71,10 +65,9 @@ def _named_boxes(
     file: DataFile, records: list[tuple[int, Record]], unit: str, photo: StrPath
 ) -> list[np.ndarray]:
     sample = sampled(records)
-    meaning = file.options.box_format or ("xyxy" if "character_confidences" in sample else None)
     with located(file.path):
         image = image_column(sample, None)
-        columns = find_box(sample, meaning)
+        columns = layouts.find_box(sample, file.options.box_format)
         # A photo's list of regions may be empty.
         if not columns and not all(STATED_SIZE in record for _, record in records):
             raise InputError(f"there is no box in {listing(sample)}. {_FORMS}")
@@ -103,7 +96,7 @@ def _bare_rows(file: DataFile) -> list[list[float]]:
     # Below any title. A damaged first row is none.
     titles = itertools.takewhile(lambda line: not _ROW.search(line[1]), lines)
     rows = [(n, _leading_numbers(line)) for n, line in lines[len(list(titles)) :] or lines]
-    if len(lines) == 1 and find_layout(re.split(r"[,;|\s]+", lines[0][1])):
+    if len(lines) == 1 and layouts.find_layout(re.split(r"[,;|\s]+", lines[0][1])):
         return []  # The file has only its header.
     # A label such as 1,000 adds numbers. Only if every line has too many are they polygons.
     has_quads = any(len(row) in (8, 9) for _, row in rows)

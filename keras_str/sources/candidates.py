@@ -2,15 +2,15 @@
 
 import dataclasses
 import functools
+import itertools
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from keras_str.errors import InputError
 from keras_str.files import StrPath
-from keras_str.sources.source import Source
 from keras_str.text.encodings import numbered_lines, peek, read_text
 
 # A number stays the string that spells it, because 1.50 may be a label.
@@ -45,6 +45,11 @@ class DataFile:
         return peek(self.path) if self.path.is_file() else self.text[: 1 << 16]
 
     @functools.cached_property
+    def first_lines(self) -> list[str]:
+        """The first hundred lines that are not blank."""
+        return [line for _, line in itertools.islice(numbered_lines(self.head), 100)]
+
+    @functools.cached_property
     def text(self) -> str:
         return read_text(self.path, self.options.encoding)
 
@@ -64,12 +69,8 @@ class DataFolder(NamedTuple):
     names: list[str]
     options: OpenOptions
 
-
-class FoundSet(NamedTuple):
-    """A set in a folder: the name of one of its files, and the function that opens it."""
-
-    file_name: str
-    open: Callable[[], Source]
+    def files(self, names: Iterable[str]) -> list[DataFile]:
+        return [DataFile(self.path / name, self.options) for name in names]
 
 
 def is_json(text: str) -> bool:

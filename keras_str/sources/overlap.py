@@ -1,6 +1,5 @@
 """Finds crops that are in two sets, even if one copy was rescaled or compressed again."""
 
-import functools
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,11 +12,16 @@ from keras_str import console
 from keras_str.sources.source import Source
 
 _THUMBNAIL = (64, 16)
-_FREQUENCIES = (32, 8)
 _BLOCK = 2048
 # The least correlation of two copies. Different texts may differ by one letter, so need more.
 _SAME_TEXT = 0.85
 _OTHER_TEXT = 0.98
+
+# Higher frequencies weigh more, so that letters count for more than lighting does.
+_ROWS, _COLUMNS = np.mgrid[:8, :32]
+_WEIGHTS = np.sqrt(np.hypot(_ROWS, _COLUMNS / 2), dtype=np.float32)
+# The thresholds are for plain cosine terms. OpenCV divides the first row and column by √2.
+_WEIGHTS[(_ROWS == 0) | (_COLUMNS == 0)] *= np.sqrt(2)
 
 
 class Duplicate(NamedTuple):
@@ -31,7 +35,7 @@ class Duplicate(NamedTuple):
 def fingerprint(image: Image.Image) -> np.ndarray:
     """A crop's low DCT frequencies as a unit vector, or zeros if the crop is blank."""
     small = np.asarray(image.convert("L").resize(_THUMBNAIL, Image.Resampling.BILINEAR), np.float32)
-    pattern = (cv2.dct(small)[: _FREQUENCIES[1], : _FREQUENCIES[0]] * _weights()).ravel()
+    pattern = (cv2.dct(small)[_ROWS, _COLUMNS] * _WEIGHTS).ravel()
     return pattern / np.linalg.norm(pattern) if small.std() > 1 else np.zeros_like(pattern)
 
 
@@ -63,14 +67,3 @@ def _blocks(source: Source) -> Iterator[list[tuple]]:
     )
     while block := list(itertools.islice(crops, _BLOCK)):
         yield list(zip(*block, strict=True))
-
-
-@functools.cache
-def _weights() -> np.ndarray:
-    """Higher frequencies weigh more, so that letters count for more than lighting does."""
-    rows, columns = np.mgrid[: _FREQUENCIES[1], : _FREQUENCIES[0]]
-    weights = np.sqrt(np.hypot(rows, columns / 2), dtype=np.float32)
-    # The thresholds are for plain cosine terms. OpenCV divides the first row and column by √2.
-    weights[0] *= np.sqrt(2)
-    weights[:, 0] *= np.sqrt(2)
-    return weights

@@ -81,10 +81,6 @@ class PhotoSet(StoredSet):
     def __len__(self) -> int:
         return len(self._crops)
 
-    def illegible_regions(self) -> list[LabelledRegion]:
-        """The regions that give no crop."""
-        return [region for photo in self.photos for region in photo.regions if region.illegible]
-
     def label_bytes(self, index: int) -> bytes | None:
         text = self._crops[index][1].text
         return None if text is None else text.encode(errors="surrogatepass")

@@ -26,7 +26,10 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
 
 def read_texts(paths: Sequence[StrPath], encoding: str | None = None) -> list[str]:
     """The texts of files that belong together. One word each is too little to tell a code page."""
-    check_encoding(encoding)
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, ValueError) as error:
+        raise InputError(f"Unknown encoding {encoding!r}. Give one such as cp1252.") from error
     contents = [_read(path) for path in paths]
     names = [_detect(data) for data in contents]
     if legacy := [i for i, name in enumerate(names) if not name.startswith(("utf", "ascii"))]:
@@ -62,15 +65,6 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 def plain_spaces(text: str) -> str:
     """Replaces no-break spaces with ordinary ones, which look the same in an image."""
     return text if text.isascii() else re.sub("[\u00a0\u2007\u202f]", " ", text)
-
-
-def check_encoding(encoding: str | None) -> None:
-    try:
-        "a".encode(encoding or "utf-8")
-    except (LookupError, ValueError) as error:
-        raise InputError(
-            f"Unknown encoding {encoding!r}. Give a name such as utf-8, cp1252 or gb18030."
-        ) from error
 
 
 def _read(path: StrPath) -> bytes:

@@ -122,8 +122,6 @@ def _read_plain(path: StrPath, encoding: str | None) -> str:
 def _word_column(path: StrPath, lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """The column that a header names, or else the only one."""
     lines = [(number, line) for number, line in lines if not line.startswith("```")]
-    if not lines:
-        return []
     last = [line for _, line in lines[-3:]]
     delimiter = next((d for d in "\t;" if 2 * sum(d in line for line in last) > len(last)), ",")
     if Path(path).suffix.lower() == ".tsv":

@@ -1,8 +1,8 @@
 """COCO's JSON with a text for each annotation, and its relatives COCO-Text and TextOCR."""
 
 import collections
-import copy
 import re
+from pathlib import Path
 
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, is_json
@@ -25,7 +25,7 @@ def recognises(file: DataFile) -> bool:
     return {"images", "annotations"} <= keys or {"imgs", "anns"} <= keys
 
 
-def open_file(file: DataFile) -> Source:
+def open_set(file: DataFile) -> Source:
     """Opens the file's photos. COCO-Text holds two splits, which become the parts of a union."""
     images = {str(image.get("id")): image for image in _objects(file, "images", "imgs")}
     if len(images) < len(_objects(file, "images", "imgs")):
@@ -44,7 +44,8 @@ def open_file(file: DataFile) -> Source:
         size = image.get("width"), image.get("height")
         photo = {"image": image.get("file_name"), STATED_SIZE: size}
         splits[str(image.get("set"))] += [(n, r | photo) for n, r in regions.get(key, [(0, {})])]
-    file = _with_textocr_folder(file, str(next(iter(images.values()), {}).get("file_name")))
+    if not file.options.image_root and (first := next(iter(images.values()), None)):
+        file.options = file.options._replace(image_root=_textocr_folder(file.path.parent, first))
     if len(splits) < 2 or "train" not in labelled:
         records = [record for split in splits.values() for record in split]
         return open_records(file, lambda: records, "coco", "annotation")
@@ -55,14 +56,11 @@ def open_file(file: DataFile) -> Source:
     return Union(parts, file.path.stem)
 
 
-def _with_textocr_folder(file: DataFile, image: str) -> DataFile:
+def _textocr_folder(home: Path, image: Record) -> Path | None:
     """TextOCR lists train/1.jpg, but its archive holds train_images/1.jpg."""
-    home, (listed, _, name) = file.path.parent, image.partition("/")
-    for folder in (home / f"{listed}_images", home / "train_val_images" / f"{listed}_images"):
-        if name and listed.isalpha() and not file.options.image_root and folder.is_dir():
-            file = copy.copy(file)
-            file.options = file.options._replace(image_root=folder)
-    return file
+    listed, _, name = str(image.get("file_name")).partition("/")
+    folders = (home / f"{listed}_images", home / "train_val_images" / f"{listed}_images")
+    return next((x for x in folders if name and listed.isalpha() and x.is_dir()), None)
 
 
 def _objects(file: DataFile, *keys: str) -> list[Record]:

@@ -17,7 +17,7 @@ def recognises(file: DataFile) -> bool:
     return file.head.lstrip().startswith("<") and bool(re.search(r"<annotations[\s>]", file.head))
 
 
-def open_file(file: DataFile) -> Source:
+def open_set(file: DataFile) -> Source:
     if "<!ENTITY" in file.text:  # Entities can make a small file expand without limit.
         raise InputError(f"{file.path} declares XML entities, which CVAT's files never do.")
     try:

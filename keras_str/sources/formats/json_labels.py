@@ -6,15 +6,9 @@ from typing import Any
 
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, is_json, parse_json
+from keras_str.sources.parsing import columns
 from keras_str.sources.parsing.boxes import BOX_NAMES, POLYGON_NAMES
-from keras_str.sources.parsing.columns import (
-    IMAGE_NAMES,
-    SUFFIX,
-    Record,
-    label_candidates,
-    named,
-    names_image,
-)
+from keras_str.sources.parsing.columns import Record, label_candidates, named, names_image
 from keras_str.sources.parsing.records import STATED_SIZE, open_records
 from keras_str.sources.source import Source
 from keras_str.text.encodings import numbered_lines
@@ -24,10 +18,10 @@ _REGION_LISTS = ("words", "instances", "shapes", "regions", "objects", "annotati
 
 
 def recognises(file: DataFile) -> bool:
-    return is_json(file.head) and bool(re.search(f'{SUFFIX}"', file.head))
+    return is_json(file.head) and bool(re.search(f'{columns.SUFFIX}"', file.head))
 
 
-def open_file(file: DataFile) -> Source:
+def open_set(file: DataFile) -> Source:
     unit = "line" if file.json is None else "entry"
     return open_records(file, lambda: json_records(file, unit), "json", unit)
 
@@ -61,7 +55,7 @@ def records_of(value: Any, place: str) -> list[Record]:
         raise InputError(f"{place}: expected an image's path and its text.")
     if not (lists := {key: item for key, item in value.items() if isinstance(item, list)}):
         return [value]
-    image = {k: v for k, v in value.items() if named([k], IMAGE_NAMES) or names_image(v)}
+    image = {k: v for k, v in value.items() if named([k], columns.IMAGE_NAMES) or names_image(v)}
     sides = ("width", "height")
     image[STATED_SIZE] = [value.get(f"image{side.title()}", value.get(side)) for side in sides]
     # Beside a text, a list under another name describes a crop's characters or its source.

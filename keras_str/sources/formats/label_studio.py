@@ -12,11 +12,11 @@ from keras_str import console
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, is_json, parse_json
 from keras_str.sources.formats.json_labels import json_values
+from keras_str.sources.formats.tables import Table
 from keras_str.sources.parsing.boxes import CORNERS, numbers_of, read_cell, rotated_box
 from keras_str.sources.parsing.columns import IMAGE_NAMES, Record, named, names_image, plain_name
-from keras_str.sources.parsing.image_folder import find_images
+from keras_str.sources.parsing.label_file import find_images
 from keras_str.sources.parsing.records import STATED_SIZE, located, open_records
-from keras_str.sources.parsing.table import Table
 from keras_str.sources.source import Source
 
 # In a CSV cell, the quotes of JSON are doubled.
@@ -37,7 +37,7 @@ def recognises(file: DataFile) -> bool:
     return bool(_SIGNS.search(head) or percent or unlabelled or table)
 
 
-def open_file(file: DataFile) -> Source:
+def open_set(file: DataFile) -> Source:
     if is_json(file.text):
         whole = isinstance(file.json, dict) and "data" in file.json
         unit, tasks = "task", [(1, file.json)] if whole else list(json_values(file))
@@ -51,14 +51,13 @@ def open_file(file: DataFile) -> Source:
             try:
                 full = isinstance(task.get("data"), dict)
                 url = _image_url(task["data"] if full else task)
-                regions = _full_task(task) if full else _flat_task(task, url)
+                annotations = _annotations(task) if full else _flat_annotations(task, url)
+                if annotations:
+                    repeated += url in latest or len(annotations) > 1
+                    latest[url] = number, _regions(annotations[-1]["result"])
+                unlabelled += not annotations
             except (TypeError, AttributeError, LookupError) as error:
                 raise InputError("this is not a task as Label Studio exports it") from error
-        if regions is None:
-            unlabelled += 1
-        else:
-            repeated += url in latest or (full and len(_annotations(task)) > 1)
-            latest[url] = (number, regions)
     if unlabelled:
         console.say(f"{file.path}: left out {unlabelled:,} tasks that have no annotation.")
     if repeated:
@@ -93,51 +92,42 @@ def _annotations(task: Record) -> list[Record]:
     return [item for item in kept if item.get("ground_truth") is True] or kept
 
 
-def _full_task(task: Record) -> list[Record] | None:
-    """A region's shape, class and text are separate results, which share an id."""
-    if not (annotations := _annotations(task)):
-        return None
-    results = [result for result in annotations[-1]["result"] if "value" in result]
-    regions = {
-        result.get("id", number): _shape(result | result["value"])
-        for number, result in enumerate(results)
-        if _is_shape(result["value"])
-    }
-    whole_image: Record = {}
-    for number, result in enumerate(results):
-        record = regions.get(result.get("id", number), whole_image)
-        record |= _fields(result["value"], result.get("from_name", "text"))
-    return list(regions.values()) or [whole_image]
-
-
-def _flat_task(task: Record, url: str) -> list[Record] | None:
-    """JSON-MIN and CSV give a list for each tool. Only one with every region shows their order."""
+def _flat_annotations(task: Record, url: str) -> list[Record]:
+    """Restores a task of JSON-MIN or CSV, which has a list for each tool, to the full form."""
     if task.get("annotation_id", "0") in ("", None):
-        return None
+        return []
     kept = (key for key, value in task.items() if value not in (url, "", []))
     fields = {key: task[key] for key in kept if plain_name(key) not in _BOOKKEEPING}
-    tools = [
-        key for key, value in fields.items() if isinstance(value, list) and _is_shape(value[0])
-    ]
+    tools = [key for key, x in fields.items() if isinstance(x, list) and _is_shape(x[0])]
     tools.sort(key=lambda key: -len(fields[key]))
-    if not tools:
-        return [{key: _one_text(value) for key, value in fields.items()}]
-    regions: dict[str, Record] = {}
-    for key in tools:
-        for value in fields[key]:
-            shape = regions.setdefault(str([*map(value.get, _GEOMETRY)]), _shape(value))
-            shape |= _fields(value, key)
-    for key in fields.keys() - tools:
+    results = [(str([*map(x.get, _GEOMETRY)]), key, x) for key in tools for x in fields[key]]
+    ids = list(dict.fromkeys(region for region, _, _ in results))
+    for key in (key for key in fields if key not in tools):
         texts = fields[key] if isinstance(fields[key], list) else [fields[key]]
-        if len(texts) == len(regions) == len(fields[tools[0]]):
-            for region, text in zip(regions.values(), texts, strict=True):
-                region[key] = _one_text(text)
+        if not tools:
+            results.append(("", key, {"text": fields[key]}))
+        elif len(texts) == len(ids) == len(fields[tools[0]]):  # Only a whole list shows the order.
+            results += [(i, key, {"text": text}) for i, text in zip(ids, texts, strict=True)]
         elif isinstance(fields[key], list) or "transcription" in key.lower():
             raise InputError(
-                f"it is unclear which of the {len(regions)} regions the {len(texts)} texts in "
+                f"it is unclear which of the {len(ids)} regions the {len(texts)} texts in "
                 f"{key!r} belong to. Export from Label Studio as JSON, which says so"
             )
-    return list(regions.values())
+    return [{"result": [{"id": i, "from_name": key, "value": x} for i, key, x in results]}]
+
+
+def _regions(results: list[Record]) -> list[Record]:
+    """A region's shape, class and text are separate results, which share an id."""
+    results = [{"id": n} | result for n, result in enumerate(results) if "value" in result]
+    regions = {x["id"]: _shape(x | x["value"]) for x in results if _is_shape(x["value"])}
+    whole_image: Record = {}
+    for result in results:
+        record, value = regions.get(result["id"], whole_image), result["value"]
+        if "text" in value:
+            record[result.get("from_name", "text")] = _one_text(value["text"])
+        if classes := next(filter(None, map(value.get, _CLASSES)), None):
+            record["class"] = _one_text(classes)
+    return list(regions.values()) or [whole_image]
 
 
 def _is_shape(value: Any) -> bool:
@@ -156,13 +146,6 @@ def _shape(value: Record) -> Record:
         raise InputError("a rotated box needs original_width and original_height")
     box = [percent * side / 100 for percent, side in zip(box, size * 2, strict=True)]
     return {CORNERS: rotated_box(box, degrees, about_centre=False), STATED_SIZE: size}
-
-
-def _fields(value: Record, tool: str) -> Record:
-    """The text and the class that one tool gave to a region."""
-    classes = next((value[key] for key in _CLASSES if value.get(key)), None)
-    text = {tool: _one_text(value["text"])} if "text" in value else {}
-    return text | ({"class": _one_text(classes)} if classes else {})
 
 
 def _one_text(value: Any) -> Any:

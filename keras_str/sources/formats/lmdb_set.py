@@ -1,6 +1,5 @@
 """The usual LMDB layout: `num-samples`, `image-%09d` and `label-%09d`, counted from 1."""
 
-import functools
 import os
 import threading
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,7 @@ import lmdb
 from keras_str import console
 from keras_str.errors import InputError, SampleError
 from keras_str.files import first_bytes
-from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, is_json, parse_json
+from keras_str.sources.candidates import DataFile, DataFolder, is_json, parse_json
 from keras_str.sources.formats.json_labels import records_of
 from keras_str.sources.parsing.columns import Record
 from keras_str.sources.parsing.records import open_records
@@ -36,15 +35,14 @@ def recognises(file: DataFile) -> bool:
     return file.path.is_file() and (file.path.name == "data.mdb" or is_lmdb(file.path))
 
 
-def find_sets(folder: DataFolder) -> list[FoundSet]:
-    opener = functools.partial(open_file, DataFile(folder.path, folder.options))
-    return [FoundSet("data.mdb", opener)] if "data.mdb" in folder.names else []
+def find_files(folder: DataFolder) -> list[DataFile]:
+    return folder.files(name for name in folder.names if name == "data.mdb")
 
 
-def open_file(file: DataFile) -> Source:
+def open_set(file: DataFile) -> Source:
     """Opens an LMDB with images, or MMOCR's label-only kind, which names image files."""
-    path = file.path
-    source = LmdbSource(path)
+    source = LmdbSource(file.path)
+    path = source.path
     first = source.get(b"label-000000001") or b""
     if source.get(b"image-000000001") is not None or not is_json(first.decode(errors="replace")):
         return source
@@ -55,7 +53,7 @@ def open_file(file: DataFile) -> Source:
             for record in records_of(parse_json(text, path, number), f"{path}, entry {number}"):
                 yield number, record
 
-    return open_records(DataFile(source.path, file.options), records, "lmdb", "entry")
+    return open_records(DataFile(path, file.options), records, "lmdb", "entry")
 
 
 def close_lmdb(data_file: Path) -> None:
@@ -159,8 +157,7 @@ def _put(environment: lmdb.Environment, records: dict[bytes, bytes]) -> None:
     while True:
         try:
             with environment.begin(write=True) as transaction:
-                for key, value in records.items():
-                    transaction.put(key, value)
+                transaction.cursor().putmulti(records.items())
             return
         except lmdb.MapFullError:
             # Windows gives the file the map's whole size, so a large map grows in steps.

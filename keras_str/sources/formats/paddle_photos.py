@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, is_json, parse_json
+from keras_str.sources.formats.tables import Table
 from keras_str.sources.parsing.boxes import CORNERS, read_cell
 from keras_str.sources.parsing.columns import SUFFIX, Record
 from keras_str.sources.parsing.records import located, open_records
-from keras_str.sources.parsing.table import Table
 from keras_str.sources.source import Source
 
 _REGIONS = re.compile(rf'{SUFFIX}"?[\t ,;]+"?\[\s*(\]"?\s*$|\{{.*"points")', re.MULTILINE)
@@ -22,7 +22,7 @@ def recognises(file: DataFile) -> bool:
     return not is_json(file.head) and bool(found) and (is_bare or '"points"' in file.head)
 
 
-def open_file(file: DataFile) -> Source:
+def open_set(file: DataFile) -> Source:
     table, records = Table(file), []
     for number, row in table.records():
         image, cell, *_ = *row.values(), "[{}]"

@@ -1,21 +1,17 @@
 """ICDAR's scenes: for each photo, a text file with a quadrilateral or a box for each word."""
 
-import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from keras_str.errors import InputError
-from keras_str.sources.candidates import DataFile, DataFolder, FoundSet, OpenOptions
+from keras_str.sources.candidates import DataFile, DataFolder
 from keras_str.sources.formats import tables
 from keras_str.sources.formats.text_files import paired_texts
 from keras_str.sources.parsing.boxes import corners, find_layout, typed_numbers
 from keras_str.sources.parsing.columns import SUFFIX
-from keras_str.sources.parsing.image_folder import find_images
+from keras_str.sources.parsing.label_file import find_images
 from keras_str.sources.parsing.records import located
 from keras_str.sources.photos import ILLEGIBLE, LabelledPhoto, PhotoSet, labelled_region
 from keras_str.text.encodings import numbered_lines, read_texts
@@ -33,66 +29,52 @@ _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _MOST_PEEKS, _MANY_WORDS = 50, 8
 
 
-class _Word(NamedTuple):
-    file: Path
-    place: str
-    corners: np.ndarray
-    text: str
-
-
 def recognises(file: DataFile) -> bool:
-    lines = [line for _, line in numbered_lines(file.head[:4096])]
+    lines = file.first_lines
     words = [x for x in lines if _QUAD.match(x) or _ICDAR_2013.fullmatch(x) or _BOX.match(x)]
     return bool(words) and 2 * len(words) >= len(lines) and not tables.recognises(file)
 
 
-def open_file(file: DataFile) -> PhotoSet:
-    return _open_scenes([file.path], file.options, [file.text])
-
-
-def find_sets(folder: DataFolder) -> list[FoundSet]:
+def find_files(folder: DataFolder) -> list[DataFile]:
     paired = paired_texts(folder.names)
-    paths = [folder.path / name for name in folder.names if name.lower().endswith(".txt")]
+    files = folder.files(name for name in folder.names if name.lower().endswith(".txt"))
     # Photos without text have empty files, which show nothing.
-    filled = (DataFile(p, folder.options) for p in paths if p.is_file() and p.stat().st_size)
+    filled = (file for file in files if file.path.is_file() and file.path.stat().st_size)
     first = [file for file in itertools.islice(filled, _MOST_PEEKS) if file.head.strip()]
     # Among the labels of crops, an odd one may look like coordinates.
     crops = [file for file in first if file.path.name in paired and not recognises(file)]
     if sum(map(recognises, first)) <= (0 if folder.options.data_format else len(crops)):
         return []
     known = paired | {name for name in folder.names if name.startswith("gt_")}
-    files = [p for p in paths if p.name in known or recognises(DataFile(p, folder.options))]
-    return [FoundSet(files[0].name, functools.partial(_open_scenes, files, folder.options))]
+    return [file for file in files if file.path.name in known or recognises(file)]
 
 
-def _open_scenes(
-    files: Sequence[Path], options: OpenOptions, texts: Sequence[str] = ()
-) -> PhotoSet:
+def open_set(*files: DataFile) -> PhotoSet:
     """Opens one text file for each photo. An empty file stands for a photo without text."""
-    texts = texts or read_texts(files, options.encoding)
+    paths, options = [file.path for file in files], files[0].options
+    texts = read_texts(paths, options.encoding) if files[1:] else [files[0].text]
     # Among quadrilaterals, a line with four numbers is a damaged one.
     has_quads = any(_QUAD.match(line) for text in texts for _, line in numbered_lines(text))
     meaning = options.box_format or ("xyxy" if options.data_format else None)
-    words = [
-        w for pair in zip(files, texts, strict=True) for w in _words(*pair, has_quads, meaning)
-    ]
+    words = [list(_words(*pair, has_quads, meaning)) for pair in zip(paths, texts, strict=True)]
+    written = [text for photo in words for _, text, _ in photo]
     # More numbers after the box are further corners.
     more = re.compile(rf"({_NUMBER} *[,;\t] *){{{2 if has_quads else 1}}}.*")
-    if _most([word.text for word in words], more) and (has_quads or words[1:]):
-        place = next(word.place for word in words if more.match(word.text))
+    if _most(written, more) and (has_quads or written[1:]):
+        place = next(place for photo in words for _, text, place in photo if more.match(text))
         raise InputError(f"{place}: this is a polygon. Such files hold 4 or 8 coordinates a line.")
-    found = find_images(DataFile(files[0], options), {_stem(f.stem) for f in files}, _stem)
-    photos = {
-        file: LabelledPhoto(found.get(stem := _stem(file.stem), file.with_name(f"{stem}.jpg")), [])
-        for file in files
-    }
-    for word, label in zip(words, _labels([word.text for word in words]), strict=True):
-        photos[word.file].regions.append(labelled_region(word.corners, label, word.place))
-    name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
-    return PhotoSet(list(photos.values()), name, "icdar_scenes")
+    found = find_images(files[0], {_stem(path.stem) for path in paths}, _stem)
+    labels, photos = iter(_labels(written)), []
+    for path, photo in zip(paths, words, strict=True):
+        image = found.get(stem := _stem(path.stem), path.with_name(f"{stem}.jpg"))
+        regions = [labelled_region(box, next(labels), place) for box, _, place in photo]
+        photos.append(LabelledPhoto(image, regions))
+    name = paths[0].resolve().parent.name if files[1:] else paths[0].stem
+    return PhotoSet(photos, name, "icdar_scenes")
 
 
-def _words(file: Path, text: str, has_quads: bool, meaning: str | None) -> Iterator[_Word]:
+def _words(file: Path, text: str, has_quads: bool, meaning: str | None) -> Iterator[tuple]:
+    """The corners, the text as it is written, and the place of each word of a file."""
     lines = [(n, line.rstrip()) for n, line in numbered_lines(text) if line.strip(",;\t ")]
     # A title or a header has no run of coordinates.
     above = list(itertools.takewhile(lambda line: not _COORDINATES.search(line[1]), lines))
@@ -116,7 +98,7 @@ def _words(file: Path, text: str, has_quads: bool, meaning: str | None) -> Itera
             elif match.re is _BOX and meaning in (None, "none"):
                 raise InputError("say what the four numbers are, with --box_format=xyxy or xywh")
         kind = header.meaning if header else meaning if match.re is _BOX else "xyxy"
-        yield _Word(file, place, corners(numbers, kind, ordered=True), label)
+        yield corners(numbers, kind, ordered=True), label, place
 
 
 def _labels(texts: list[str]) -> list[str]:

@@ -1,13 +1,12 @@
 """A folder of images with a text file beside each: word.png and word.txt, or word.gt.txt."""
 
-import functools
 import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import IMAGE_SUFFIXES
-from keras_str.sources.candidates import DataFolder, FoundSet
+from keras_str.sources.candidates import DataFile, DataFolder
 from keras_str.sources.parsing.columns import not_text
 from keras_str.sources.source import StoredSet
 from keras_str.text.encodings import read_texts
@@ -18,9 +17,9 @@ _NOT_LABELS = ("readme.txt", "license.txt", "classes.txt")
 Pair = tuple[str | None, str | None]
 
 
-def find_sets(folder: DataFolder) -> list[FoundSet]:
-    paired = paired_texts(folder.names)
-    return [FoundSet(min(paired), functools.partial(TextFiles, folder))] if paired else []
+def find_files(folder: DataFolder) -> list[DataFile]:
+    names = [name for name in folder.names if name.lower().endswith((".txt", *IMAGE_SUFFIXES))]
+    return folder.files(names) if paired_texts(names) else []
 
 
 def paired_texts(names: Collection[str]) -> set[str]:
@@ -49,17 +48,17 @@ class TextFiles(StoredSet):
 
     format = "text_files"
 
-    def __init__(self, folder: DataFolder) -> None:
-        self.name = folder.path.resolve().name
-        self._folder = folder.path
-        self._pairs = _pair_up(folder.names)
+    def __init__(self, *files: DataFile) -> None:
+        self._folder, options = files[0].path.parent, files[0].options
+        self.name = self._folder.resolve().name
+        self._pairs = _pair_up([file.path.name for file in files])
         names = [text for image, text in self._pairs if text and image]
-        texts = read_texts([folder.path / name for name in names], folder.options.encoding)
+        texts = read_texts([self._folder / name for name in names], options.encoding)
         self._labels = {name: text.strip() for name, text in zip(names, texts, strict=True)}
         kind = not_text(self._labels.values()) if any(self._labels.values()) else "nothing"
-        if kind and not folder.options.data_format:
+        if kind and not options.data_format:
             raise InputError(
-                f"{folder.path / names[0]} and the files like it hold {kind}, not the text of a "
+                f"{self._folder / names[0]} and the files like it hold {kind}, not the text of a "
                 "crop. If they are the labels, give --data_format=text_files."
             )
 
@@ -86,3 +85,6 @@ class TextFiles(StoredSet):
 
     def image_files(self) -> Iterator[str]:
         return (str(self._folder / image) for image, _ in self._pairs if image)
+
+
+open_set = TextFiles

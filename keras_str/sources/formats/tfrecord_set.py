@@ -1,7 +1,7 @@
 """Writes shards of `tf.train.Example` records, and reads them by index."""
 
 import array
-import bisect
+import collections
 import contextlib
 import functools
 import itertools
@@ -17,10 +17,10 @@ from keras_str import startup
 from keras_str.errors import InputError, SampleError
 from keras_str.files import first_bytes
 from keras_str.images.loading import MAX_FILE_BYTES
-from keras_str.sources.candidates import DataFile, DataFolder, FoundSet
+from keras_str.sources.candidates import DataFile, DataFolder
 from keras_str.sources.parsing import columns
-from keras_str.sources.parsing.shards import find_shards, set_name
-from keras_str.sources.source import Source, StoredSet
+from keras_str.sources.parsing.records import located
+from keras_str.sources.parsing.shards import ShardedSet, set_name
 from keras_str.text.charset import normalize
 
 FORMAT_VERSION = 1
@@ -43,22 +43,18 @@ def recognises(file: DataFile) -> bool:
     return is_tfrecord(file.path) or bool(_SURE_NAME.search(file.path.name))
 
 
-def open_file(file: DataFile) -> Source:
-    return TFRecordSet([file.path], file.path.stem, file.options.label_column)
-
-
-def find_sets(folder: DataFolder) -> list[FoundSet]:
+def find_files(folder: DataFolder) -> list[DataFile]:
     """Shards are told by their content: vinyl.record.jpg and 2023.records.xlsx are not shards."""
     # TensorBoard's event files are TFRecord files too.
-    names = [
-        name for name in folder.names if not columns.names_image(name) and "tfevents" not in name
-    ]
-    likely = [folder.path / name for name in names if _SHARD_NAME.search(name)]
-    shards = {path for path in likely if _SURE_NAME.search(path.name) or is_tfrecord(path)}
+    names = (n for n in folder.names if not columns.names_image(n) and "tfevents" not in n)
+    likely = folder.files(filter(_SHARD_NAME.search, names))
+    sets = {set_name(f) for f in likely if _SURE_NAME.search(f.path.name) or is_tfrecord(f.path)}
     # A damaged shard among good ones must cause an error, and not vanish.
-    sets = set(map(set_name, shards))
-    shards |= {path for path in likely if set_name(path) in sets}
-    return find_shards(shards, lambda s, name: TFRecordSet(s, name, folder.options.label_column))
+    return [file for file in likely if set_name(file) in sets]
+
+
+def open_set(*files: DataFile) -> "TFRecordSet":
+    return TFRecordSet([file.path for file in files], files[0].options.label_column)
 
 
 def is_tfrecord(path: Path) -> bool:
@@ -73,81 +69,40 @@ def _is_intact(data: bytes) -> bool:
     return ((crc >> 15 | crc << 17) + 0xA282EAD8) % 2**32 == int.from_bytes(data[-4:], "little")
 
 
-class TFRecordSet(StoredSet):
-    """The records of some shards, one after another.
+class TFRecordSet(ShardedSet):
+    """The records of some shards. `label_key` is the text's feature, if it is not a usual one."""
 
-    Args:
-        shards: The files.
-        name: The set's name.
-        label_key: The feature that holds the text, if it is not one of the usual ones.
-    """
+    format, unit = "tfrecord", "record"
 
-    format = "tfrecord"
-
-    def __init__(self, shards: Sequence[Path], name: str, label_key: str | None = None) -> None:
-        self.name = name
-        self.shards = list(shards)
-        self._offsets: dict[int, array.array[int]] = {}
-        counts = _listed_counts(shards) or [len(self._index(i)) - 1 for i in range(len(shards))]
-        self._starts = [0, *itertools.accumulate(counts)]
+    def __init__(self, shards: Sequence[Path], label_key: str | None) -> None:
+        self._offsets = functools.cache(_record_offsets)
         self._features = functools.lru_cache(maxsize=1)(self._read)
+        counts = _listed_counts(shards) or [len(self._offsets(shard)) - 1 for shard in shards]
+        super().__init__(shards, counts)
         if startup.in_command:
             startup.import_tensorflow()
-        keys = self._first_features()
-        self.image_key = next((key for key in IMAGE_KEYS if key in keys), "")
-        self.label_key = self._choose_label(keys, label_key)
-        if not (self.image_key and self.label_key):
-            raise InputError(
-                f"{shards[0]} needs the bytes features {IMAGE_KEYS[0]} and {LABEL_KEYS[0]}, "
-                f"but has {', '.join(sorted(keys)) or 'none'}. If the text has another key, "
-                "name it with --label_column."
-            )
-
-    def _first_features(self) -> dict[str, bytes]:
-        for index in range(min(len(self), 100)):
-            with contextlib.suppress(SampleError):  # It is counted when it is used.
-                return self._features(index)
-        return {}
-
-    def _choose_label(self, features: dict[str, bytes], wanted: str | None) -> str:
-        keys = [key for key in features if key != self.image_key]
-        if wanted and not wanted.isdecimal() and (asked := columns.find_column(keys, wanted)):
-            return asked
-        usual = next((key for key in LABEL_KEYS if key in keys), "")
-        rivals = [k for k in keys if k != usual and columns.label_candidates([k.split("/")[-1]])]
-        # Unlike the other usual keys, "label" often holds a class.
-        if usual and rivals and (wanted or usual.endswith("label")):
-            raise InputError(
-                f"{self.shards[0]}: several features could be the text. Give --label_column with "
-                f"one of {columns.listing([usual, *rivals])}."
-            )
-        return usual
-
-    def __len__(self) -> int:
-        return self._starts[-1]
+        with located(shards[0]):
+            self._image_key, self._label_key = _choose_keys(self._first_keys(), label_key)
 
     def label_bytes(self, index: int) -> bytes | None:
-        return self._features(index).get(self.label_key)
+        return self._features(index).get(self._label_key)
 
     def image(self, index: int) -> bytes:
-        image = self._features(index).get(self.image_key)
-        if image is None:
+        if (image := self._features(index).get(self._image_key)) is None:
             raise SampleError("missing image")
         return image
 
-    def describe(self, index: int) -> str:
-        shard, record = self._locate(index)
-        return f"{self.shards[shard]}, record {record + 1}"
-
-    def _locate(self, index: int) -> tuple[int, int]:
-        shard = bisect.bisect_right(self._starts, index) - 1
-        return shard, index - self._starts[shard]
+    def _first_keys(self) -> list[str]:
+        for index in range(min(len(self), 100)):
+            with contextlib.suppress(SampleError):  # It is counted when it is used.
+                return list(self._features(index))
+        return []
 
     def _read(self, index: int) -> dict[str, bytes]:
         import tensorflow as tf
 
         shard, record = self._locate(index)
-        start, end = self._index(shard)[record : record + 2]
+        start, end = self._offsets(self.shards[shard])[record : record + 2]
         if end - start > MAX_FILE_BYTES:
             raise SampleError("file too large", f"the limit is {MAX_FILE_BYTES:,} bytes")
         with self.shards[shard].open("rb", buffering=0) as file:
@@ -162,24 +117,38 @@ class TFRecordSet(StoredSet):
         values = ((key, feature.bytes_list.value) for key, feature in features.items())
         return {key: value[0] for key, value in sorted(values) if len(value) == 1}
 
-    def _index(self, shard: int) -> "array.array[int]":
-        """The offset of each record in a shard, followed by the shard's size."""
-        if shard not in self._offsets:
-            path = self.shards[shard]
-            size, offsets = path.stat().st_size, array.array("Q", [0])
-            if size and not is_tfrecord(path):
-                raise InputError(f"{path} is not a TFRecord file. Unpack it if it is compressed.")
-            with path.open("rb") as file:
-                while (start := offsets[-1]) < size:
-                    file.seek(start)
-                    length = int.from_bytes(file.read(8), "little")
-                    if (end := start + _HEADER + length + _FOOTER) > size:
-                        raise InputError(
-                            f"{path} is cut short or damaged at record {len(offsets)}."
-                        )
-                    offsets.append(end)
-            self._offsets[shard] = offsets
-        return self._offsets[shard]
+
+def _choose_keys(keys: list[str], wanted: str | None) -> tuple[str, str]:
+    """The features of the image and of the text."""
+    image = next((key for key in IMAGE_KEYS if key in keys), "")
+    others = [key for key in keys if key != image]
+    asked = wanted and not wanted.isdecimal() and columns.find_column(others, wanted)
+    label = asked or next((key for key in LABEL_KEYS if key in keys), "")
+    if not (image and label):
+        raise InputError(
+            f"it needs the bytes features {IMAGE_KEYS[0]} and {LABEL_KEYS[0]}, but has "
+            f"{', '.join(keys) or 'none'}. If the text has another key, name it with --label_column"
+        )
+    rivals = [k for k in others if k != label and columns.label_candidates([k.split("/")[-1]])]
+    # Unlike the other usual keys, "label" often holds a class.
+    if rivals and not asked and (wanted or label.endswith("label")):
+        choices = columns.listing([label, *rivals])
+        raise InputError(f"{choices} could each be the text. Give --label_column with one of them")
+    return image, label
+
+
+def _record_offsets(shard: Path) -> Sequence[int]:
+    """The offset of each record in a shard, followed by the shard's size."""
+    size, offsets = shard.stat().st_size, array.array("Q", [0])
+    if size and not is_tfrecord(shard):
+        raise InputError(f"{shard} is not a TFRecord file. Unpack it if it is compressed.")
+    with shard.open("rb") as file:
+        while (start := offsets[-1]) < size:
+            file.seek(start)
+            if (end := start + _HEADER + int.from_bytes(file.read(8), "little") + _FOOTER) > size:
+                raise InputError(f"{shard} is cut short or damaged at record {len(offsets)}.")
+            offsets.append(end)
+    return offsets
 
 
 def write_tfrecord(folder: Path, samples: Iterable[tuple[bytes, str]]) -> int:
@@ -187,27 +156,23 @@ def write_tfrecord(folder: Path, samples: Iterable[tuple[bytes, str]]) -> int:
     import tensorflow as tf
 
     folder.mkdir()
-    counts: list[int] = []
-    remaining = iter(samples)
-    for first in remaining:
-        with tf.io.TFRecordWriter(str(folder / str(len(counts)))) as writer:
-            counts.append(0)
-            for image, label in itertools.islice(
-                itertools.chain([first], remaining), SHARD_SAMPLES
-            ):
+    counts: collections.Counter[int] = collections.Counter()
+    for number, shard in itertools.groupby(enumerate(samples), lambda x: x[0] // SHARD_SAMPLES):
+        with tf.io.TFRecordWriter(str(folder / str(number))) as writer:
+            for _, (image, label) in shard:
                 feature = (example := tf.train.Example()).features.feature
                 feature[IMAGE_KEYS[0]].bytes_list.value.append(image)
                 feature[LABEL_KEYS[0]].bytes_list.value.append(normalize(label).encode())
                 writer.write(example.SerializeToString(deterministic=True))
-                counts[-1] += 1
+                counts[number] += 1
     shards = {}
-    for number, count in enumerate(counts):
+    for number, count in counts.items():
         name = f"data-{number:05d}-of-{len(counts):05d}.tfrecord"
         size = (folder / str(number)).rename(folder / name).stat().st_size
         shards[name] = {"samples": count, "bytes": size}
     manifest = {"format_version": FORMAT_VERSION, "shards": shards}
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
-    return sum(counts)
+    return counts.total()
 
 
 def _listed_counts(shards: Sequence[Path]) -> list[int] | None:

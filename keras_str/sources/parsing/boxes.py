@@ -9,14 +9,8 @@ import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.images.warping import order_corners
-from keras_str.sources.parsing.columns import (
-    OTHER_NAMES,
-    Record,
-    Sample,
-    listing,
-    named,
-    plain_name,
-)
+from keras_str.sources.parsing import columns
+from keras_str.sources.parsing.columns import Record, Sample, listing, named, plain_name
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # The key under which a format's reader gives a region's corners, as an array.
@@ -77,6 +71,8 @@ def find_box(sample: Sample, meaning: str | None, repeats: bool = False) -> BoxC
         return BoxColumns([CORNERS])
     if meaning == "none":
         return None
+    if "character_confidences" in sample:  # From `keras-str read --boxes`.
+        meaning = meaning or "xyxy"
     cells = [name for name, values in sample.items() if any(map(_holds_box, values[:20]))]
     if polygons := named(cells, POLYGON_NAMES):
         return BoxColumns(polygons[:1], meaning)
@@ -91,7 +87,7 @@ def find_box(sample: Sample, meaning: str | None, repeats: bool = False) -> BoxC
         name
         for name, values in sample.items()
         if values and all(re.fullmatch(r"-?\d+([.,]\d+)?", str(value)) for value in values)
-        if not named([name], OTHER_NAMES) or _WIDTH.fullmatch(name) or "height" in name.lower()
+        if plain_name(name) in ("width", "height") or not named([name], columns.OTHER_NAMES)
     ]
     if len(numeric) < 4:
         return None
@@ -111,7 +107,8 @@ def find_layout(names: Sequence[str]) -> BoxColumns | None:
         for layout, meaning in _LAYOUTS.items()
         if all(part in plain for part in layout.split())
     ]
-    if found and found[0].meaning in ("xywh", "cxcywh") and sum(map(_is_width, plain.values())) > 1:
+    widths = list(filter(_WIDTH.fullmatch, plain.values()))
+    if found and found[0].meaning in ("xywh", "cxcywh") and len(widths) > 1:
         found = [box for box in found if "\0".join(box.names) in "\0".join(names)]
         if not found:
             raise InputError("it is unclear which size is the box's. Put it right after x and y")
@@ -133,8 +130,9 @@ def read_cell(
         return corners(numbers_of([value[key] for key in layout.names]), layout.meaning)
     if isinstance(value, list) and all(isinstance(point, dict) for point in value):
         value = [[point.get("x"), point.get("y")] for point in value]
-    numbers = _numbers_in(value)
-    groups = re.findall(r"[\[(]([^\[\]()]*)[\])]", str(value))
+    text = str(value)
+    numbers = numbers_of(re.findall(NUMBER, text)) if _ONLY_NUMBERS.fullmatch(text) else []
+    groups = re.findall(r"[\[(]([^\[\]()]*)[\])]", text)
     if len(numbers) < 4 or len(numbers) % 2 or (groups[1:] and len(numbers) != 2 * len(groups)):
         raise InputError(f"{name!r} must hold four numbers, or the x and y of each corner")
     if len(groups) == 2:  # Two opposite corners, in the order in which they were drawn.
@@ -191,17 +189,8 @@ def are_fractions(boxes: Collection[np.ndarray]) -> bool:
     return 2 * sum(0 < box.max() <= 1.5 for box in boxes) > len(boxes)
 
 
-def _numbers_in(value: Any) -> list[float]:
-    text = str(value)
-    return numbers_of(re.findall(NUMBER, text)) if _ONLY_NUMBERS.fullmatch(text) else []
-
-
 def _holds_box(value: Any) -> bool:
     """Also true of a box in a notation that we cannot read, so that reading it refuses the file."""
     text = str(value)[:500]
     is_listed = _ONLY_NUMBERS.fullmatch(text) or re.search(r"[\[({]", text)
     return bool(is_listed) and len(re.findall(NUMBER, text)) >= 4
-
-
-def _is_width(name: str) -> bool:
-    return bool(_WIDTH.fullmatch(name))
