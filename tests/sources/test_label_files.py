@@ -136,6 +136,11 @@ def test_an_untidy_file_gives_the_clean_samples(read, text):
     assert read(text) == [("a/1.png", "007"), ("a/2.png", "b c")]
 
 
+def test_a_row_of_totals_is_mentioned_once(read, capsys):
+    read("path,label,views\n1.png,a,2\nTotal,,2\n")
+    assert capsys.readouterr().err.count("left out the totals in line 3") == 1
+
+
 @pytest.mark.parametrize(
     "text, labels",
     [

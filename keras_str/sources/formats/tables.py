@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import functools
 import itertools
 import re
 import statistics
@@ -72,6 +73,7 @@ class Table:
 
     def __init__(self, file: DataFile, sign: re.Pattern[str] = IMAGE) -> None:
         self._file, self._start, self._header = file, 0, ""
+        self._say_once = functools.cache(console.say)  # The rows are read more than once.
         head = list(itertools.islice(self._lines(), columns.SAMPLED_ROWS))
         rows = [line for _, line in head if sign.search(line)]
         self._names_images = sign is IMAGE and bool(rows)
@@ -101,7 +103,7 @@ class Table:
         names = self.names
         for number, cells in self._rows():
             if self._names_images and _TOTAL.match(cells[0]) and not any(map(IMAGE.search, cells)):
-                console.say(f"{self._file.path}: left out the totals in line {number}.")
+                self._say_once(f"{self._file.path}: left out the totals in line {number}.")
                 continue
             if len(cells) != len(names):
                 self._check_width(number, cells)
