@@ -18,8 +18,8 @@ Pair = tuple[str | None, str | None]
 
 
 def find_files(folder: DataFolder) -> list[DataFile]:
-    names = [name for name in folder.names if name.lower().endswith((".txt", *IMAGE_SUFFIXES))]
-    return folder.files(names) if paired_texts(names) else []
+    """One text file stands for the set, which is its whole folder."""
+    return folder.files(sorted(paired_texts(folder.names))[:1])
 
 
 def paired_texts(names: Collection[str]) -> set[str]:
@@ -48,10 +48,11 @@ class TextFiles(StoredSet):
 
     format = "text_files"
 
-    def __init__(self, *files: DataFile) -> None:
-        self._folder, options = files[0].path.parent, files[0].options
+    def __init__(self, file: DataFile) -> None:
+        self._folder, options = file.path.parent, file.options
         self.name = self._folder.resolve().name
-        self._pairs = _pair_up([file.path.name for file in files])
+        visible = (entry for entry in os.scandir(self._folder) if not entry.name.startswith("."))
+        self._pairs = _pair_up(sorted(entry.name for entry in visible if not entry.is_dir()))
         names = [text for image, text in self._pairs if text and image]
         texts = read_texts([self._folder / name for name in names], options.encoding)
         self._labels = {name: text.strip() for name, text in zip(names, texts, strict=True)}
