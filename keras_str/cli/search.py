@@ -23,8 +23,8 @@ from absl import flags
 from keras_str import console
 from keras_str.cli import app, job_flags, shared_flags
 from keras_str.errors import check_choice
-from keras_str.search.evolution import DOMAINS
 from keras_str.search.search import Search
+from keras_str.search.space import DOMAINS
 from keras_str.text.charset import NAMED_CHARSETS
 
 

@@ -13,8 +13,8 @@ from PIL import Image
 
 from keras_str.evaluation.plots import style
 from keras_str.images.saving import picture_kind, save_picture
-from keras_str.search.evolution import Space
 from keras_str.search.log import Trial
+from keras_str.search.space import Space
 
 _ORIGINS = {"random": "C7", "crossover": "C0", "mutation": "C1"}
 PLOT = picture_kind("a search's plot")

@@ -10,11 +10,12 @@ from keras_str import console
 from keras_str.errors import InputError, check_choice
 from keras_str.evaluation.statistics import kendall_tau
 from keras_str.search import plot
-from keras_str.search.evolution import STRATEGIES, Evolution, Space
+from keras_str.search.evolution import STRATEGIES, Evolution
 from keras_str.search.flagfile import write_flagfile
 from keras_str.search.folder import check_folder, with_stored_validation
 from keras_str.search.ledger import Ledger, open_storage
 from keras_str.search.log import Trial
+from keras_str.search.space import Space
 from keras_str.search.workers import Workers, environments
 from keras_str.training import inputs
 from keras_str.training.job import SYNTH_FLAGS, Job, check_least

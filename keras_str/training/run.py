@@ -3,10 +3,8 @@
 import contextlib
 import dataclasses
 import math
-import signal
 import threading
 import time
-from collections.abc import Iterator
 
 import keras
 import numpy as np
@@ -14,20 +12,19 @@ import tensorflow as tf
 
 from keras_str import console, files
 from keras_str.errors import InputError
-from keras_str.evaluation.statistics import mcnemar
 from keras_str.models.detector_files import trains_detector
 from keras_str.training import devices
+from keras_str.training.choosing import becomes_best
 from keras_str.training.detection import DetectorTask
 from keras_str.training.job import Job
 from keras_str.training.learner import Learner
 from keras_str.training.logs import Logs
 from keras_str.training.recognition import RecognizerTask
 from keras_str.training.run_folder import RunFolder, State
+from keras_str.training.stopping import stop_signals
 from keras_str.training.task import Task, Validation
 
 _LOG_EVERY = 50
-_SIGNIFICANCE = 0.05
-_ECHO_SECONDS = 10
 
 
 class Diverged(InputError):
@@ -107,7 +104,7 @@ def train_noting_flags(job: Job, flags: str) -> Result | None:
         run = _Run(job, folder, task, strategy)
         if chief:
             folder.write_settings(settings, flags)
-        with _stop_signals() as stop_asked, devices.plain_errors(strategy):
+        with stop_signals() as stop_asked, devices.plain_errors(strategy):
             run.train_to(steps, stop_asked)
     if not chief:
         return None
@@ -223,48 +220,3 @@ class _Run:
     def _save(self, target: files.StrPath) -> None:
         with files.atomic(target) as path:
             self._task.model.save(path)
-
-
-def becomes_best(state: State, validation: Validation, prefer_latest: bool) -> bool:
-    """Whether the model that was just validated replaces the best one. Updates `state.peak`.
-
-    Args:
-        prefer_latest: Keep an earlier model only if the highest scorer so far beats this one by
-            more than chance. Otherwise the higher score wins. A fine-tuning improves as its
-            learning rate falls, and its few validation samples often say otherwise by luck.
-    """
-    marks = "".join("01"[correct] for correct in validation.correct)
-    if not (prefer_latest and state.peak and len(state.peak) == len(marks)):
-        is_best = state.best_score is None or list(validation.scores.values()) >= state.best_score
-        state.peak = marks if is_best else state.peak
-        return is_best
-    pairs = list(zip(marks, state.peak, strict=True))
-    wins, losses = pairs.count(("1", "0")), pairs.count(("0", "1"))
-    if wins >= losses:
-        state.peak = marks
-    return wins >= losses or mcnemar(wins, losses) >= _SIGNIFICANCE
-
-
-@contextlib.contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    """Makes SIGINT and SIGTERM stop the run after the current step. A repeat stops it at once."""
-    asked = threading.Event()
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-
-    first = math.inf
-
-    def ask(*_: object) -> None:
-        nonlocal first
-        asked.set()
-        # A job's processes often get one request twice: from the system, and from their parent.
-        first = min(first, time.monotonic())
-        if time.monotonic() - first > _ECHO_SECONDS:
-            raise KeyboardInterrupt
-
-    previous = {number: signal.signal(number, ask) for number in numbers}
-    try:
-        yield asked
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from keras_str import InputError, Protocol
-from keras_str.search.evolution import DOMAINS, Evolution, Space
+from keras_str.search.evolution import Evolution
+from keras_str.search.space import DOMAINS, Space
 
 TABLE_2 = {
     "real_share": [0, 0.0625, 0.125, 0.1875, 0.25, 0.3125, 0.375, 0.4375, 0.5],

@@ -11,9 +11,9 @@ import keras_str
 from keras_str.cli.train import _describe_rehearsal
 from keras_str.reading.calibration import Calibration
 from keras_str.training import rehearsal
+from keras_str.training.choosing import becomes_best
 from keras_str.training.devices import describe_devices
 from keras_str.training.recognition import RecognizerTask
-from keras_str.training.run import becomes_best
 from keras_str.training.run_folder import RunFolder, State
 from keras_str.training.start import starting_model
 from keras_str.training.task import Validation

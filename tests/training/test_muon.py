@@ -4,7 +4,8 @@ import pytest
 
 import keras_str
 from keras_str import stages
-from keras_str.training.optimizers import Muon, make_optimizer
+from keras_str.training.muon import Muon
+from keras_str.training.optimizers import make_optimizer
 
 
 @pytest.mark.parametrize("shape", [(40, 16), (16, 40), (20, 16), (16, 20), (3, 3, 4, 16)])

@@ -15,7 +15,7 @@ from keras_str.sources.formats.json_labels import json_values
 from keras_str.sources.formats.tables import Table
 from keras_str.sources.parsing.boxes import CORNERS, numbers_of, read_cell, rotated_box
 from keras_str.sources.parsing.columns import IMAGE_NAMES, Record, named, names_image, plain_name
-from keras_str.sources.parsing.label_file import find_images
+from keras_str.sources.parsing.image_folder import find_images
 from keras_str.sources.parsing.records import STATED_SIZE, located, open_records
 from keras_str.sources.source import Source
 

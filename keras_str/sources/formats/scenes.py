@@ -11,7 +11,7 @@ from keras_str.sources.formats import tables
 from keras_str.sources.formats.text_files import paired_texts
 from keras_str.sources.parsing.boxes import corners, find_layout, typed_numbers
 from keras_str.sources.parsing.columns import SUFFIX
-from keras_str.sources.parsing.label_file import find_images
+from keras_str.sources.parsing.image_folder import find_images
 from keras_str.sources.parsing.records import located
 from keras_str.sources.photos import ILLEGIBLE, LabelledPhoto, PhotoSet, labelled_region
 from keras_str.text.encodings import numbered_lines, read_texts

@@ -9,20 +9,16 @@ import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from keras_str import console
-from keras_str.errors import InputError, SampleError
-from keras_str.images.loading import image_size
+from keras_str.errors import InputError
 from keras_str.sources.candidates import DataFile, parse_json
 from keras_str.sources.parsing import columns
-from keras_str.sources.parsing.boxes import CORNERS, BoxColumns, are_fractions, find_box, numbers_of
+from keras_str.sources.parsing.boxes import CORNERS, BoxColumns, find_box, numbers_of
 from keras_str.sources.parsing.columns import SAMPLED_ROWS, Record, Sample, listing, named
 from keras_str.sources.parsing.label_file import LabelFile, Row
-from keras_str.sources.photos import ILLEGIBLE, LabelledPhoto, PhotoSet, labelled_region
+from keras_str.sources.parsing.regions import Region, fitted_photos
+from keras_str.sources.photos import ILLEGIBLE, PhotoSet
 from keras_str.sources.source import Source
 
 Records = Callable[[], Iterable[tuple[int, Record]]]
@@ -34,15 +30,6 @@ _TABLES = ("csv", "list")
 _DONUT = re.compile(r'\{\s*"gt_parses?"\s*:')
 _ILLEGIBLE_NAMES = re.compile(r"illegible|illegibility|ignore|difficult|iscrowd|dontcare")
 _ANGLE_NAMES = re.compile(r"angle|rotation|theta")
-
-
-class _Region(NamedTuple):
-    """A region as its file gives it. `kind` is its class, and `stated_size` its photo's size."""
-
-    corners: np.ndarray
-    stated_size: list[float] | None
-    kind: str
-    illegible: bool
 
 
 @contextlib.contextmanager
@@ -83,7 +70,7 @@ def open_records(
         raise InputError(f"{file.path} holds no samples.")
     with located(file.path):
         roles = _Roles(file, sample, format)
-    regions: dict[int, _Region] = {}
+    regions: dict[int, Region] = {}
 
     def rows() -> Iterator[Row]:
         last = None
@@ -104,7 +91,7 @@ def open_records(
             roles.check_texts(lambda: (x for x in source.texts() if x not in (None, ILLEGIBLE)))
     if not regions and (file.options.needs_text or any(source.texts())):
         return source
-    return PhotoSet(_fitted_photos(file, source, regions), source.name, format)
+    return PhotoSet(fitted_photos(file, source, regions), source.name, format)
 
 
 class _Roles:
@@ -188,7 +175,7 @@ class _Roles:
             raise InputError(f"the label must be one string, not {label!r:.40}")
         return label and label.strip()
 
-    def region_of(self, record: Record, box: BoxColumns) -> _Region | None:
+    def region_of(self, record: Record, box: BoxColumns) -> Region | None:
         if (corners := box.read(record)) is None:
             return None
         if len(corners) == 2 and any(numbers_of([record.get(key) or 0 for key in self._angles])):
@@ -196,80 +183,4 @@ class _Roles:
         stated = numbers_of([side or 0 for side in record.get(STATED_SIZE, (0, 0))])
         flagged = any(str(record.get(key)).lower() in ("true", "1", "yes") for key in self._flags)
         kind = str(record.get(self._class) or "")
-        return _Region(corners, stated if min(stated) > 0 else None, kind, flagged)
-
-
-def _fitted_photos(
-    file: DataFile, rows: LabelFile, regions: dict[int, _Region]
-) -> list[LabelledPhoto]:
-    """Groups the regions, which are keyed by their rows, into photos, in the photos' pixels."""
-    paths = list(map(Path, rows.image_files()))
-    texts = list(rows.texts())
-    for index, text in enumerate(texts):
-        if text and index not in regions:
-            raise InputError(f"{rows.describe(index)}: this text has no box, but others do.")
-    regions = _of_text_classes(file, regions, texts)
-    if are_fractions([region.corners for region in regions.values()]):
-        regions = {index: region._replace(stated_size=[1, 1]) for index, region in regions.items()}
-    elif rows.format in ("csv", "list", "json", "parquet"):
-        unsized = [(paths[i], r.corners) for i, r in regions.items() if not r.stated_size]
-        _check_inside(file, unsized)
-    stated = {paths[i]: region.stated_size for i, region in regions.items() if region.stated_size}
-    scales = {path: _scale(path, size) for path, size in stated.items()}
-    photos = {path: LabelledPhoto(path, []) for path in paths if scales.get(path, (1, 1))}
-    if misfits := [path for path, scale in scales.items() if not scale]:
-        path, was = misfits[0], "{:g}x{:g}".format(*stated[misfits[0]])
-        cause = "{} is {}x{}, but was labelled as {}".format(path, *image_size(path), was)
-        cause += ", so it has been turned, cropped or stretched"
-        if not any(paths[index] in photos for index in regions):
-            raise InputError(f"{file.path}: {cause}. Use the photos as they were labelled.")
-        console.say(f"Left out {len(misfits):,} photos of {file.path} [first: {cause}].")
-    for index, region in regions.items():
-        if photo := photos.get(paths[index]):
-            corners, place = region.corners * (scales.get(photo.path) or 1), rows.describe(index)
-            photo.regions.append(labelled_region(corners, texts[index], place, region.illegible))
-    return list(photos.values())
-
-
-def _of_text_classes(
-    file: DataFile, regions: dict[int, _Region], texts: list[str | None]
-) -> dict[int, _Region]:
-    """Drops the classes that never have a text, such as "car" beside "plate"."""
-    kinds = {region.kind for region in regions.values() if not region.illegible} - {""}
-    written = {region.kind for index, region in regions.items() if texts[index]}
-    if not written and len(kinds) > 1:
-        raise InputError(
-            f"{file.path} has no texts to show which of the classes {listing(sorted(kinds))} are "
-            "words. Remove the others, or give --label_column with the classes' column if all are."
-        )
-    others = kinds - written if written else set()
-    if others:
-        console.say(f"{file.path}: left out the classes without texts: {listing(sorted(others))}.")
-    return {index: region for index, region in regions.items() if region.kind not in others}
-
-
-def _check_inside(file: DataFile, boxes: list[tuple[Path, np.ndarray]]) -> None:
-    """Refuses boxes of which most reach well past their image, as those of cut-out crops do."""
-    probes = [(_size(path), corners) for path, corners in boxes[:: len(boxes) // 20 + 1]]
-    outside = [(corners > np.multiply(size, 1.05) + 2).any() for size, corners in probes if size]
-    if 2 * sum(outside) > len(outside):
-        raise InputError(
-            f"{file.path}: most boxes do not fit in their images. Check --box_format, which is "
-            "none if the images are already cut out."
-        )
-
-
-def _scale(photo: Path, stated: list[float]) -> tuple[float, float] | None:
-    """What takes boxes from the stated size to the photo's, or None if it has another shape."""
-    if not (size := _size(photo)):
-        return 1, 1
-    across, down = size[0] / stated[0], size[1] / stated[1]
-    is_turned = size[0] != size[1] and list(size[::-1]) == stated
-    fits = stated == [1, 1] or (abs(across / down - 1) < 0.02 and not is_turned)
-    return (across, down) if fits else None
-
-
-def _size(photo: Path) -> tuple[int, int] | None:
-    with contextlib.suppress(SampleError):  # The sample is counted as bad when it is used.
-        return image_size(photo)
-    return None
+        return Region(corners, stated if min(stated) > 0 else None, kind, flagged)
