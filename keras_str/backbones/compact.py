@@ -6,13 +6,12 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from keras_str.layers.base import Block, register
+from keras_str.layers.base import Block
 from keras_str.layers.convolution import Conv
 
 _STRIDES = ((2, 2), (2, 2), (2, 1), (2, 1))
 
 
-@register
 class CompactCNN(Block):
     """The backbone of the shipped models: four strided stages, small enough to be fast on a CPU.
 

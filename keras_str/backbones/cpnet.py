@@ -2,15 +2,36 @@
 
 from typing import Any
 
+import keras
 import tensorflow as tf
 
-from keras_str.layers.base import Block, chain, register, repeats, scaled
+from keras_str.backbones.resnets import FPN
+from keras_str.layers.base import Block, chain, flatten, repeats, scaled
 from keras_str.layers.convolution import Conv, max_pool
-from keras_str.layers.pyramid import FPN, NonLocal
 from keras_str.layers.residual import Residual
 
 
-@register
+class NonLocal(Block):
+    """Embedded-Gaussian attention over a whole map (Wang et al., 2018)."""
+
+    def __init__(self, filters: int, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.query = keras.layers.Dense(filters // 2)
+        self.key = keras.layers.Dense(filters // 2, use_bias=False)
+        self.value = keras.layers.Dense(filters // 2)
+        self.out = keras.layers.Dense(filters, kernel_initializer="zeros")
+
+    def call(self, maps: tf.Tensor) -> tf.Tensor:
+        keys, values = (
+            flatten(tf.nn.max_pool2d(f(maps), 2, 2, "SAME")) for f in (self.key, self.value)
+        )
+        # The keys are far smaller than the scores, so they take the scaling.
+        scores = tf.matmul(
+            flatten(self.query(maps)), keys * keys.shape[-1] ** -0.5, transpose_b=True
+        )
+        return maps + tf.reshape(self.out(tf.nn.softmax(scores) @ values), [-1, *maps.shape[1:]])
+
+
 class CPNet(Block):
     """The backbone of CSTR: an enlarged ResNet with attention and a feature pyramid.
 

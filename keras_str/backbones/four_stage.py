@@ -4,9 +4,9 @@ from typing import Any
 
 import tensorflow as tf
 
-from keras_str.layers.base import Block, chain, register, repeats, scaled
-from keras_str.layers.convolution import Conv, max_pool
-from keras_str.layers.grcl import GRCL
+from keras_str.layers.base import Block, chain, repeats, scaled
+from keras_str.layers.convolution import Conv, convolution, max_pool
+from keras_str.layers.normalization import BatchNorm
 from keras_str.layers.residual import Residual
 
 
@@ -20,7 +20,6 @@ def _width(published: int, scale: float, filters: int | None) -> int:
     return scaled(published, scale) if filters is None else max(1, filters * published // 512)
 
 
-@register
 class VGG(Block):
     """The backbone of CRNN: seven convolutions in the style of VGG.
 
@@ -52,7 +51,32 @@ class VGG(Block):
         return self.last(maps)
 
 
-@register
+class GRCL(Block):
+    """The gated recurrent convolution layer (Wang and Hu, 2017).
+
+    Its four convolutions are shared by all iterations, each of which has five batch norms.
+    """
+
+    def __init__(self, filters: int, iterations: int = 5, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.input_gate, self.state_gate = convolution(filters, 1), convolution(filters, 1)
+        self.input_main, self.state_main = convolution(filters, 3), convolution(filters, 3)
+        self.first_norm = BatchNorm()
+        self.norms = [[BatchNorm() for _ in range(5)] for _ in range(iterations)]
+
+    def call(self, inputs: tf.Tensor, training: bool = False) -> tf.Tensor:
+        input_gate, input_main = self.input_gate(inputs), self.input_main(inputs)
+        state = tf.nn.relu(self.first_norm(input_main, training=training))
+        for *norms, gated_norm in self.norms:
+            terms = (input_gate, self.state_gate(state), input_main, self.state_main(state))
+            gate_a, gate_b, forward, recurrent = (
+                norm(term, training=training) for norm, term in zip(norms, terms, strict=True)
+            )
+            gated = gated_norm(recurrent * tf.sigmoid(gate_a + gate_b), training=training)
+            state = tf.nn.relu(forward + gated)
+        return state
+
+
 class RCNN(Block):
     """The backbone of GRCNN: three gated recurrent convolution layers.
 
@@ -87,7 +111,6 @@ class RCNN(Block):
         return self.last(maps, training=training)
 
 
-@register
 class ResNet(Block):
     """The backbone of TRBA and SCATTER: the 29-layer ResNet of Cheng et al. (2017).
 

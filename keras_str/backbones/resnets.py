@@ -7,9 +7,8 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str import extras
-from keras_str.layers.base import Block, chain, flatten, register, repeats, scaled
-from keras_str.layers.convolution import Conv, max_pool
-from keras_str.layers.pyramid import FPN
+from keras_str.layers.base import Block, chain, flatten, repeats, scaled
+from keras_str.layers.convolution import Conv, max_pool, resize_like
 from keras_str.layers.residual import Residual
 
 _IMAGENET_MEAN = (0.485, 0.456, 0.406)
@@ -29,7 +28,6 @@ def _stages(
     ]
 
 
-@register
 class ResNet18(Block):
     """The backbone of ResBiL: ImageNet's ResNet18, followed by a 4x4 "bridge" convolution.
 
@@ -70,7 +68,6 @@ class ResNet18(Block):
         return flatten(self.bridge(self.trunk(images, training), training=training))
 
 
-@register
 class ResNet45(Block):
     """The backbone of ABINet: a 45-layer ResNet that keeps a two-dimensional map.
 
@@ -97,7 +94,23 @@ class ResNet45(Block):
         return chain(self.blocks, images, training)
 
 
-@register
+class FPN(Block):
+    """Merges three stages' maps, finest first, into one at the finest's size (Lin et al., 2017)."""
+
+    def __init__(self, filters: int = 512, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.laterals = [Conv(filters, 1, norm=False, activation=None) for _ in range(3)]
+        self.smoothers = [[Conv(filters) for _ in range(count)] for count in (1, 1, 2)]
+
+    def call(self, stages: Sequence[tf.Tensor], training: bool = False) -> tf.Tensor:
+        levels = [lateral(maps) for lateral, maps in zip(self.laterals, stages, strict=True)]
+        for level in (1, 0):
+            levels[level] += resize_like(levels[level + 1], levels[level])
+        pairs = zip(self.smoothers, levels, strict=True)
+        finest, *coarser = (chain(smoother, maps, training) for smoother, maps in pairs)
+        return finest + sum(resize_like(maps, finest) for maps in coarser)
+
+
 class ResNet50FPN(Block):
     """The backbone of SRN: a ResNet50 whose last three stages are merged by a feature pyramid.
 

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from keras_str.errors import InputError
 from keras_str.heads.base import ParallelHead
-from keras_str.layers.base import Block, Shape, flatten, register
+from keras_str.layers.base import Block, Shape, flatten
 from keras_str.layers.convolution import Conv, resize_like
 from keras_str.layers.transformer import GatedFusion, Transformer, positions
 from keras_str.layers.vocabulary import CharacterEmbedding, Classifier
@@ -40,7 +40,6 @@ class PositionAttention(Block):
         return tf.nn.softmax(scores * units**-0.5) @ flatten(maps)
 
 
-@register
 class ABINetHead(ParallelHead):
     """The head of ABINet, which corrects a visual reading with a language model.
 
@@ -99,12 +98,10 @@ class ABINetHead(ParallelHead):
         # mask, or the mask would leak that position's prediction to itself.
         ends = tf.cast(tf.argmax(probabilities, -1) == 0, tf.float32)
         own = ends[:, :, None] * np.triu(np.ones((steps, steps), np.float32), 1)
-        visible = (tf.cumsum(ends, 1, exclusive=True)[:, None] - own == 0) & ~np.eye(
-            steps, dtype=bool
-        )
-        return self.language(
-            tf.zeros_like(memory) + place, memory + place, visible, training=training
-        )
+        before_end = tf.cumsum(ends, 1, exclusive=True)[:, None] - own == 0
+        visible = before_end & ~np.eye(steps, dtype=bool)
+        queries = tf.zeros_like(memory) + place
+        return self.language(queries, memory + place, visible, training=training)
 
     def stages(self, features: tf.Tensor, training: bool) -> list[tuple[float, tf.Tensor]]:
         visual = self.attention(features, training=training)

@@ -6,11 +6,10 @@ import tensorflow as tf
 
 from keras_str.errors import check_choice
 from keras_str.heads.base import Head
-from keras_str.layers.base import Shape, columns, register
+from keras_str.layers.base import Shape, columns
 from keras_str.layers.vocabulary import Classifier
 
 
-@register
 class ClassificationHead(Head):
     """The head of CSTR, which classifies all the positions of the text at once.
 

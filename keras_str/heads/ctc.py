@@ -5,11 +5,10 @@ from typing import Any
 import tensorflow as tf
 
 from keras_str.heads.base import Head
-from keras_str.layers.base import columns, register
+from keras_str.layers.base import columns
 from keras_str.layers.vocabulary import Classifier
 
 
-@register
 class CTCHead(Head):
     """A linear classifier on each frame, trained with the CTC loss.
 

@@ -6,14 +6,13 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from keras_str.heads.attention import AttentionDecoder
 from keras_str.heads.base import Head
-from keras_str.layers.base import Shape, columns, register
-from keras_str.layers.decoder import AttentionDecoder
+from keras_str.layers.base import Shape, columns
 from keras_str.layers.recurrent import BiLSTM
 from keras_str.layers.vocabulary import Classifier
 
 
-@register
 class GTCHead(Head):
     """The head of GTC (guided training of CTC).
 
@@ -65,9 +64,8 @@ class GTCHead(Head):
     def call(self, features: tf.Tensor) -> tf.Tensor:
         frames = tf.stop_gradient(columns(features))
         if self.graph:
-            directions = tf.math.l2_normalize(
-                tf.cast(self.similarity(frames), tf.float32), -1, 1e-6
-            )
+            projected = tf.cast(self.similarity(frames), tf.float32)
+            directions = tf.math.l2_normalize(projected, -1, 1e-6)
             places = np.arange(frames.shape[1], dtype=np.float32)
             nearness = tf.sigmoid(1 - np.abs(places[:, None] - places))
             adjacency = tf.matmul(directions, directions, transpose_b=True) * nearness

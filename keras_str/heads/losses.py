@@ -1,12 +1,24 @@
-"""CTC and cross-entropy, for exact labels and for the loose ones of `text.looseness`."""
+"""Losses and edit distances, for exact labels and for the loose ones of `text.looseness`."""
 
 import tensorflow as tf
 
-from keras_str.layers.labels import class_numbers, merging
 from keras_str.text.charset import Charset
+from keras_str.text.looseness import TRUST_SHIFT, Loose, merged_classes
 
 _TINY = 1e-30
 _IMPOSSIBLE = -1e4
+
+
+def class_numbers(labels: tf.Tensor) -> tf.Tensor:
+    """Labels without the marks that say which are loose."""
+    return tf.abs(labels) % (1 << TRUST_SHIFT)
+
+
+def merging(labels: tf.Tensor, charset: Charset, has_blank: bool = True) -> tf.Tensor:
+    """[batch, classes]: the class that stands for each class when a sample is scored."""
+    lowest = tf.reduce_min(labels, 1)
+    loose = tf.where(lowest < 0, int(Loose.EVERYTHING) - -lowest // (1 << TRUST_SHIFT), 0)
+    return tf.gather(merged_classes(charset, has_blank), loose)
 
 
 def fit_length(labels: tf.Tensor, length: int | tf.Tensor) -> tf.Tensor:
@@ -63,6 +75,19 @@ def cross_entropy(
     length = tf.math.count_nonzero(ids, 1, keepdims=True, dtype=tf.int32)
     counted = tf.cast(tf.range(tf.shape(ids)[1]) <= length, tf.float32)
     return tf.reduce_sum(losses * counted, 1) / tf.reduce_sum(counted, 1)
+
+
+def edit_distances(read: tf.Tensor, labels: tf.Tensor, charset: Charset) -> tf.Tensor:
+    """Levenshtein distances between rows of class numbers. Loose labels are compared loosely."""
+    # The added column is for the number that stands for a character outside the charset.
+    merged_into = tf.pad(merging(labels, charset), [[0, 0], [0, 1]], constant_values=-1)
+
+    def characters(ids: tf.Tensor) -> tf.SparseTensor:
+        ids = tf.gather(merged_into, class_numbers(ids), batch_dims=1)
+        return tf.ragged.boolean_mask(ids, ids != 0).to_sparse()
+
+    distances = tf.edit_distance(characters(read), characters(labels), normalize=False)
+    return tf.ensure_shape(distances, [None])
 
 
 def _scores_of(wanted: tf.Tensor, logits: tf.Tensor, merged_into: tf.Tensor) -> tf.Tensor:

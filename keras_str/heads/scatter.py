@@ -8,9 +8,8 @@ import keras
 import tensorflow as tf
 
 from keras_str.errors import InputError
-from keras_str.heads.attention import StepwiseHead
-from keras_str.layers.base import Block, Shape, columns, register
-from keras_str.layers.decoder import AttentionDecoder
+from keras_str.heads.attention import AttentionDecoder, StepwiseHead
+from keras_str.layers.base import Block, Shape
 from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
 from keras_str.layers.vocabulary import Classifier
 
@@ -56,7 +55,6 @@ class SelectiveBlock(Block):
         return self.selection(joined) * joined
 
 
-@register
 class ScatterHead(StepwiseHead):
     """The head of SCATTER: a stack of selective-contextual blocks, each with its own decoder.
 
@@ -120,7 +118,7 @@ class ScatterHead(StepwiseHead):
         ]
 
     def _visual(self, features: tf.Tensor) -> tf.Tensor:
-        frames = tf.cast(columns(features), self.compute_dtype)
+        frames = super().frames(features)
         return frames * self.text_attention(frames)
 
     def _refined(self, visual: tf.Tensor) -> Iterator[tuple[SelectiveBlock, tf.Tensor]]:
@@ -159,7 +157,5 @@ class ScatterHead(StepwiseHead):
         # relates losses of the same scale.
         length = tf.maximum(tf.math.count_nonzero(labels, 1, dtype=tf.float32), 1)
         visual = self.ctc_loss(self.ctc_branch(features), labels) / length
-        loss = self.ctc_weight * visual + sum(
-            self.cross_entropy(logits, labels) for logits in every
-        )
-        return loss, every[-1]
+        decoders = sum(self.cross_entropy(logits, labels) for logits in every)
+        return self.ctc_weight * visual + decoders, every[-1]

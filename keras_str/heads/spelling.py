@@ -7,15 +7,16 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.heads.ctc import CTCHead
-from keras_str.layers.base import columns, register
-from keras_str.layers.ngrams import NgramTable, column, integer_type, spread
+from keras_str.layers.base import Block, columns
+from keras_str.layers.exportable import column, integer_type, spread, unquantized_gather
 from keras_str.text import ngrams
 
 _KINDS = (ngrams.BOUNDARY, ngrams.DIGIT)
 _FIRST_TRUST = 0.3
+_ORDER = ngrams.ORDER
+_REACH = _ORDER - 1
 
 
-@register
 class SpellingHead(CTCHead):
     """A CTC head that corrects doubtful characters with a table of character n-grams.
 
@@ -56,9 +57,9 @@ class SpellingHead(CTCHead):
         self.candidates = min(candidates, self.charset.num_classes)
         self.iterations = iterations
         self.ngrams = NgramTable(table_size)
-        start = keras.initializers.Constant([_FIRST_TRUST] * ngrams.ORDER + [0.0] * 3)
+        start = keras.initializers.Constant([_FIRST_TRUST] * _ORDER + [0.0] * 3)
         self.gate = keras.layers.Dense(
-            ngrams.ORDER + 3, kernel_initializer="zeros", bias_initializer=start, name="gate"
+            _ORDER + 3, kernel_initializer="zeros", bias_initializer=start, name="gate"
         )
 
     def learn_language(self, language: str) -> None:
@@ -97,3 +98,69 @@ class SpellingHead(CTCHead):
     ) -> tuple[tf.Tensor, tf.Tensor]:
         visual, final = self.every_decoder(features)
         return (self.ctc_loss(visual, labels) + self.ctc_loss(final, labels)) / 2, final
+
+
+class NgramTable(Block):
+    """Looks up the weights of n-grams by their keys. It is filled once, and never trained."""
+
+    graftable = False  # `graft` must not overwrite a new model's own language.
+
+    def __init__(self, size: int) -> None:
+        super().__init__(name="ngrams", dtype="float32")
+        self.size = size
+        empty = keras.initializers.Constant(ngrams.LEVELS // 2)
+        self.table = self.add_weight((size,), empty, trainable=False, name="table")
+        self.built = True
+
+    def call(self, keys: tf.Tensor) -> tf.Tensor:
+        rounds = keys // self.size
+        entries = unquantized_gather(self.table, keys - rounds * self.size)
+        levels = entries - rounds % ngrams.CHECKS * ngrams.LEVELS
+        found = tf.cast((levels >= 0) & (levels < ngrams.LEVELS), tf.float32)
+        return found * tf.cast(levels - ngrams.LEVELS // 2, tf.float32) / ngrams.LEVELS_A_NAT
+
+    def evidence(self, best: tf.Tensor, read: tf.Tensor, tried: tf.Tensor) -> tf.Tensor:
+        """The weights [batch, frames, candidates, order] of the n-grams that hold each candidate.
+
+        For the blank, these are the n-grams that join the characters on its two sides.
+
+        Args:
+            best: The class that is read at each frame.
+            read: That class's code.
+            tried: The codes of each frame's candidates, with 0 for the blank.
+        """
+        candidates = tried.shape[-1]
+        left, right = (tf.stack([side] * candidates, 2) for side in _around(best, read))
+        is_character = column(tf.cast(tried > 0, tried.dtype))
+        inserted = tf.concat([column(tried), right[:, :, :, :-1]], -1)
+        window = tf.concat([left, right + is_character * (inserted - right)], -1)
+        # An n-gram starts at the candidate or up to five places before it.
+        terms = tf.concat([window[:, :, :, n : n + _ORDER] for n in range(_ORDER)], -1)
+        terms = tf.reshape(terms, [-1, tf.shape(tried)[1], candidates, _ORDER, _ORDER])
+        multipliers = np.array(ngrams.MULTIPLIERS, tried.dtype.name)[:, None]
+        weights = self(tf.cumsum(terms * multipliers, 3))
+        last, start = np.ogrid[:_ORDER, :_ORDER]
+        covers = (start + last >= _REACH).astype(np.float32)
+        begins_here = (start == _REACH).astype(np.float32)
+        counted = tf.gather(
+            np.stack([covers - begins_here, covers]), tf.cast(tried > 0, tried.dtype)
+        )
+        return tf.reduce_sum(weights * counted, -1)
+
+
+def _around(best: tf.Tensor, read: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The codes of the five characters before each frame's own, and of the six after it."""
+    batch, frames = tf.unstack(tf.shape(best, best.dtype))
+    inked = tf.cast(best > 0, best.dtype)
+    starts = inked * tf.cast(best != tf.pad(best, [[0, 0], [1, 0]])[:, :-1], best.dtype)
+    count = tf.cumsum(starts, 1)
+    boundary = ngrams.code(ngrams.BOUNDARY)
+    # The characters move to the front of their row, and the other frames, as zeros, to the back.
+    places = starts * (count - 1) + (1 - starts) * (frames - 1 - tf.range(frames) + count)
+    text = spread(starts * (read - boundary), places, frames)
+    text = tf.reshape(tf.pad(text, [[0, 0], [_REACH, _ORDER]]) + boundary, [-1])
+    after = count + column(tf.range(batch)) * (frames + _REACH + _ORDER)
+    return (
+        tf.gather(text, column(after - inked) + np.arange(_REACH, dtype=best.dtype.name)),
+        tf.gather(text, column(after) + np.arange(_REACH, _REACH + _ORDER, dtype=best.dtype.name)),
+    )

@@ -7,12 +7,11 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.heads.base import ParallelHead
-from keras_str.layers.base import Shape, flatten, register
+from keras_str.layers.base import Shape, flatten
 from keras_str.layers.transformer import GatedFusion, Transformer, positions
 from keras_str.layers.vocabulary import CharacterEmbedding, Classifier
 
 
-@register
 class SRNHead(ParallelHead):
     """The head of SRN (the semantic reasoning network).
 

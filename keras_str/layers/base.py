@@ -21,8 +21,14 @@ class Block(keras.layers.Layer):
     """A layer made of other layers, which builds them by tracing `call` once.
 
     Its config is its constructor's arguments, which must be plain values. Defaults are recorded
-    too, so that changing one later cannot change a saved model.
+    too, so that changing one later cannot change a saved model. The package's own subclasses are
+    registered with Keras, which finds them by name when it opens a model.
     """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("keras_str."):
+            register(cls)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "Block":
         block = super().__new__(cls, *args, **kwargs)

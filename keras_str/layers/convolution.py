@@ -6,7 +6,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from keras_str.layers.base import Block, register
+from keras_str.layers.base import Block
 from keras_str.layers.cpu.convolution import Conv2D
 from keras_str.layers.normalization import BatchNorm
 
@@ -25,7 +25,6 @@ def convolution(
     )
 
 
-@register
 class Conv(Block):
     """Convolution, batch normalisation and ReLU.
 
@@ -58,20 +57,14 @@ class Conv(Block):
         self.activation = keras.activations.get(activation)
 
     def call(self, inputs: tf.Tensor, training: bool = False) -> tf.Tensor:
-        inputs = pad(inputs, self.padding)
-        if self.convolution.can_fold(inputs, self.norm, training):
-            return self.activation(self.convolution.folded(inputs, self.norm))
-        outputs = self.convolution(inputs)
-        if self.norm is not None:
-            outputs = self.norm(outputs, training=training)
+        outputs = self.convolution.with_norm(pad(inputs, self.padding), self.norm, training)
         return self.activation(outputs)
 
 
 def pad(maps: tf.Tensor, padding: tuple[int, int]) -> tf.Tensor:
     rows, columns = padding
-    return (
-        tf.pad(maps, [[0, 0], [rows, rows], [columns, columns], [0, 0]]) if any(padding) else maps
-    )
+    margins = [[0, 0], [rows, rows], [columns, columns], [0, 0]]
+    return tf.pad(maps, margins) if any(padding) else maps
 
 
 def max_pool(

@@ -4,16 +4,12 @@ Keras has no public way to do these things. They are the reason for the upper bo
 pyproject.toml: check this file against a new Keras before raising that bound.
 """
 
-import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 import keras
 import tensorflow as tf
-from keras.src.backend.common import global_state
 from keras.src.trainers.compile_utils import MetricsList
-
-_SHARING = ("shared_objects/id_to_obj_map", "shared_objects/id_to_config_map")
 
 
 def children(layer: keras.Layer) -> list[keras.Layer]:
@@ -33,23 +29,6 @@ def own_weights(layer: keras.Layer) -> list[keras.Variable]:
     return sorted(
         [*layer._trainable_variables, *layer._non_trainable_variables], key=lambda w: w.name
     )
-
-
-@contextlib.contextmanager
-def object_sharing_paused() -> Iterator[None]:
-    """Use this around a layer that copies another through its config, as `Bidirectional` does.
-
-    While a model loads, Keras remembers configs by `id()`, and can mistake a new object for a
-    freed one that had the same address.
-    """
-    remembered = {name: global_state.get_global_attribute(name) for name in _SHARING}
-    try:
-        for name in _SHARING:
-            global_state.set_global_attribute(name, None)
-        yield
-    finally:
-        for name, value in remembered.items():
-            global_state.set_global_attribute(name, value)
 
 
 class _ListOfItself(MetricsList):

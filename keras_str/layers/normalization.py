@@ -5,12 +5,10 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from keras_str.layers.base import register
 from keras_str.layers.cpu.tuning import tuned_for_cpu
 from keras_str.layers.keras_internals import descendants
 
 
-@register
 class BatchNorm(keras.layers.BatchNormalization):
     """Batch normalisation of the last axis, with statistics that span all replicas.
 

@@ -5,18 +5,11 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from keras_str.layers.base import Block, Shape, columns, register
+from keras_str.layers.base import Block, Shape, columns
 from keras_str.layers.cpu.lstm import Bidirectional
-from keras_str.layers.exportable import LSTM, LayerNormalization
-from keras_str.layers.keras_internals import object_sharing_paused
+from keras_str.layers.exportable import LayerNormalization
 
 
-def _bidirectional(units: int) -> keras.layers.Layer:
-    with object_sharing_paused():
-        return Bidirectional(LSTM(units, return_sequences=True))
-
-
-@register
 class BiLSTM(Block):
     """A context of bidirectional LSTMs, each followed by a linear layer (Baek et al., 2019).
 
@@ -35,7 +28,7 @@ class BiLSTM(Block):
 
     def __init__(self, units: int = 256, depth: int = 2, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.lstms = [_bidirectional(units) for _ in range(depth)]
+        self.lstms = [Bidirectional(units) for _ in range(depth)]
         self.projections = [keras.layers.Dense(units) for _ in range(depth)]
 
     def call(self, features: tf.Tensor) -> tf.Tensor:
@@ -45,7 +38,6 @@ class BiLSTM(Block):
         return frames
 
 
-@register
 class ResidualBiLSTM(Block):
     """The context of the shipped models: bidirectional LSTMs with residual connections.
 
@@ -68,7 +60,7 @@ class ResidualBiLSTM(Block):
         self.norms = [LayerNormalization() for _ in range(depth + 1)]
 
     def build(self, input_shape: Shape) -> None:
-        self.lstms = [_bidirectional((input_shape[-1] or 0) // 2) for _ in self.norms[1:]]
+        self.lstms = [Bidirectional((input_shape[-1] or 0) // 2) for _ in self.norms[1:]]
 
     def call(self, features: tf.Tensor) -> tf.Tensor:
         frames = self.norms[0](columns(features))

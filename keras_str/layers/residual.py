@@ -5,11 +5,10 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from keras_str.layers.base import Block, Shape, chain, register
+from keras_str.layers.base import Block, Shape, chain
 from keras_str.layers.convolution import Conv
 
 
-@register
 class Residual(Block):
     """Convolutions beside a shortcut, which is a 1x1 convolution where the shape changes.
 
@@ -48,7 +47,6 @@ class Residual(Block):
         return tf.nn.relu(inputs + outputs)
 
 
-@register
 class CBAM(Block):
     """Convolutional block attention (Woo et al., 2018): channel, then spatial attention."""
 
@@ -60,9 +58,7 @@ class CBAM(Block):
 
     def call(self, maps: tf.Tensor, training: bool = False) -> tf.Tensor:
         pools = (tf.reduce_mean, tf.reduce_max)
-        maps *= tf.sigmoid(sum(self.excite(self.squeeze(pool(maps, [1, 2]))) for pool in pools))[
-            :, None, None
-        ]
-        return maps * self.spatial(
-            tf.stack([pool(maps, -1) for pool in pools], -1), training=training
-        )
+        channels = sum(self.excite(self.squeeze(pool(maps, [1, 2]))) for pool in pools)
+        maps *= tf.sigmoid(channels)[:, None, None]
+        places = tf.stack([pool(maps, -1) for pool in pools], -1)
+        return maps * self.spatial(places, training=training)

@@ -6,9 +6,9 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_str.layers.base import Block, chain, register, scaled
+from keras_str.layers.base import Block, chain, scaled
 from keras_str.layers.convolution import Conv
-from keras_str.layers.sampling import sample_bilinear
+from keras_str.layers.exportable import sample_bilinear
 from keras_str.layers.tps import TPS, base_points
 
 _LOOKING_ROWS = 32
@@ -16,7 +16,6 @@ _LOOKING_ROWS = 32
 _LOG_HEIGHTS = (-2.0, 0.3)
 
 
-@register
 class Straightener(Block):
     """A rectifier for lines of any length, which makes the text level, upright and full height.
 
@@ -90,7 +89,6 @@ class Straightener(Block):
         return sample_bilinear(images, self.grid(images, training))
 
 
-@register
 class ColumnTPS(TPS):
     """A `TPS` that finds the text's outline column by column.
 

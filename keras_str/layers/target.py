@@ -5,8 +5,6 @@ import contextvars
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from keras_str.layers.cpu.tuning import plain_ops
-
 
 class ExportTarget(NamedTuple):
     """What a graph is being traced for.
@@ -34,7 +32,6 @@ def tracing_for(format: str, quantize: bool = False) -> Iterator[None]:
     """Inside this block, layers use the ops that suit the given export."""
     token = _TARGET.set(ExportTarget(format, quantize))
     try:
-        with plain_ops():
-            yield
+        yield
     finally:
         _TARGET.reset(token)

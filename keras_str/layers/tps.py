@@ -8,13 +8,11 @@ import numpy as np
 import tensorflow as tf
 
 from keras_str.errors import InputError
-from keras_str.layers.base import Block, register, scaled
+from keras_str.layers.base import Block, scaled
 from keras_str.layers.convolution import Conv, max_pool
-from keras_str.layers.exportable import unquantized_product
-from keras_str.layers.sampling import sample_bilinear
+from keras_str.layers.exportable import sample_bilinear, unquantized_product
 
 
-@register
 class TPS(Block):
     """A thin-plate-spline rectifier, which finds the text's outline and warps it straight.
 

@@ -6,20 +6,17 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_str.layers.base import Block, Shape, flatten, register
+from keras_str.layers.base import Block, Shape, flatten
 from keras_str.layers.exportable import LayerNormalization
 
 
 def positions(count: int, units: int, dtype: str) -> tf.Tensor:
     """Sinusoidal position codes [count, units]."""
     angles = np.arange(count)[:, None] / 10000 ** (np.arange(0, units, 2) / units)
-    return tf.cast(
-        np.stack([np.sin(angles), np.cos(angles)], -1).reshape(count, units).astype(np.float32),
-        dtype,
-    )
+    codes = np.stack([np.sin(angles), np.cos(angles)], -1).reshape(count, units)
+    return tf.cast(codes.astype(np.float32), dtype)
 
 
-@register
 class Transformer(Block):
     """A stack of attention and feed-forward layers.
 
@@ -27,16 +24,8 @@ class Transformer(Block):
         expansion: The feed-forward width, as a multiple of `units`.
     """
 
-    def __init__(
-        self,
-        units: int,
-        depth: int,
-        heads: int = 8,
-        expansion: int = 4,
-        dropout: float = 0.1,
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(**kwargs)
+    def __init__(self, units: int, depth: int, heads: int, expansion: int, dropout: float) -> None:
+        super().__init__()
         layers = keras.layers
         self.steps = [
             [
@@ -67,7 +56,6 @@ class Transformer(Block):
         return self.final_norm(sequence)
 
 
-@register
 class TransformerContext(Block):
     """The context of SRN and ABINet: self-attention among all the positions of a feature map.
 
@@ -106,7 +94,6 @@ class TransformerContext(Block):
         return tf.reshape(self.transformer(sequence, training=training), [-1, *features.shape[1:]])
 
 
-@register
 class GatedFusion(Block):
     """Mixes visual and language features by a sigmoid gate that sees both."""
 

@@ -61,7 +61,6 @@ class Classifier(PerClass):
         return tf.cast(logits + self.bias, tf.float32)
 
 
-@register
 class CharacterEmbedding(PerClass):
     """A vector for each class. It takes class numbers, or distributions over the classes."""
 

@@ -7,13 +7,12 @@ import keras
 import tensorflow as tf
 
 from keras_str.errors import InputError
+from keras_str.heads.losses import edit_distances
 from keras_str.layers.keras_internals import DirectedMean
-from keras_str.layers.labels import class_numbers, merging
 from keras_str.layers.normalization import synchronize
 from keras_str.models.predicting import Predicting, check_pixels
 from keras_str.models.running import apply_gradients, check_not_forked
 from keras_str.models.string_labels import StringLabels, as_array, check_not_numbers
-from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
 
 
@@ -226,16 +225,3 @@ def _with_callback(callbacks: Any, callback: keras.callbacks.Callback) -> Any:
             callbacks.append(callback)
         return callbacks
     return [callback, *keras.tree.flatten(callbacks or [])]
-
-
-def edit_distances(read: tf.Tensor, labels: tf.Tensor, charset: Charset) -> tf.Tensor:
-    """Levenshtein distances between rows of class numbers. Loose labels are compared loosely."""
-    # The added column is for the number that stands for a character outside the charset.
-    merged_into = tf.pad(merging(labels, charset), [[0, 0], [0, 1]], constant_values=-1)
-
-    def characters(ids: tf.Tensor) -> tf.SparseTensor:
-        ids = tf.gather(merged_into, class_numbers(ids), batch_dims=1)
-        return tf.ragged.boolean_mask(ids, ids != 0).to_sparse()
-
-    distances = tf.edit_distance(characters(read), characters(labels), normalize=False)
-    return tf.ensure_shape(distances, [None])

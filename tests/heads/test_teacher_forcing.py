@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from keras_str.layers.decoder import AttentionDecoder
+from keras_str.heads.attention import AttentionDecoder
 
 FRAMES = tf.random.stateless_normal((5, 9, 12), (0, 0)) * 2
 # Out of order, with a tie, an empty label, and one that is longer than the decoder's steps.

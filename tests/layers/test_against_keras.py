@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from keras_str.layers.decoder import AttentionDecoder, DecoderState
+from keras_str.heads.attention import AttentionDecoder, DecoderState
 from keras_str.layers.normalization import BatchNorm
 
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from keras_str.layers.convolution import Conv
 from keras_str.layers.cpu.convolution import convolve
 from keras_str.layers.cpu.lstm import Bidirectional
-from keras_str.layers.cpu.tuning import onednn_without_avx512, plain_ops
+from keras_str.layers.cpu.tuning import onednn_without_avx512
 from keras_str.layers.recurrent import BiLSTM
+from keras_str.layers.target import tracing_for
 from keras_str.models.detector import load_detector
 
 
@@ -57,14 +58,20 @@ def test_each_form_of_convolution_equals_tensorflows(batch, size, reach, strides
 @pytest.mark.parametrize("traced", [False, True])
 def test_both_forms_of_lstm_equal_keras(units, batch, traced):
     frames = 3 * tf.random.stateless_normal((batch, 6, 7), (0, 0))
-    layer = Bidirectional(keras.layers.LSTM(units, return_sequences=True))
-    layer.build(frames.shape)
+    layer = Bidirectional(units)
+    layer(frames)
+    reference = keras.layers.Bidirectional(keras.layers.LSTM(units, return_sequences=True))
+    reference.forward_layer, reference.backward_layer = layer.forward_layer, layer.backward_layer
     assert_same_with_gradients(
         lambda: layer(frames),
-        lambda: keras.layers.Bidirectional.call(layer, frames),
+        lambda: reference.call(frames),
         [frames, *(weight.value for weight in layer.weights)],
         traced,
     )
+    for format in ("saved_model", "litert"):
+        with tracing_for(format):
+            exported = layer(frames)
+        np.testing.assert_allclose(exported, reference.call(frames), atol=1e-5)
 
 
 def test_bfloat16_stays_near_float32(precision):
@@ -87,7 +94,7 @@ def test_a_convolution_with_its_norm_folded_in_equals_the_two_apart(batch, norm)
     layer(maps)
     rng = np.random.default_rng(0)
     layer.set_weights([rng.uniform(-(w.ndim > 1), 1, w.shape) for w in layer.weights])
-    with plain_ops():
+    with tracing_for("saved_model"):
         expected = layer(maps)
     assert np.any(expected)
     np.testing.assert_allclose(layer(maps), expected, atol=1e-5)
@@ -102,7 +109,7 @@ def test_exports_and_xla_get_the_plain_ops():
         return any(op.type == "BlockLSTM" for op in graph.get_operations())
 
     assert is_fused()
-    with plain_ops():
+    with tracing_for("saved_model"):
         assert not is_fused()
     np.testing.assert_allclose(tf.function(layer, jit_compile=True)(frames), expected, atol=1e-5)
 
@@ -122,7 +129,7 @@ def test_the_detector_avoids_the_convolution_that_stalls_without_avx512(monkeypa
 
     usual, avoiding = trace(False), trace(True)
     assert (convolution_ops(usual), convolution_ops(avoiding)) == ({"Conv2D"}, {"Conv3D"})
-    with plain_ops():
+    with tracing_for("saved_model"):
         assert convolution_ops(trace(True)) == {"Conv2D"}
     np.testing.assert_allclose(avoiding(tf.constant(photo)), usual(tf.constant(photo)), atol=1e-3)
 

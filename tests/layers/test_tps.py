@@ -4,7 +4,7 @@ import tensorflow as tf
 from scipy.interpolate import RBFInterpolator
 from scipy.ndimage import map_coordinates
 
-from keras_str.layers.sampling import sample_bilinear
+from keras_str.layers.exportable import sample_bilinear
 from keras_str.layers.straightener import ColumnTPS
 from keras_str.layers.tps import TPS, base_points
 

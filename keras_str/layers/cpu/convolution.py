@@ -29,16 +29,15 @@ class Conv2D(keras.layers.Conv2D):
             return super().convolution_op(inputs, kernel)
         return convolve(inputs, tf.convert_to_tensor(kernel), self.strides, self.padding)
 
-    def can_fold(self, inputs: tf.Tensor, norm: Any, training: bool) -> bool:
-        """Whether `folded` can stand in for this layer and the `BatchNorm` after it, if any."""
-        fixed = norm is None or (norm.built and not training)
-        return fixed and self.built and inputs.dtype == tf.float32 and tuned_for_cpu(inputs)
+    def with_norm(self, inputs: tf.Tensor, norm: Any, training: bool) -> tf.Tensor:
+        """Runs this layer and then the `BatchNorm`, if there is one.
 
-    def folded(self, inputs: tf.Tensor, norm: Any) -> tf.Tensor:
-        """Convolves with the batch norm folded into the kernel and the bias.
-
-        TensorFlow can fuse a convolution with a bias and a ReLU, but not with Keras's own ops.
+        Where it can, it folds the norm into the kernel and the bias. TensorFlow can fuse a
+        convolution with a bias and a ReLU, but not with Keras's own ops.
         """
+        fixed = norm is None or (norm.built and not training)
+        if not (fixed and self.built and inputs.dtype == tf.float32 and tuned_for_cpu(inputs)):
+            return self(inputs) if norm is None else norm(self(inputs), training=training)
         kernel = tf.convert_to_tensor(self.kernel)
         if norm is None:
             return tf.nn.bias_add(self.convolution_op(inputs, kernel), self.bias.value)

@@ -1,25 +1,35 @@
 """A faster LSTM for a CPU, which gives the same result as Keras's."""
 
-from typing import Any
-
 import keras
 import tensorflow as tf
 
+from keras_str.layers.base import Block, Shape
 from keras_str.layers.cpu.tuning import tuned_for_cpu
+from keras_str.layers.exportable import LSTM, lstm_step
 
 # The fused op reads all its weights again at every step, so they must stay in a core's cache.
 _CACHED_WEIGHTS = 250_000
 
 
-class Bidirectional(keras.layers.Bidirectional):
-    """Keras's `Bidirectional`, made faster on a CPU.
+class Bidirectional(Block):
+    """An LSTM in each direction, with their outputs joined.
 
-    It keeps Keras's class name, because model files store its weights under that name.
+    Its class and its attributes have the names of Keras's, under which model files hold weights.
     """
 
-    def call(self, sequences: tf.Tensor, initial_state: Any = None, mask: Any = None) -> tf.Tensor:
-        if initial_state is not None or mask is not None or not tuned_for_cpu(sequences):
-            return super().call(sequences, initial_state, mask)
+    def __init__(self, units: int) -> None:
+        super().__init__()
+        self.forward_layer = LSTM(units, return_sequences=True)
+        self.backward_layer = LSTM(units, return_sequences=True, go_backwards=True)
+
+    def build(self, input_shape: Shape) -> None:
+        self.forward_layer.build(input_shape)
+        self.backward_layer.build(input_shape)
+
+    def call(self, sequences: tf.Tensor) -> tf.Tensor:
+        if not tuned_for_cpu(sequences):
+            forward, backward = self.forward_layer(sequences), self.backward_layer(sequences)
+            return tf.concat([forward, tf.reverse(backward, [1])], -1)
         frames = tf.transpose(sequences, [1, 0, 2])
         sides = (self.forward_layer, self.backward_layer)
         outputs = [run_lstm(side.cell, frames, side.go_backwards) for side in sides]
@@ -125,9 +135,7 @@ def _looped(cell: keras.layers.LSTMCell, frames: tf.Tensor, backwards: bool) -> 
     )
 
     def step(state: tuple[tf.Tensor, tf.Tensor], fed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        enter, forget, candidate, leave = tf.split(fed + state[0] @ recurrent, 4, 1)
-        memory = tf.sigmoid(forget) * state[1] + tf.sigmoid(enter) * tf.tanh(candidate)
-        return tf.sigmoid(leave) * tf.tanh(memory), memory
+        return lstm_step(fed + state[0] @ recurrent, state[1])
 
     fed = tf.reshape(tf.nn.bias_add(fed, bias), [steps, -1, 4 * cell.units])
     start = tf.zeros_like(fed[0, :, : cell.units])

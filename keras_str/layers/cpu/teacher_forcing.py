@@ -5,14 +5,9 @@ ended. Automatic differentiation would also add to the gradients of the frames a
 at each step. Here each of those is one matrix product after the loop.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tensorflow as tf
-
-# Maps the fed and the recurrent terms of the gates, the hidden state and the cell's memory to the
-# next hidden state and memory.
-Cell = Callable[[tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
 
 
 class Packing(NamedTuple):
@@ -35,11 +30,6 @@ class Packing(NamedTuple):
         places = tf.cast(tf.where(live)[:, ::-1], tf.int32)
         return cls(order, tf.math.count_nonzero(live, 1, dtype=tf.int32), places)
 
-    @property
-    def batch_places(self) -> tf.Tensor:
-        """Each packed row's place in the batch, and its step."""
-        return tf.stack([tf.gather(self.order, self.places[:, 0]), self.places[:, 1]], 1)
-
     def sort(self, batch: tf.Tensor) -> tf.Tensor:
         """Reorders a batch into `order`. A gather would have a sparse gradient."""
         ranks = tf.math.invert_permutation(self.order)[:, None]
@@ -52,7 +42,7 @@ class Packing(NamedTuple):
 
 
 class _Inputs(NamedTuple):
-    """`recurrent` is the query's kernel beside the gates' recurrent one."""
+    """The frames and keys in `Packing.order`, each packed row's character, and three kernels."""
 
     frames: tf.Tensor
     keys: tf.Tensor
@@ -75,31 +65,40 @@ class _Step(NamedTuple):
     output: tf.Tensor
 
 
-def run_forced(cell: Cell, packing: Packing, *inputs: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """Runs the decoder in float32.
+def run_forced(
+    decoder: Any, frames: tf.Tensor, previous: tf.Tensor, lengths: tf.Tensor
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """Runs an `AttentionDecoder` in float32, and feeds it the `previous` characters [batch, steps].
 
-    Args:
-        cell: The elementwise part of the LSTM or GRU.
-        packing: The layout of the labels.
-        *inputs: The frames and their keys, in `packing.order`; each packed row's term for the
-            previous character; and the kernels of the energy, the glimpse and the hidden state.
-
-    Returns:
-        Each packed row's hidden state, and its attention, which has no gradient.
+    Returns the logits, and the attention, which has no gradient. Both are 0 beyond `lengths`.
     """
+    packing = Packing.of(lengths)
+    places = tf.stack([tf.gather(packing.order, packing.places[:, 0]), packing.places[:, 1]], 1)
+    ordered = packing.sort(frames)
+    inputs = _Inputs(
+        ordered,
+        decoder.key(ordered),
+        decoder.from_character(tf.gather_nd(previous, places)) + decoder.from_glimpse.bias.value,
+        decoder.energy.kernel,
+        decoder.from_glimpse.kernel,
+        tf.concat([decoder.query.kernel, decoder.from_hidden.kernel], 1),
+    )
 
     @tf.custom_gradient
     def run(*tensors: tf.Tensor) -> tuple:
         given = _Inputs(*tensors)
-        steps = _forward(cell, packing, given)
+        steps = _forward(decoder, packing, given)
 
         def gradient(outputs: tf.Tensor, _: tf.Tensor) -> list[tf.Tensor]:
-            return list(_backward(cell, packing, given, steps, tf.convert_to_tensor(outputs)))
+            return list(_backward(decoder, packing, given, steps, tf.convert_to_tensor(outputs)))
 
         return (steps.output.concat(), steps.attention.concat()), gradient
 
     hidden, attention = run(*(tf.cast(tf.convert_to_tensor(x), tf.float32) for x in inputs))
-    return hidden, tf.stop_gradient(attention)
+    size = [tf.shape(frames)[0], decoder.steps]
+    logits = tf.scatter_nd(places, decoder.classifier(hidden), [*size, decoder.classes])
+    attention = tf.scatter_nd(places, tf.stop_gradient(attention), [*size, tf.shape(frames)[1]])
+    return logits, tf.cast(attention, frames.dtype)
 
 
 def _arrays(packing: Packing, *shapes: tuple) -> list[tf.TensorArray]:
@@ -115,7 +114,7 @@ def _zeros(*shape: int | tf.Tensor) -> tf.Tensor:
     return tf.compat.v1.placeholder_with_default(tf.zeros(shape), declared)
 
 
-def _forward(cell: Cell, packing: Packing, given: _Inputs) -> _Step:
+def _forward(decoder: Any, packing: Packing, given: _Inputs) -> _Step:
     units, (depth, gates) = given.keys.shape[-1], given.from_glimpse.shape
     starts, frames = tf.cumsum(packing.counts, exclusive=True), given.frames.shape[1]
 
@@ -128,7 +127,7 @@ def _forward(cell: Cell, packing: Packing, given: _Inputs) -> _Step:
         attention = tf.nn.softmax(tf.reshape(energies, [count, -1]))
         glimpse = tf.squeeze(attention[:, None] @ given.frames[:count], 1)
         fed = glimpse @ given.from_glimpse + given.characters[start : start + count]
-        after = cell(fed, recurrent, hidden, memory)
+        after = decoder.gate(fed, recurrent, hidden, memory)
         values = _Step(hidden, memory, matches, attention, glimpse, fed, recurrent, after[0])
         return step + 1, *after, [a.write(step, v) for a, v in zip(kept, values, strict=True)]
 
@@ -141,7 +140,7 @@ def _forward(cell: Cell, packing: Packing, given: _Inputs) -> _Step:
 
 
 def _backward(
-    cell: Cell, packing: Packing, given: _Inputs, steps: _Step, outputs: tf.Tensor
+    decoder: Any, packing: Packing, given: _Inputs, steps: _Step, outputs: tf.Tensor
 ) -> _Inputs:
     """The gradients of the inputs, given that of the packed outputs. `d_x` is that of `x`."""
     units, (depth, gates) = given.keys.shape[-1], given.from_glimpse.shape
@@ -153,7 +152,7 @@ def _backward(
         d_hidden, d_memory, d_keys = (_grown(gradient, count) for gradient in later)
         with tf.GradientTape() as tape:
             tape.watch(terms := [now.fed, now.recurrent, now.hidden, now.memory])
-            after = cell(*terms)
+            after = decoder.gate(*terms)
         d_after = [d_hidden + outputs[start : start + count], d_memory]
         d_fed, d_recurrent, d_hidden, d_memory = tape.gradient(after, terms, d_after, "zero")
         d_glimpse = tf.matmul(d_fed, given.from_glimpse, transpose_b=True)

@@ -1,26 +1,13 @@
 """Says when a layer may swap its usual ops for equivalent ones that a CPU runs faster."""
 
-import contextlib
-import contextvars
 import functools
 import platform
-from collections.abc import Iterator
 
 import numpy as np
 import tensorflow as tf
 from tensorflow.python.util._pywrap_util_port import IsMklEnabled
 
-_PLAIN = contextvars.ContextVar("plain", default=False)
-
-
-@contextlib.contextmanager
-def plain_ops() -> Iterator[None]:
-    """Turns the CPU tuning off, for tracing a graph that will run on another machine."""
-    token = _PLAIN.set(True)
-    try:
-        yield
-    finally:
-        _PLAIN.reset(token)
+from keras_str.layers.target import export_target
 
 
 def tuned_for_cpu(inputs: tf.Tensor) -> bool:
@@ -50,7 +37,7 @@ def onednn_without_avx512() -> bool:
 
 def _runs_on_this_cpu() -> bool:
     return (
-        not _PLAIN.get()
+        export_target().format is None  # An export will run on another machine.
         and all(device.device_type == "CPU" for device in tf.config.get_visible_devices())
         and tf.__internal__.get_enclosing_xla_context() is None
     )

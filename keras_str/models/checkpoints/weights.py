@@ -7,8 +7,8 @@ import numpy as np
 
 from keras_str.backbones.four_stage import RCNN, VGG, ResNet
 from keras_str.errors import InputError
+from keras_str.heads.attention import FORGET_OFFSET, AttentionDecoder
 from keras_str.layers.convolution import Conv
-from keras_str.layers.decoder import FORGET_OFFSET, AttentionDecoder
 from keras_str.layers.recurrent import BiLSTM
 from keras_str.layers.residual import Residual
 from keras_str.layers.tps import TPS
