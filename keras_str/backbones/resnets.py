@@ -1,12 +1,10 @@
-"""The residual networks of ResBiL, SRN and ABINet, and ResNet18's ImageNet weights."""
+"""The residual networks of ResBiL, SRN and ABINet, and the feature pyramid."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import tensorflow as tf
 
-from keras_str import extras
 from keras_str.layers.base import Block, chain, flatten, repeats, scaled
 from keras_str.layers.convolution import Conv, max_pool, resize_like
 from keras_str.layers.residual import Residual
@@ -61,7 +59,7 @@ class ResNet18(Block):
         """Runs the layers that take ImageNet weights, on images scaled from -1 to 1."""
         if images.shape[-1] == 3:
             images = ((images + 1) / 2 - _IMAGENET_MEAN) / _IMAGENET_DEVIATION
-        maps = max_pool(self.stem(images, training=training), 3, 2, padding=1)
+        maps = max_pool(self.stem(images, training=training), 3, 2, padding=(1, 1))
         return chain((block for stage in self.stages for block in stage), maps, training)
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
@@ -135,36 +133,7 @@ class ResNet50FPN(Block):
         self.pyramid = FPN(scaled(512, scale))
 
     def call(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
-        maps = [max_pool(self.stem(images, training=training), 3, 2, padding=1)]
+        maps = [max_pool(self.stem(images, training=training), 3, 2, padding=(1, 1))]
         for stage in self.stages:
             maps.append(chain(stage, maps[-1], training))
         return self.pyramid(maps[-3:], training=training)
-
-
-def imagenet_tensors() -> Mapping[str, np.ndarray]:
-    extras.require("imagenet", "huggingface_hub", "safetensors")
-    from huggingface_hub import hf_hub_download
-    from safetensors.numpy import load_file
-
-    return load_file(hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors"))
-
-
-def fill_resnet18(backbone: ResNet18, tensors: Mapping[str, np.ndarray]) -> None:
-    """Copies timm's tensors into a built, full-sized backbone."""
-    for layer, convolution, norm in _timm_names(backbone):
-        kernel = tensors[f"{convolution}.weight"].transpose(2, 3, 1, 0)
-        if layer.convolution.kernel.shape[2] == 1:
-            kernel = kernel.sum(2, keepdims=True)
-        parts = ("weight", "bias", "running_mean", "running_var")
-        layer.set_weights([kernel, *(tensors[f"{norm}.{part}"] for part in parts)])
-
-
-def _timm_names(backbone: ResNet18) -> Iterator[tuple[Conv, str, str]]:
-    yield backbone.stem, "conv1", "bn1"
-    for stage, blocks in enumerate(backbone.stages, 1):
-        for number, block in enumerate(blocks):
-            prefix = f"layer{stage}.{number}"
-            for place, layer in enumerate(block.branch, 1):
-                yield layer, f"{prefix}.conv{place}", f"{prefix}.bn{place}"
-            if block.shortcut is not None:
-                yield block.shortcut, f"{prefix}.downsample.0", f"{prefix}.downsample.1"

@@ -77,11 +77,6 @@ class Head(Block):
         """The logits of each decoder that can read. The last is the one that `call` runs."""
         return [self(features)]
 
-    @property
-    def has_several_decoders(self) -> bool:
-        """Whether `every_decoder` may give more than one reading."""
-        return type(self).every_decoder is not Head.every_decoder
-
     def ctc_branch(self, features: tf.Tensor) -> tf.Tensor:
         """The logits of the CTC decoder, if the head `has_ctc_branch`."""
         raise NotImplementedError

@@ -6,7 +6,8 @@ from keras_str.text.charset import Charset
 from keras_str.text.looseness import TRUST_SHIFT, Loose, merged_classes
 
 _TINY = 1e-30
-_IMPOSSIBLE = -1e4
+# A logit so low that its class has no probability, and yet is finite in float16.
+IMPOSSIBLE = -1e4
 
 
 def class_numbers(labels: tf.Tensor) -> tf.Tensor:
@@ -49,7 +50,7 @@ def ctc_loss(logits: tf.Tensor, labels: tf.Tensor, charset: Charset) -> tf.Tenso
     used = tf.pad(
         (first == places) & ((ids > 0) | (places == 0)), [[0, 0], [1, 0]], "CONSTANT", True
     )
-    scores = tf.where(used[:, None], scores, _IMPOSSIBLE)
+    scores = tf.where(used[:, None], scores, IMPOSSIBLE)
 
     # TensorFlow's op fails on a label that is empty or too long, so those get a dummy label.
     usable = fits & (lengths > 0)
@@ -69,7 +70,7 @@ def cross_entropy(
     ids = fit_length(ids, tf.shape(logits)[1])
     log_probabilities = tf.nn.log_softmax(tf.cast(logits, tf.float32))
     accepted = merged_into[:, None] == ids[..., None]
-    losses = -tf.reduce_logsumexp(tf.where(accepted, log_probabilities, _IMPOSSIBLE), -1)
+    losses = -tf.reduce_logsumexp(tf.where(accepted, log_probabilities, IMPOSSIBLE), -1)
     if smoothing:
         losses += smoothing * (-tf.reduce_mean(log_probabilities, -1) - losses)
     length = tf.math.count_nonzero(ids, 1, keepdims=True, dtype=tf.int32)

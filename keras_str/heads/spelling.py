@@ -103,8 +103,6 @@ class SpellingHead(CTCHead):
 class NgramTable(Block):
     """Looks up the weights of n-grams by their keys. It is filled once, and never trained."""
 
-    graftable = False  # `graft` must not overwrite a new model's own language.
-
     def __init__(self, size: int) -> None:
         super().__init__(name="ngrams", dtype="float32")
         self.size = size

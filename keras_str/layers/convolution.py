@@ -1,6 +1,5 @@
 """Convolutions with batch normalisation, and pooling."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import keras
@@ -10,19 +9,13 @@ from keras_str.layers.base import Block
 from keras_str.layers.cpu.convolution import Conv2D
 from keras_str.layers.normalization import BatchNorm
 
-Pair = int | Sequence[int]
-
-
-def pair(value: Pair) -> tuple[int, int]:
-    return (value, value) if isinstance(value, int) else (value[0], value[1])
+Pair = int | tuple[int, int]
 
 
 def convolution(
     filters: int, kernel: Pair, strides: Pair = 1, padding: str = "same", bias: bool = False
 ) -> Conv2D:
-    return Conv2D(
-        filters, pair(kernel), pair(strides), padding, use_bias=bias, kernel_initializer="he_normal"
-    )
+    return Conv2D(filters, kernel, strides, padding, use_bias=bias, kernel_initializer="he_normal")
 
 
 class Conv(Block):
@@ -39,7 +32,7 @@ class Conv(Block):
         filters: int,
         kernel: Pair = 3,
         strides: Pair = 1,
-        padding: Sequence[int] | str | None = None,
+        padding: tuple[int, int] | str | None = None,
         norm: bool = True,
         activation: str | None = "relu",
         **kwargs: Any,
@@ -47,11 +40,9 @@ class Conv(Block):
         super().__init__(**kwargs)
         if padding is None:
             assert isinstance(kernel, int), "an oblong kernel needs its padding named"
-            centred = "same" if pair(strides) == (1, 1) else pair(kernel // 2)
+            centred = "same" if strides == 1 else (kernel // 2, kernel // 2)
             padding = centred if kernel % 2 else "valid"
-        mode, self.padding = (
-            (padding, (0, 0)) if isinstance(padding, str) else ("valid", pair(padding))
-        )
+        mode, self.padding = (padding, (0, 0)) if isinstance(padding, str) else ("valid", padding)
         self.convolution = convolution(filters, kernel, strides, mode, bias=not norm)
         self.norm = BatchNorm() if norm else None
         self.activation = keras.activations.get(activation)
@@ -68,10 +59,10 @@ def pad(maps: tf.Tensor, padding: tuple[int, int]) -> tf.Tensor:
 
 
 def max_pool(
-    maps: tf.Tensor, size: Pair = 2, strides: Pair | None = None, padding: Pair = 0
+    maps: tf.Tensor, size: Pair = 2, strides: Pair | None = None, padding: tuple[int, int] = (0, 0)
 ) -> tf.Tensor:
     """Max pooling. Zero padding is harmless, because every pool here follows a ReLU."""
-    return tf.nn.max_pool2d(pad(maps, pair(padding)), pair(size), pair(strides or size), "VALID")
+    return tf.nn.max_pool2d(pad(maps, padding), size, strides or size, "VALID")
 
 
 def resize_like(maps: tf.Tensor, other: tf.Tensor, method: str = "bilinear") -> tf.Tensor:

@@ -53,14 +53,17 @@ class DirectedMean(keras.metrics.Mean, _ListOfItself):
         self._direction = "up" if higher_is_better else "down"
 
 
-class PrebuiltModel(keras.Model):
-    """A model whose layers are all built by its constructor."""
+def prebuilt(model_class: Any) -> Any:
+    """Marks a class of models whose constructor builds every layer, so that `fit` need not."""
 
-    def _maybe_symbolic_build(self, *args: Any, **kwargs: Any) -> None:
-        # Keras would average the replicas' first batches, which fails if they differ in size.
-        if self.optimizer is not None and not self.optimizer.built:
-            with self.distribute_strategy.scope():
-                self.optimizer.build(self.trainable_weights)
+    def build_optimizer(model: keras.Model, *args: Any, **kwargs: Any) -> None:
+        if model.optimizer is not None and not model.optimizer.built:
+            with model.distribute_strategy.scope():
+                model.optimizer.build(model.trainable_weights)
+
+    # Keras would average the replicas' first batches, which fails if they differ in size.
+    model_class._maybe_symbolic_build = build_optimizer
+    return model_class
 
 
 class ExtensibleMuon(keras.optimizers.Muon):

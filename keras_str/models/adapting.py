@@ -11,12 +11,16 @@ import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.heads.base import Head
+from keras_str.heads.spelling import NgramTable
 from keras_str.layers.base import Block
 from keras_str.layers.keras_internals import children, own_weights
 from keras_str.layers.vocabulary import PerClass
 from keras_str.models.recognizer import STAGES, Recognizer
 from keras_str.text.bidi import has_right_to_left
 from keras_str.text.charset import Charset
+
+# Each weight and its layer, by the attributes, list positions and classes that lead to it.
+_Places = dict[str, tuple[keras.Layer, keras.Variable]]
 
 
 def adapt(
@@ -74,7 +78,7 @@ def adapt(
         config["reorder"] = None
     adapted = Recognizer.from_config(config)
 
-    for _, new, value in _carried(model, adapted):
+    for new, value in _carried(model, adapted, _places(adapted)):
         new.assign(_fitted(value, new))
     return adapted
 
@@ -90,9 +94,7 @@ def narrowed(model: Recognizer, characters: str) -> Recognizer:
 def graft(source: Recognizer, target: Recognizer) -> int:
     """Copies to another architecture the weights that have a place in it, and counts them."""
     copied = 0
-    for layer, new, value in _carried(source, target):
-        if not getattr(layer, "graftable", True):
-            continue
+    for new, value in _carried(source, target, _learned_places(target)):
         with contextlib.suppress(InputError):
             new.assign(_fitted(value, new))
             copied += math.prod(new.shape)
@@ -101,56 +103,53 @@ def graft(source: Recognizer, target: Recognizer) -> int:
 
 def count_graftable(model: Recognizer) -> int:
     """The number of parameters that `graft` could fill, which leaves out a spelling table."""
-    stages = [getattr(model, name) for name in STAGES]
-    weights = (w for layer, _, w in _pairs(stages, stages) if getattr(layer, "graftable", True))
-    return sum(math.prod(weight.shape) for weight in weights)
+    return sum(math.prod(weight.shape) for _, weight in _learned_places(model).values())
 
 
 def _carried(
-    source: Recognizer, target: Recognizer
-) -> Iterator[tuple[keras.Layer, keras.Variable, np.ndarray]]:
-    """The target's weights that the source has too, each with its layer and the source's value."""
+    source: Recognizer, target: Recognizer, places: _Places
+) -> Iterator[tuple[keras.Variable, np.ndarray]]:
+    """The target's weights in those `places` that the source has too, and the source's values."""
     shared = "".join(char for char in target.charset.characters if char in source.charset)
     old_classes, new_classes = ([0, *m.charset.encode(shared)] for m in (source, target))
-    for name in STAGES:
-        for layer, old, new in _pairs(getattr(source, name), getattr(target, name)):
-            value = old.numpy()
-            if isinstance(layer, PerClass):
-                value, start = (np.moveaxis(v, layer.class_axis, 0) for v in (value, new.numpy()))
-                if value.shape[1:] == start.shape[1:]:
-                    start[new_classes] = value[old_classes]
-                    value = start
-                value = np.moveaxis(value, 0, layer.class_axis)
-            yield layer, new, value
+    for place, (layer, old) in _places(source).items():
+        if place not in places:
+            continue
+        new, value = places[place][1], old.numpy()
+        if isinstance(layer, PerClass):
+            value, start = (np.moveaxis(v, layer.class_axis, 0) for v in (value, new.numpy()))
+            if value.shape[1:] == start.shape[1:]:
+                start[new_classes] = value[old_classes]
+                value = start
+            value = np.moveaxis(value, 0, layer.class_axis)
+        yield new, value
 
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _pairs(old: Any, new: Any) -> Iterator[tuple[keras.Layer, keras.Variable, keras.Variable]]:
-    """Weights in the same place, as the names of attributes and the places in lists lead to it."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in old.keys() & new.keys():
-            yield from _pairs(old[name], new[name])
-    elif isinstance(old, list | tuple) and isinstance(new, list | tuple):
-        for pair in zip(old, new, strict=False):
-            yield from _pairs(*pair)
-    elif isinstance(old, keras.Layer) and (isinstance(new, type(old)) or _are_heads(old, new)):
-        for old_weight, new_weight in zip(own_weights(old), own_weights(new), strict=False):
-            yield new, old_weight, new_weight
-        yield from _pairs(_parts(old), _parts(new))
+def _places(model: Recognizer) -> _Places:
+    return dict(_walk({name: getattr(model, name) for name in STAGES}, ""))
 
 
-def _are_heads(*layers: Any) -> bool:
-    return all(isinstance(layer, Head) for layer in layers)
+def _learned_places(model: Recognizer) -> _Places:
+    """A graft must not overwrite a new model's own language."""
+    places = _places(model).items()
+    return {place: found for place, found in places if not isinstance(found[0], NgramTable)}
 
 
-def _parts(layer: keras.Layer) -> Any:
-    """Our own layers keep their sublayers in public attributes. Others may keep them anywhere."""
-    if isinstance(layer, Block) and type(layer).__module__.startswith("keras_str."):
-        return {name: value for name, value in vars(layer).items() if name[0] != "_"}
-    return children(layer)
+def _walk(item: Any, path: str) -> Iterator[tuple[str, tuple[keras.Layer, keras.Variable]]]:
+    if isinstance(item, keras.Layer):
+        path += "" if isinstance(item, Head) else f":{type(item).__name__}"  # Any two heads match.
+        for number, weight in enumerate(own_weights(item)):
+            yield f"{path}#{number}", (item, weight)
+        # Our own layers keep their sublayers in public attributes. Others may keep them anywhere.
+        is_ours = isinstance(item, Block) and type(item).__module__.startswith("keras_str.")
+        item = {k: v for k, v in vars(item).items() if k[0] != "_"} if is_ours else children(item)
+    if isinstance(item, dict | list | tuple):
+        for key, part in item.items() if isinstance(item, dict) else enumerate(item):
+            yield from _walk(part, f"{path}/{key}")
 
 
 def _fitted(value: np.ndarray, weight: keras.Variable) -> np.ndarray:

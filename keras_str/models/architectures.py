@@ -95,7 +95,7 @@ def build(
         The model, with random weights.
     """
     options |= {"scale": scale, "depth": depth, "max_length": max_length}
-    return _build(architecture, charset, None, **options)
+    return _build(architecture, charset, options)
 
 
 def build_to_start_from(
@@ -105,48 +105,55 @@ def build_to_start_from(
 
     A `scale` or a `depth` asks for a size of the user's own, so it turns this off.
     """
-    is_lines = isinstance(source.rectifier, Straightener) and isinstance(
-        source.backbone, CompactCNN
+    fits = (
+        isinstance(source.rectifier, Straightener)
+        and isinstance(source.backbone, CompactCNN)
+        and architecture in ("tiny", "base")
+        and not {"scale", "depth"} & options.keys()
     )
-    if not is_lines or architecture not in ("tiny", "base") or {"scale", "depth"} & options.keys():
-        return build(architecture, charset, **options)
-    assert source.rectifier is not None
-    if not options.get("tps") and "rectifier" not in options:
-        thawed = source.rectifier.get_config() | {"trainable": True}
-        options["rectifier"] = Straightener.from_config(thawed)
-    keeps_lstms = isinstance(source.context, ResidualBiLSTM) and "lstms" not in options
-    lstms = source.context.get_config()["depth"] if source.context and keeps_lstms else 0
-    config = source.backbone.get_config()
-    sizes = designs.CompactSizes(config["filters"], config["blocks"], config["units"], lstms)
-    return _build(architecture, charset, sizes, **options)
+    options = {"scale": 1.0, "depth": 1.0, "max_length": 25} | options
+    return _build(architecture, charset, options, source if fits else None)
 
 
 def _build(
-    architecture: str, charset: str, room_for: designs.CompactSizes | None, /, **options: Any
+    architecture: str, charset: str, options: dict[str, Any], room_for: Recognizer | None = None
 ) -> Recognizer:
     make = _find(architecture)
     own = {n: p for n, p in inspect.signature(make).parameters.items() if p.kind == p.KEYWORD_ONLY}
-    options = {"scale": 1.0, "depth": 1.0, "max_length": 25} | options
     for option, value in options.items():
         check_choice(f"{architecture} option", option, [*own, *_SHARED_OPTIONS])
         _check_value(option, value, _SHARED_OPTIONS.get(option) or own[option].annotation)
 
-    def take(names: Iterable[str]) -> dict[str, Any]:
-        return {name: options.pop(name) for name in names if name in options}
+    def given(names: Iterable[str]) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
 
-    stages, size = take(STAGES), take(_INPUT_OPTIONS)
-    shared = take(["max_length", "scale", "depth"])
-    common = designs.Common(Charset(charset).characters, **shared, room_for=room_for)
-    design = make(common, **options)
+    common = designs.Common(Charset(charset).characters, **given(["max_length", "scale", "depth"]))
+    design = make(common, **given(own))
+    if room_for:
+        _make_room(design, room_for, keeps_lstms="lstms" not in options)
     model = Recognizer(
-        **{name: getattr(design, name) for name in STAGES} | stages,
-        preprocessing=dataclasses.replace(design.preprocessing, **size),
+        **{name: getattr(design, name) for name in STAGES} | given(STAGES),
+        preprocessing=dataclasses.replace(design.preprocessing, **given(_INPUT_OPTIONS)),
         standardize=design.standardize,
         second_looks=design.second_looks,
         name=architecture,
     )
-    design.initialize()
+    if design.initialize and "backbone" not in options:
+        design.initialize(model.backbone)
     return model
+
+
+def _make_room(design: Any, source: Any, keeps_lstms: bool) -> None:
+    """Gives a compact design the source's widths and straightener, and at least its depth."""
+    own, trained = design.backbone.get_config(), source.backbone.get_config()
+    blocks = list(map(max, own["blocks"], trained["blocks"]))
+    design.backbone = CompactCNN(list(trained["filters"]), blocks, trained["units"])
+    if design.rectifier is None:
+        thawed = source.rectifier.get_config() | {"trainable": True}
+        design.rectifier = Straightener.from_config(thawed)
+    if keeps_lstms and isinstance(source.context, ResidualBiLSTM):
+        depths = (each.context.get_config()["depth"] for each in (design, source))
+        design.context = ResidualBiLSTM(max(depths))
 
 
 def _find(name: str) -> Callable[..., designs.Design]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import keras
@@ -10,13 +10,7 @@ import keras
 from keras_str.backbones.compact import CompactCNN
 from keras_str.backbones.cpnet import CPNet
 from keras_str.backbones.four_stage import RCNN, VGG, ResNet
-from keras_str.backbones.resnets import (
-    ResNet18,
-    ResNet45,
-    ResNet50FPN,
-    fill_resnet18,
-    imagenet_tensors,
-)
+from keras_str.backbones.resnets import ResNet18, ResNet45, ResNet50FPN
 from keras_str.errors import InputError, check_choice
 from keras_str.heads.abinet import ABINetHead
 from keras_str.heads.attention import AttentionHead
@@ -33,27 +27,17 @@ from keras_str.layers.recurrent import BiLSTM, ResidualBiLSTM
 from keras_str.layers.straightener import Straightener
 from keras_str.layers.tps import TPS
 from keras_str.layers.transformer import TransformerContext
-
-
-@dataclasses.dataclass(frozen=True)
-class CompactSizes:
-    """The sizes of a trained compact network, for which a new one must have room."""
-
-    filters: Sequence[int]
-    blocks: Sequence[int]
-    units: int
-    lstms: int
+from keras_str.models.checkpoints.weights import fill_from_imagenet
 
 
 @dataclasses.dataclass(frozen=True)
 class Common:
-    """The arguments that every architecture takes. Only the compact ones heed `room_for`."""
+    """The arguments that every architecture takes."""
 
     charset: str
     max_length: int
     scale: float
     depth: float
-    room_for: CompactSizes | None = None
 
     @property
     def text(self) -> tuple[str, int]:
@@ -66,7 +50,7 @@ class Common:
 
 @dataclasses.dataclass
 class Design:
-    """The arguments of a `Recognizer`, and what to do once its weights exist."""
+    """The arguments of a `Recognizer`, and what to do to the backbone once its weights exist."""
 
     backbone: keras.Layer
     head: Head
@@ -75,89 +59,82 @@ class Design:
     preprocessing: Preprocessing = dataclasses.field(default_factory=Preprocessing)
     standardize: bool = False
     second_looks: bool = False
-    initialize: Callable[[], Any] = lambda: None
+    initialize: Callable[[Any], None] | None = None
 
 
 def tiny(
     common: Common, *, prediction: str = "ctc", language: str = "en", lstms: int = 2
 ) -> Design:
     check_choice("prediction", prediction, ("ctc", "spelling"))
-    design = _compact(common, (0, 1, 2, 0), lstms)
-    if prediction == "spelling":
-        design.head = head = SpellingHead(*common.text, table_size=650_011, iterations=1)
-        design.initialize = lambda: head.learn_language(language)
-    return design
+    head = CTCHead(*common.text) if prediction == "ctc" else _spelling(common, language, small=True)
+    return _compact(common, head, (0, 1, 2, 0), lstms)
 
 
 def base(
     common: Common, *, prediction: str = "spelling", language: str = "en", tps: bool = False
 ) -> Design:
     """A deeper `tiny`. Its widths are the same, so it can start from a `tiny`'s weights."""
-    design = _compact(common, (0, 1, 3, 2), 3)
-    backbone, units = design.backbone, scaled(128, common.scale)
+    units = scaled(128, common.scale)
     heads: dict[str, Callable[[], Head]] = {
-        "spelling": lambda: SpellingHead(*common.text),
+        "spelling": lambda: _spelling(common, language),
         "ctc": lambda: CTCHead(*common.text),
         "attention": lambda: AttentionHead(*common.text, units),
         "scatter": lambda: ScatterHead(*common.text, 1, units),
     }
     check_choice("prediction", prediction, heads)
-    design.head = head = heads[prediction]()
-    if tps:
-        design.rectifier = TPS(10, 0.2 * common.scale, identity=True, keeps_columns=True)
-
-    design.initialize = lambda: _start_compact(backbone, head, language)
-    return design
+    design = _compact(common, heads[prediction](), (0, 1, 3, 2), 3)
+    rectifier = TPS(10, 0.2 * common.scale, identity=True, keeps_columns=True) if tps else None
+    return dataclasses.replace(design, rectifier=rectifier, initialize=_start_faint)
 
 
 def tiny_lines(common: Common, *, language: str = "en") -> Design:
     """A smaller and faster `base_lines`."""
-    head = SpellingHead(*common.text, table_size=650_011, iterations=1)
-    return _for_lines(_compact(common, (0, 1, 2, 0), 1), head, common, language)
+    return _for_lines(tiny(common, prediction="spelling", language=language, lstms=1), common)
 
 
 def base_lines(common: Common, *, language: str = "en") -> Design:
     """The network of `base_en`."""
-    design = _compact(common, (0, 2, 4, 3), 3, widths=(32, 64, 128, 192))
-    return _for_lines(design, SpellingHead(*common.text), common, language)
+    head = _spelling(common, language)
+    return _for_lines(_compact(common, head, (0, 2, 4, 3), 3, (32, 64, 128, 192)), common)
 
 
-def _for_lines(design: Design, head: Head, common: Common, language: str) -> Design:
+def _for_lines(design: Design, common: Common) -> Design:
     """Adds what lets a compact network read each crop at a size that suits its shape."""
     return dataclasses.replace(
         design,
-        head=head,
         second_looks=True,
         rectifier=Straightener(scale=common.scale),
         preprocessing=Preprocessing(32, 96, max_width=16_384, max_height=48),
-        initialize=lambda: _start_compact(design.backbone, head, language),
+        initialize=_start_faint,
     )
 
 
-def _start_compact(backbone: CompactCNN, head: Head, language: str) -> None:
-    # Residual blocks start with a small output, so that new ones barely disturb trained ones.
-    for residual in itertools.chain(*backbone.residuals):
-        assert residual.norm is not None
-        residual.norm.gamma.assign(0.1 * residual.norm.gamma)
+def _spelling(common: Common, language: str, small: bool = False) -> Head:
+    sizes: dict[str, Any] = {"table_size": 650_011, "iterations": 1} if small else {}
+    head = SpellingHead(*common.text, **sizes)
     head.learn_language(language)
+    return head
+
+
+def _start_faint(backbone: Any) -> None:
+    """Residual blocks start with a small output, so that new ones barely disturb trained ones."""
+    for residual in itertools.chain(*backbone.residuals):
+        residual.norm.gamma.assign(0.1 * residual.norm.gamma)
 
 
 def _compact(
     common: Common,
+    head: Head,
     residuals: tuple[int, ...],
     lstms: int,
     widths: tuple[int, ...] = (32, 64, 96, 160),
 ) -> Design:
     filters = [scaled(width, common.scale) for width in widths]
     blocks = [count and repeats(count, common.depth) for count in residuals]
-    units, lstms = scaled(224, common.scale), repeats(lstms, common.depth)
-    if trained := common.room_for:
-        filters, units, lstms = list(trained.filters), trained.units, max(lstms, trained.lstms)
-        blocks = list(map(max, blocks, trained.blocks))
     return Design(
-        CompactCNN(filters, blocks, units),
-        CTCHead(*common.text),
-        context=ResidualBiLSTM(lstms),
+        CompactCNN(filters, blocks, scaled(224, common.scale)),
+        head,
+        context=ResidualBiLSTM(repeats(lstms, common.depth)),
         preprocessing=Preprocessing(32, 96),
         standardize=True,
     )
@@ -183,19 +160,15 @@ def four_stage(
         )
     units = scaled(units, common.scale)
     lstm_depth = repeats(2, common.depth) if sequence == "BiLSTM" else 0
-    head: Head
     if guided:
         head = GTCHead(*common.text, units, cell, lstm_depth=lstm_depth)
+    elif prediction == "CTC":
+        head = CTCHead(*common.text)
     else:
-        head = (
-            CTCHead(*common.text)
-            if prediction == "CTC"
-            else AttentionHead(*common.text, units, cell)
-        )
+        head = AttentionHead(*common.text, units, cell)
+    backbone = {"VGG": VGG, "RCNN": RCNN, "ResNet": ResNet}[features]
     return Design(
-        VGG(common.scale)
-        if features == "VGG"
-        else {"RCNN": RCNN, "ResNet": ResNet}[features](*common.size),
+        VGG(common.scale) if backbone is VGG else backbone(*common.size),
         head,
         TPS(scale=common.scale) if transformation == "TPS" else None,
         BiLSTM(units, lstm_depth) if lstm_depth and not guided else None,
@@ -255,14 +228,14 @@ def resbil(
     stn: bool, common: Common, *, units: int = 256, imagenet: bool = False, frozen: bool = False
 ) -> Design:
     design = basic_cnn(stn, common, units=units)
-    design.backbone = backbone = ResNet18(*common.size, frozen)
+    design.backbone = ResNet18(*common.size, frozen)
     design.preprocessing = Preprocessing(224, 224, 3)
     if imagenet:
         if common.size != (1, 1):
             raise InputError(
                 "ImageNet weights fit only the full ResNet18: leave scale and depth at 1."
             )
-        design.initialize = lambda: fill_resnet18(backbone, imagenet_tensors())
+        design.initialize = fill_from_imagenet
     return design
 
 

@@ -1,7 +1,6 @@
 """The Keras model that finds words."""
 
 import functools
-import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,11 +10,11 @@ import tensorflow as tf
 
 from keras_str.detection.loss import detection_losses
 from keras_str.detection.network import WordPyramid
-from keras_str.errors import InputError, root_cause
+from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.layers.base import register
 from keras_str.models.detector_files import DEFAULT_DETECTOR, locate_detector
-from keras_str.models.running import apply_gradients, check_not_forked
+from keras_str.models.running import apply_gradients, check_not_forked, load_keras_file
 
 FORMAT_VERSION = 1
 
@@ -101,13 +100,4 @@ class Detector(keras.Model):
 
 def load_detector(detector: StrPath = DEFAULT_DETECTOR) -> Detector:
     """Opens the shipped detector by name, a `.keras` file, or a run folder's best model."""
-    path = locate_detector(detector)
-    if path.suffix != ".keras" or not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is not a .keras model, or is cut short.")
-    try:
-        loaded = keras.saving.load_model(path, compile=False)
-    except (TypeError, ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
-        raise InputError(f"Cannot open {path}: {root_cause(error)}") from error
-    if not isinstance(loaded, Detector):
-        raise InputError(f"{path} is a Keras model, but not a keras-str detector.")
-    return loaded
+    return load_keras_file(locate_detector(detector), Detector, "detector", compile=False)

@@ -1,19 +1,18 @@
-"""How a recogniser takes part in `compile`, `fit` and `evaluate`."""
+"""How a recogniser takes part in `compile`, `fit`, `evaluate` and `predict`."""
 
 import dataclasses
 from typing import Any, NamedTuple
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from keras_str.errors import InputError
-from keras_str.heads.losses import edit_distances
-from keras_str.layers.keras_internals import DirectedMean
+from keras_str.heads.losses import IMPOSSIBLE, edit_distances
+from keras_str.layers.keras_internals import DirectedMean, prebuilt
 from keras_str.layers.normalization import synchronize
-from keras_str.models.predicting import Predicting, check_pixels
+from keras_str.models import batches
 from keras_str.models.running import apply_gradients, check_not_forked
-from keras_str.models.string_labels import StringLabels, as_array, check_not_numbers
-from keras_str.text.targets import Targets
 
 
 class ScoredBatch(NamedTuple):
@@ -34,17 +33,22 @@ class ScoredBatch(NamedTuple):
     loss_weights: tf.Tensor
 
 
-class Fitting(Predicting):
-    """A model whose `head` scores its `features`, in batches of more than one size."""
+@prebuilt
+class Fitting(keras.Model):
+    """The half of `Recognizer` that adapts Keras's loops to texts, and to batches of any width."""
+
+    predict_function: Any
 
     def __init__(self, **kwargs: Any) -> None:
+        check_not_forked()
         super().__init__(**kwargs)
         self.word_accuracy = DirectedMean("word_accuracy", higher_is_better=True)
         self.edit_distance = DirectedMean("edit_distance", higher_is_better=False)
-        self._training_labels = StringLabels("skipped")
-        self._test_labels = StringLabels("counts as wrong")
+        self._training_labels = batches.StringLabels("skipped")
+        self._test_labels = batches.StringLabels("counts as wrong")
         self._training_size: tuple[int | None, ...] = ()
         self._test_size: tuple[int | None, ...] = ()
+        self._sizes_may_differ = False
         self._sync_batch_norm = True
 
     def compile(
@@ -124,13 +128,13 @@ class Fitting(Predicting):
             kwargs.setdefault("shuffle", False)  # It shuffles itself, or else Keras would warn.
         if isinstance(validation_data, tuple | list) and len(validation_data) > 1:
             images, labels, *weights = validation_data
-            validation_data = (images, as_array(labels), *weights)
+            validation_data = (images, batches.as_array(labels), *weights)
         if self._traced_size(x) != self._training_size:
             # Trace for this size, or Keras would trace for an unknown one.
             self._training_size, self.train_function = self._traced_size(x), None
-        callbacks = _with_callback(callbacks, self._training_labels)
+        callbacks = self._training_labels.added_to(callbacks)
         settings = (batch_size, epochs, verbose, callbacks, validation_split, validation_data)
-        return super().fit(x, as_array(y), *settings, *args, **kwargs)
+        return super().fit(x, batches.as_array(y), *settings, *args, **kwargs)
 
     def evaluate(self, x: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         """Like Keras's `evaluate`, and labels may be plain strings.
@@ -153,9 +157,58 @@ class Fitting(Predicting):
         if self._traced_size(x) != self._test_size:
             self._test_size, self.test_function = self._traced_size(x), None
         self._test_labels.begin()
-        scores = super().evaluate(x, as_array(y), *args, **kwargs)
+        scores = super().evaluate(x, batches.as_array(y), *args, **kwargs)
         self._test_labels.report()
         return scores
+
+    def predict(self, x: Any, *args: Any, **kwargs: Any) -> np.ndarray:
+        """Like Keras's `predict`, and batches may differ in width.
+
+        ```python
+        logits = model.predict(pixels)
+        ```
+
+        Args:
+            x: A dataset, or an array of pixels [images, height, width, channels] from 0 to 255.
+
+        Returns:
+            Logits [images, steps, classes] in the order given, which `decode` turns into text. If
+            batches differ in width, shorter results are padded with steps that read as nothing.
+        """
+        self._sizes_may_differ = None in batches.image_size(x)
+        try:
+            logits = super().predict(x, *args, **kwargs)
+        finally:
+            self._sizes_may_differ = False
+        if not isinstance(logits, tf.RaggedTensor):
+            return logits
+        nothing = tf.one_hot(0, logits.flat_values.shape[-1], 0.0, IMPOSSIBLE)
+        return logits.to_tensor(tf.cast(nothing, logits.dtype)).numpy()
+
+    def make_predict_function(self, force: bool = False) -> None:
+        """Keeps one of Keras's functions for each `_traced_size`.
+
+        A single one would answer a second width by tracing for an unknown width, which layers
+        such as the TPS cannot do.
+        """
+        check_not_forked()
+        if self.predict_function is not None and not force:
+            return
+        make_function, functions = super().make_predict_function, {}
+
+        def predict_function(data: list[Any]) -> Any:
+            results = []
+            for batch in data:
+                size = self._traced_size(self.distribute_strategy.experimental_local_results(batch))
+                if size not in functions:
+                    make_function(force=True)
+                    functions[size], self.predict_function = self.predict_function, predict_function
+                results.append(functions[size]([batch]))
+            if self._sizes_may_differ:  # Keras joins dense results of unequal length very slowly.
+                results = [tf.RaggedTensor.from_tensor(result) for result in results]
+            return tf.concat(results, 0)
+
+        self.predict_function = predict_function
 
     def score_batch(self, data: Any, training: bool = False) -> ScoredBatch:
         """The forward pass of every training loop. `data` is (images, labels[, weights])."""
@@ -188,6 +241,17 @@ class Fitting(Predicting):
     def test_step(self, data: Any) -> dict[str, tf.Tensor]:
         return self._track(self.score_batch(data))
 
+    def predict_step(self, data: Any) -> tf.Tensor:
+        images = keras.utils.unpack_x_y_sample_weight(data)[0]
+        batches.check_pixels(images, self.preprocessing)
+        (padded,) = batches.with_dummies([images], self.preprocessing.varies)
+        return self(padded, training=False)[: tf.shape(images)[0]]
+
+    def _traced_size(self, data: Any) -> tuple[int | None, ...]:
+        """The sides of the images in `data` that the model must know when it is traced."""
+        sides = zip(batches.image_size(data), self.preprocessing.open_shape, strict=False)
+        return tuple(None if own is None else given for given, own in sides)
+
     def _track(self, scored: ScoredBatch) -> dict[str, tf.Tensor]:
         mean_loss = next(metric for metric in self.metrics if metric.name == "loss")
         mean_loss.update_state(scored.losses, scored.loss_weights)
@@ -195,33 +259,22 @@ class Fitting(Predicting):
         self.edit_distance.update_state(scored.distances, scored.weights)
         return self.get_metrics_result()
 
-    def _targets_for(self, images: tf.Tensor) -> Targets:
-        """The label rules for this batch: empty labels are allowed, and frames follow the width."""
-        targets, width = self.targets(empty=True), images.shape[2]
-        if targets.frames and width:
-            frames = targets.frames * width // self.preprocessing.sizes[-1][1]
-            return dataclasses.replace(targets, frames=frames)
-        return targets
-
     def _unpack(self, data: Any, training: bool) -> list[tf.Tensor]:
         """Images, labels as class numbers, and each sample's weight."""
         images, labels, weights = keras.utils.unpack_x_y_sample_weight(data)
-        check_pixels(images, self.preprocessing)
+        batches.check_pixels(images, self.preprocessing)
         if labels is None:
             raise InputError("There are no labels. Give (images, labels) batches, or pass `y`.")
         labels = labels if tf.is_tensor(labels) else tf.constant(labels)  # With `run_eagerly`.
-        check_not_numbers(labels)
+        batches.check_not_numbers(labels)
         count = tf.shape(images)[0]
         weights = tf.ones([count]) if weights is None else tf.cast(weights, tf.float32)
         if labels.dtype == tf.string:
+            targets = self.targets(empty=True)
+            if targets.frames and (width := images.shape[2]):  # A narrow batch has fewer frames.
+                frames = targets.frames * width // self.preprocessing.sizes[-1][1]
+                targets = dataclasses.replace(targets, frames=frames)
             strings = self._training_labels if training else self._test_labels
-            labels = strings.encode(labels, self._targets_for(images))
-        return self._with_dummies([images, labels, weights], training)
-
-
-def _with_callback(callbacks: Any, callback: keras.callbacks.Callback) -> Any:
-    if isinstance(callbacks, keras.callbacks.CallbackList):
-        if callback not in callbacks.callbacks:
-            callbacks.append(callback)
-        return callbacks
-    return [callback, *keras.tree.flatten(callbacks or [])]
+            labels = strings.encode(labels, targets)
+        avoids_one = self.preprocessing.varies and not training
+        return batches.with_dummies([images, labels, weights], avoids_one)

@@ -8,6 +8,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from keras_str.heads.base import Head
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.layers.base import Shape
 from keras_str.layers.tps import TPS
@@ -16,7 +17,7 @@ from keras_str.reading.internals import Inspection, Stepper
 
 
 class _Graph:
-    """A function of pixels, traced for any batch and, for the ops that suit it, for one word."""
+    """A function of pixels that gives arrays. It is traced for any batch, and for one word."""
 
     def __init__(self, function: Callable[[tf.Tensor], Any], preprocessing: Preprocessing) -> None:
         self._function = function
@@ -34,14 +35,14 @@ class _Graph:
 
     def __call__(self, pixels: np.ndarray) -> Any:
         check_not_forked()
-        if len(pixels) > 1:
-            return self.traced()(tf.constant(pixels, tf.uint8))
-        if pixels.shape[2] < 2 * self._preprocessing.width:
-            return self.traced(pixels.shape)(tf.constant(pixels, tf.uint8))
-        # Lines have too many widths to trace each. Some processors are very slow over a batch of
-        # one in the general trace, so the line runs twice.
-        outputs = self(np.concatenate([pixels, pixels]))
-        return tf.nest.map_structure(lambda part: None if part is None else part[:1], outputs)
+        count = len(pixels)
+        if count == 1 and pixels.shape[2] >= 2 * self._preprocessing.width:
+            # Lines have too many widths to trace each. Some processors are very slow over a batch
+            # of one in the general trace, so the line runs twice.
+            pixels = np.concatenate([pixels, pixels])
+        trace = self.traced(None if len(pixels) > 1 else pixels.shape)
+        outputs = trace(tf.constant(pixels, tf.uint8))
+        return tf.nest.map_structure(lambda p: None if p is None else p.numpy()[:count], outputs)
 
 
 class Inference:
@@ -49,42 +50,23 @@ class Inference:
 
     def __init__(self, model: keras.Model) -> None:
         self._model = model
-        self._network = self._graph(lambda images: _log_softmax(model(images)))
-        self._every_decoder = self._graph(
-            lambda images: _log_softmax(
-                tf.stack(model.head.every_decoder(model.features(images)), 1)
-            )
+        head, features = model.head, model.features
+        graph = functools.partial(_Graph, preprocessing=model.preprocessing)
+        self.network = graph(lambda x: _log_softmax(model(x)))
+        self.parameters = model.count_params()
+        self.decoder_names = head.decoder_names
+        self.every_decoder = graph(
+            lambda x: _log_softmax(tf.stack(head.every_decoder(features(x)), 1))
         )
-        self._begin = self._graph(lambda images: model.head.begin(model.features(images)))
-        self._inspect = self._graph(self._look_inside)
-
-    def __call__(self, pixels: np.ndarray) -> np.ndarray:
-        return self._network(pixels).numpy()
-
-    @property
-    def parameters(self) -> int:
-        return self._model.count_params()
+        ctc_branch = graph(lambda x: _log_softmax(head.ctc_branch(features(x))))
+        self.ctc_branch = ctc_branch if head.has_ctc_branch else None
+        self.inspect = graph(self._look_inside)
+        self._begin = graph(lambda x: head.begin(features(x)))
 
     @functools.cached_property
     def decoders(self) -> int:
-        if not self._model.head.has_several_decoders:
-            return 1
-        return self._every_decoder.traced().output_shapes[1]
-
-    @property
-    def decoder_names(self) -> tuple[str, ...]:
-        return self._model.head.decoder_names
-
-    @functools.cached_property
-    def ctc_branch(self) -> Callable[[np.ndarray], np.ndarray] | None:
-        model = self._model
-        if not model.head.has_ctc_branch:
-            return None
-        graph = self._graph(lambda x: _log_softmax(model.head.ctc_branch(model.features(x))))
-        return lambda pixels: graph(pixels).numpy()
-
-    def every_decoder(self, pixels: np.ndarray) -> np.ndarray:
-        return self._every_decoder(pixels).numpy()
+        has_one = type(self._model.head).every_decoder is Head.every_decoder
+        return 1 if has_one else self.every_decoder.traced().output_shapes[1]
 
     def steppers(self, pixels: np.ndarray) -> list[Stepper]:
         def step(memory: tuple[tf.Tensor, ...], states: np.ndarray, fed: np.ndarray) -> Any:
@@ -92,18 +74,11 @@ class Inference:
             return rows.numpy(), after.numpy()
 
         memory, states = self._begin(pixels)
-        crops = zip(*memory, strict=True)
+        crops = zip(*map(tf.unstack, memory), strict=True)
         return [
             Stepper(functools.partial(step, crop), start[None], self._model.steps)
-            for crop, start in zip(crops, states.numpy(), strict=True)
+            for crop, start in zip(crops, states, strict=True)
         ]
-
-    def inspect(self, pixels: np.ndarray) -> Inspection:
-        parts = self._inspect(pixels)
-        return Inspection(*(None if p is None else p.numpy().astype(np.float32) for p in parts))
-
-    def _graph(self, function: Callable[[tf.Tensor], Any]) -> _Graph:
-        return _Graph(function, self._model.preprocessing)
 
     @functools.cached_property
     def _step(self) -> Any:
@@ -121,14 +96,14 @@ class Inference:
         ]
         return tf.function(step, input_signature=signature, autograph=False)
 
-    def _look_inside(self, images: tf.Tensor) -> tuple[tf.Tensor | None, ...]:
-        model = self._model
-        points = rectified = None
-        if isinstance(model.rectifier, TPS):
-            points = model.rectifier.locate(model.normalize(images))
-        if model.rectifier is not None:
-            rectified = model.rectify(images)
-        return points, rectified, model.head.attention_maps(model.features(images))
+    def _look_inside(self, images: tf.Tensor) -> Inspection:
+        model, rectifier = self._model, self._model.rectifier
+        parts = (
+            rectifier.locate(model.normalize(images)) if isinstance(rectifier, TPS) else None,
+            None if rectifier is None else model.rectify(images),
+            model.head.attention_maps(model.features(images)),
+        )
+        return Inspection(*(None if part is None else tf.cast(part, tf.float32) for part in parts))
 
 
 def _log_softmax(logits: tf.Tensor) -> tf.Tensor:

@@ -1,18 +1,13 @@
 """Opens trained models."""
 
-import warnings
-import zipfile
-
-import keras
-
-import keras_str.stages  # noqa: F401 - registers every stage with Keras
-from keras_str.errors import InputError, root_cause
+from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.models.adapting import narrowed
 from keras_str.models.checkpoints.importing import import_checkpoint
 from keras_str.models.detector_files import is_detector
 from keras_str.models.locating import characters_for, choose, is_checkpoint, locate
 from keras_str.models.recognizer import Recognizer
+from keras_str.models.running import load_keras_file
 from keras_str.text.files import resolve_charset
 
 
@@ -67,26 +62,4 @@ def _open(model: StrPath, charset: str | None) -> Recognizer:
             f"{model} carries its own charset. Only a PyTorch checkpoint needs to be given "
             "one. To change a model's characters, fine-tune it."
         )
-    if path.suffix != ".keras" or not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is not a .keras model, or is cut short.")
-    try:
-        loaded = _load_keras_file(path)
-    except (TypeError, ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
-        reason = str(root_cause(error)).split("\n")[0].split(" Full object config")[0]
-        raise InputError(f"Cannot open {path}: {reason}") from error
-    if not isinstance(loaded, Recognizer):
-        raise InputError(f"{path} is a Keras model, but not a keras-str recogniser.")
-    return loaded
-
-
-def _load_keras_file(path: StrPath) -> keras.Model:
-    """A model that was saved compiled gets its optimiser back, if that can be done."""
-    with warnings.catch_warnings():
-        # A model that was compiled but never trained has no optimiser state to load.
-        never_trained = "Skipping variable loading for optimizer.* saved optimizer has [0-2] "
-        warnings.filterwarnings("ignore", never_trained)
-        try:
-            return keras.saving.load_model(path)
-        except (TypeError, ValueError):  # The optimiser may be a class that is not imported here.
-            pass
-    return keras.saving.load_model(path, compile=False)
+    return load_keras_file(path, Recognizer, "recogniser", compile=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, overload
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 import keras_str.stages  # noqa: F401 - so that a saved or pickled model finds its stages
@@ -20,7 +21,7 @@ from keras_str.models.fitting import Fitting
 from keras_str.models.inference import Inference
 from keras_str.reading.calibration import Calibration
 from keras_str.reading.reader import Reader, Reading
-from keras_str.text.bidi import has_right_to_left
+from keras_str.text.bidi import has_right_to_left, natural_order
 from keras_str.text.charset import Charset
 from keras_str.text.targets import Targets
 
@@ -114,7 +115,7 @@ class Recognizer(Fitting):
     @property
     def reader(self) -> Reader:
         return Reader(
-            self._inference,
+            self._inference.network,
             self.preprocessing,
             self.charset,
             self.head.alignment,
@@ -199,6 +200,33 @@ class Recognizer(Fitting):
             A reading for each image, in order. An image that cannot be read gets an `error`.
         """
         return self.reader.stream(images, batch_size, **options)
+
+    def decode(self, logits: Any) -> list[str]:
+        """Turns logits into text, by taking the likeliest class at each step.
+
+        `read` does more: it also gives confidences, rotates tall crops, and takes a lexicon.
+
+        ```python
+        texts = model.decode(logits)
+        ```
+
+        Args:
+            logits: [images, steps, classes], from `predict` or from calling the model.
+
+        Returns:
+            The text of each image.
+        """
+        charset, shape = self.charset, tuple(np.shape(logits))
+        if len(shape) != 3 or shape[2] != charset.num_classes:
+            raise InputError(
+                f"This model's logits have the shape [images, steps, {charset.num_classes}], "
+                f"not {list(shape)}."
+            )
+        texts = []
+        for start in range(0, shape[0], 256):  # In parts, which bounds the memory.
+            rows = self.head.decode(tf.convert_to_tensor(logits[start : start + 256]))
+            texts += [charset.decode(row).strip() for row in rows.numpy()]
+        return [natural_order(text)[0] for text in texts] if charset.reordered else texts
 
     def make_train_function(self, force: bool = False) -> Any:
         # Every `fit` begins here. Training changes the weights, so the calibration is dropped.

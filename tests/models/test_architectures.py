@@ -121,10 +121,18 @@ def test_a_users_backbone_trains_and_reloads(digits, tmp_path):
     )
 
 
+@pytest.mark.parametrize("name", ["base", "tiny_lines", "base_lines"])
+def test_a_trained_backbone_is_taken_as_it_is(name):
+    backbone = keras_str.build("tiny", "abc", **SLIM).backbone
+    before = backbone.get_weights()
+    model = keras_str.build(name, "abc", backbone=backbone, **SLIM)
+    assert all(map(np.array_equal, model.backbone.get_weights(), before))
+
+
 @pytest.mark.slow
 def test_imagenet_resnet18_equals_a_plain_forward_pass_and_stays_frozen():
     pytest.importorskip("huggingface_hub")
-    from keras_str.backbones.resnets import imagenet_tensors
+    from keras_str.models.checkpoints.weights import imagenet_tensors
 
     tensors = imagenet_tensors()
 

@@ -1,9 +1,7 @@
 """Builds the recogniser that a PyTorch checkpoint's weights describe."""
 
-from collections.abc import Callable
 from pathlib import Path
 
-import keras
 import numpy as np
 
 from keras_str import console
@@ -15,27 +13,17 @@ from keras_str.images.preprocessing import Preprocessing
 from keras_str.layers.recurrent import BiLSTM
 from keras_str.layers.tps import TPS
 from keras_str.models.checkpoints import weights
-from keras_str.models.checkpoints.settings import (
-    AUTHORS_CHARSETS,
-    SourceSettings,
-    authors_characters,
-    bare_name,
-    find_settings,
-)
+from keras_str.models.checkpoints.settings import SourceSettings, bare_name, find_settings
 from keras_str.models.checkpoints.torch_file import read_tensors
 from keras_str.models.checkpoints.weights import FEATURES, LOCALIZATION, SEQUENCE, Checkpoint
 from keras_str.models.recognizer import Recognizer
-from keras_str.text.charset import Charset
+from keras_str.text.charset import NAMED_CHARSETS, Charset
 
-# For each backbone: its first convolution, its last one, and what copies its weights.
-_BACKBONES: dict[type[keras.Layer], tuple[str, str, Callable[..., None]]] = {
-    ResNet: ("conv0_1", "conv4_2", weights.fill_resnet),
-    RCNN: ("0", "9", weights.fill_rcnn),
-    VGG: ("0", "18", weights.fill_vgg),
-}
+_ATTENTION = "Prediction.attention_cell"
 _TPS_GRID = "Transformation.GridGenerator.P_hat"
 _AUTHORS_SIZE = (32, 100)
 _AUTHORS_MAX_LENGTH = 25
+_AUTHORS_CHARSETS = {36: "lowercase", 94: "cased_punctuation"}
 _WIDEST_ASPECT = 64  # A longer line is squeezed.
 
 
@@ -79,23 +67,19 @@ def import_checkpoint(path: Path, characters: str | None = None) -> Recognizer:
     return model
 
 
-def _has_attention(source: Checkpoint) -> bool:
-    return "Prediction.attention_cell" in source
-
-
 def _characters(
     source: Checkpoint, settings: SourceSettings, given: str | None, path: Path
 ) -> tuple[str, str | None]:
     """The checkpoint's characters and, if they are a guess, the words that announce it."""
-    if _has_attention(source):
+    if _ATTENTION in source:
         count = source.size("Prediction.generator.bias") - 2  # [GO] and [s].
     else:
         count = source.size("Prediction.bias") - 1  # The blank.
     known = given or settings.characters
     if known and len(known) == count:
         return known, None
-    if not (known or settings.own_width) and (usual := authors_characters(count)):
-        return usual, f"the authors' {count} characters (the charset {AUTHORS_CHARSETS[count]})"
+    if not (known or settings.own_width) and (usual := _AUTHORS_CHARSETS.get(count)):
+        return NAMED_CHARSETS[usual], f"the authors' {count} characters (the charset {usual})"
     origin = "the charset that you gave" if given else settings.origin
     fault = f"but {origin} has {len(known)}" if known else "and nothing says which"
     key = "character_list" if settings.own_width else "character"
@@ -117,49 +101,33 @@ def _convert(source: Checkpoint, settings: SourceSettings, characters: str) -> R
     # Of a character that is listed twice, both sources train the later class.
     kept = sorted({Charset(char).characters: n for n, char in enumerate(characters)}.values())
     text = "".join(characters[n] for n in kept), settings.max_length or _AUTHORS_MAX_LENGTH
-    kind = _backbone_kind(source)
-    first, last, fill_backbone = _BACKBONES[kind]
-    filters = source.size(f"{FEATURES}.{last}.weight")
-    attention = _has_attention(source)
+    kind: type[VGG | RCNN | ResNet]  # With the names of its first convolution and its last.
+    if f"{FEATURES}.conv0_1" in source:
+        kind, first, last = ResNet, "conv0_1", "conv4_2"
+    else:
+        kind, first, last = (RCNN, "0", "9") if f"{FEATURES}.3.GRCL" in source else (VGG, "0", "18")
+    if _ATTENTION in source:
+        head = AttentionHead(*text, source.size("Prediction.generator.weight", 1))
+    else:
+        head = CTCHead(*text)
     rectifier, context = _rectifier(source), _context(source)
-    head = (
-        AttentionHead(*text, source.size("Prediction.generator.weight", 1))
-        if attention
-        else CTCHead(*text)
-    )
     stages = (
         "TPS" if rectifier else "None",
         kind.__name__,
         "BiLSTM" if context else "None",
-        "Attn" if attention else "CTC",
+        "Attn" if _ATTENTION in source else "CTC",
     )
+    channels = source.size(f"{FEATURES}.{first}.weight", 1)
     model = Recognizer(
         rectifier=rectifier,
-        backbone=kind(filters=filters),
+        backbone=kind(filters=source.size(f"{FEATURES}.{last}.weight")),
         context=context,
         head=head,
-        preprocessing=_preprocessing(
-            source, settings, source.size(f"{FEATURES}.{first}.weight", 1)
-        ),
+        preprocessing=_preprocessing(source, settings, channels),
         name="-".join(stages),
     )
-    if rectifier:
-        weights.fill_tps(source, rectifier)
-    fill_backbone(source, model.backbone)
-    if context:
-        weights.fill_bilstm(source, context)
-    if attention:
-        weights.fill_attention(source, head.decoder, kept)
-    else:
-        weights.fill_ctc(source, head.classifier, kept)
-    source.check_all_used()
+    weights.fill_recognizer(source, model, kept)
     return model
-
-
-def _backbone_kind(source: Checkpoint) -> type[keras.Layer]:
-    if f"{FEATURES}.conv0_1" in source:
-        return ResNet
-    return RCNN if f"{FEATURES}.3.GRCL" in source else VGG
 
 
 def _rectifier(source: Checkpoint) -> TPS | None:
@@ -177,14 +145,10 @@ def _context(source: Checkpoint) -> BiLSTM | None:
     return BiLSTM(source.size(f"{SEQUENCE}.0.rnn.weight_hh_l0", 1), depth) if depth else None
 
 
-def _keeps_own_width(source: Checkpoint, settings: SourceSettings) -> bool:
-    """EasyOCR's trainer can also make TPS and attention models, but only at one input size."""
-    return settings.own_width and "Transformation" not in source and not _has_attention(source)
-
-
 def _preprocessing(source: Checkpoint, settings: SourceSettings, channels: int) -> Preprocessing:
     height, width = settings.height or _AUTHORS_SIZE[0], settings.width or _AUTHORS_SIZE[1]
-    if _keeps_own_width(source, settings):  # EasyOCR pads a crop to a multiple of its height.
+    # EasyOCR pads a crop to a multiple of its height. Its TPS and attention models have one size.
+    if settings.own_width and "Transformation" not in source and _ATTENTION not in source:
         widths = {"max_width": _WIDEST_ASPECT * height, "width_step": height}
         return Preprocessing(height, height, channels, True, resample="bicubic", **widths)
     if _TPS_GRID in source and source.size(_TPS_GRID, 1) > 2:
@@ -195,6 +159,5 @@ def _preprocessing(source: Checkpoint, settings: SourceSettings, channels: int) 
                 f"its TPS was made for an input of {height}x{width}, but {settings.origin} "
                 f"says {settings.height or height}x{settings.width or width}."
             )
-    return Preprocessing(
-        height, width, channels, settings.pad or settings.own_width, resample="bicubic"
-    )
+    pads = settings.pad or settings.own_width
+    return Preprocessing(height, width, channels, pads, resample="bicubic")

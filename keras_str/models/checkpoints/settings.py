@@ -11,10 +11,7 @@ from typing import Any
 import yaml
 
 from keras_str.errors import InputError
-from keras_str.text.charset import NAMED_CHARSETS
 from keras_str.text.encodings import read_text
-
-AUTHORS_CHARSETS = {36: "lowercase", 94: "cased_punctuation"}
 
 _EASYOCR_HEIGHT = 64
 _EASYOCR_SCRIPTS = (
@@ -73,11 +70,6 @@ def find_settings(checkpoint: Path) -> SourceSettings:
         origin, characters = f"EasyOCR's {name}", _easyocr_characters(name)
         return SourceSettings(origin, characters, _EASYOCR_HEIGHT, own_width=True, from_name=True)
     return SourceSettings()
-
-
-def authors_characters(count: int) -> str | None:
-    """The characters of Baek et al.'s models without case (36) or with it (94)."""
-    return NAMED_CHARSETS[AUTHORS_CHARSETS[count]] if count in AUTHORS_CHARSETS else None
 
 
 def _easyocr_characters(name: str) -> str | None:

@@ -1,4 +1,4 @@
-"""Lets `fit` and `evaluate` take labels as strings."""
+"""Checks and prepares the pixels and labels that `fit`, `evaluate` and `predict` are given."""
 
 from typing import Any
 
@@ -8,8 +8,46 @@ import tensorflow as tf
 
 from keras_str import console
 from keras_str.errors import InputError, SampleError
+from keras_str.images.preprocessing import Preprocessing
 from keras_str.sources.source import Skipped, checked_label
 from keras_str.text.targets import Targets
+
+
+def image_size(data: Any) -> tuple[int | None, ...]:
+    """The height and width of the images in an array, a batch or a dataset. None if unknown."""
+    parts = tf.nest.flatten(getattr(data, "element_spec", data))
+    shape = getattr(parts[0], "shape", None) if parts else None
+    known = shape is not None and tf.TensorShape(shape).rank == 4
+    return tuple(tf.TensorShape(shape)[1:3]) if known else (None, None)
+
+
+def check_pixels(images: tf.Tensor, preprocessing: Preprocessing) -> None:
+    """Raises an error that names the expected input, unless `images` is a batch of pixels."""
+    shape, channels = tf.TensorShape(images.shape), preprocessing.channels
+    if images.dtype == tf.string or not shape.is_compatible_with([None, None, None, channels]):
+        raise InputError(
+            f"This model takes batches of pixels [batch, {preprocessing.height}, "
+            f"{preprocessing.width}, {channels}], not {images.dtype.name} {shape}. "
+            "`keras_str.dataset` makes them from files, or from images of any size."
+        )
+
+
+def with_dummies(parts: list[tf.Tensor], avoids_one: bool) -> list[tf.Tensor]:
+    """The parts of a batch, with samples of zeros added if it is too small to run well.
+
+    A short last batch can leave a replica with no sample, which some ops cannot take. Where widths
+    vary, batches of one are common, and very slow on some processors.
+    """
+    least = 2 if avoids_one else int(tf.distribute.get_strategy().num_replicas_in_sync > 1)
+    if not least:
+        return parts
+    extra = tf.maximum(least - tf.shape(parts[0])[0], 0)
+
+    def padded(part: tf.Tensor) -> tf.Tensor:
+        margins = [[0, extra], *[[0, 0]] * (part.shape.rank - 1)]
+        return tf.ensure_shape(tf.pad(part, margins), [None, *part.shape[1:]])
+
+    return [padded(part) for part in parts]
 
 
 def check_not_numbers(labels: tf.Tensor) -> None:
@@ -81,6 +119,14 @@ class StringLabels(keras.callbacks.Callback):
             )
         if news := self._skipped.news():
             console.say(f"keras-str {self._fate} {news}")
+
+    def added_to(self, callbacks: Any) -> Any:
+        """The user's callbacks, and this one."""
+        if not isinstance(callbacks, keras.callbacks.CallbackList):
+            return [self, *keras.tree.flatten(callbacks or [])]
+        if self not in callbacks.callbacks:
+            callbacks.append(self)
+        return callbacks
 
     on_epoch_begin = begin
     on_epoch_end = report
