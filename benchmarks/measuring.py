@@ -114,6 +114,7 @@ def keras_flops(model: Any) -> float:
     import keras
 
     from keras_str.layers.convolution import Conv
+    from keras_str.layers.cpu.lstm import Bidirectional
     from keras_str.layers.vocabulary import Classifier
 
     counts: list[int] = []
@@ -121,7 +122,7 @@ def keras_flops(model: Any) -> float:
 
     def counting(layer: Any, *arguments: Any, **options: Any) -> Any:
         output = call(layer, *arguments, **options)
-        if isinstance(layer, Conv | Classifier | keras.layers.Dense | keras.layers.Bidirectional):
+        if isinstance(layer, Conv | Classifier | keras.layers.Dense | Bidirectional):
             matrices = sum(math.prod(w.shape) for w in layer.weights if w.ndim > 1)
             counts.append(matrices * math.prod(output.shape[:-1]))
         return output
