@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,10 @@ from keras_str.images.loading import ImageLike, load_image
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import requests, second_looks, wide
 from keras_str.reading.calibration import Calibration
-from keras_str.reading.decoding.decoder import Decoder, Spelled, make_decoder
-from keras_str.reading.decoding.voting import vote
+from keras_str.reading.decoding.decoder import Decoder, make_decoder, picked
 from keras_str.reading.internals import Internals, Stepper
 from keras_str.reading.options import Options
-from keras_str.reading.result import CUT_SHORT, NOTHING_FITS, SEVERAL_LINES, UNKNOWN_SCRIPT, Reading
+from keras_str.reading.result import CUT_SHORT, SEVERAL_LINES, UNKNOWN_SCRIPT, Reading
 from keras_str.reading.second_looks import Look
 from keras_str.reading.views import CropViews, View, Viewing
 from keras_str.text.bidi import has_right_to_left
@@ -40,7 +39,7 @@ class Reader:
     """Turns images into readings: it loads and resizes them, runs `network`, and decodes.
 
     A crop is read upright, and then in whichever other views `second_looks` calls for. A view is
-    decoded whole and, if it is wide, from its `wide.windows`. Texts lose their outer spaces, and
+    decoded whole and, if it is wide, in windows. Texts lose their outer spaces, and
     an empty one has a confidence of 0. The best reading's confidence is calibrated.
 
     Attributes:
@@ -123,18 +122,26 @@ class Reader:
 
     @functools.cached_property
     def decoder(self) -> Decoder:
-        return make_decoder(self.charset, self.alignment, self.options)
+        options = dataclasses.replace(self.options, rotate=True)  # So that the cache has it.
+        return make_decoder(
+            self.charset.characters, self.charset.reordered, self.alignment, options
+        )
 
     @functools.cached_property
     def viewing(self) -> Viewing:
         if self.options.plain:
             return Viewing(self.preprocessing)
-        # Reordering two joined lines would put the lower one first.
-        joins_lines = self.alignment == "ctc" and not self.charset.reordered
-        rotate = self.options.rotate
-        return Viewing(
-            self.preprocessing, self.sliding, rotate, self.second_looks, joins_lines, frames=True
-        )
+        rotate, again = self.options.rotate, self.second_looks
+        takes = {
+            Look.ANTICLOCKWISE: rotate,
+            Look.CLOCKWISE: rotate,
+            Look.UPSIDE_DOWN: again and rotate,
+            Look.COLOUR: again and self.preprocessing.channels == 1,
+            Look.FRAMED: True,
+            # Only CTC frames can be joined, and reordering them would put the lower line first.
+            Look.TWO_LINES: again and self.alignment == "ctc" and not self.charset.reordered,
+        }
+        return Viewing(self.preprocessing, self.sliding, tuple(filter(takes.get, takes)), again)
 
     def read(
         self, images: Any, *, boxes: Iterable[Any] | None = None, **options: Any
@@ -183,7 +190,7 @@ class Reader:
                 return
             crops = [item for item in batch if isinstance(item, CropViews)]
             others = [
-                crop.others(len(readings[-1].text), readings[-1].confidence)
+                crop.others(_log_merit(readings[-1]))
                 for crop, readings in zip(crops, uprights, strict=True)
             ]
             again = iter(self._read_views(itertools.chain(*others), batch_size))
@@ -201,9 +208,7 @@ class Reader:
 
     def _read_views(self, views: Iterable[View], batch_size: int) -> list[list[Reading]]:
         """For each view, each decoder's reading."""
-        pool = ThreadPoolExecutor(self.workers) if self.workers else None
         read: dict[int, list[Reading]] = {}
-        started: list[Future[None]] = []
 
         def read_batch(batch: dict[int, View]) -> None:
             inputs = [pixels for view in batch.values() for pixels in view.inputs]
@@ -212,17 +217,8 @@ class Reader:
                 by_decoder = zip(*itertools.islice(outputs, len(view.inputs)), strict=True)
                 read[place] = [self._decode(view, *output) for output in by_decoder]
 
-        try:
-            for batch in self._batches(views, batch_size):
-                if pool:
-                    started.append(pool.submit(read_batch, batch))
-                else:
-                    read_batch(batch)
-            for future in started:
-                future.result()
-        finally:
-            if pool:
-                pool.shutdown(cancel_futures=True)
+        with ThreadPoolExecutor(self.workers or 1) as pool:
+            list((pool.map if self.workers else map)(read_batch, self._batches(views, batch_size)))
         return [read[place] for place in range(len(read))]
 
     def _batches(self, views: Iterable[View], batch_size: int) -> Iterator[dict[int, View]]:
@@ -251,20 +247,26 @@ class Reader:
                 else:
                     yield from zip(self.network(pixels))
 
-    def _decode(self, view: View, whole: Any, *windows: Any) -> Reading:
+    def _decode(self, view: View, first: Any, *others: Any) -> Reading:
+        """One decoder's reading of a view, from its output for each of the view's inputs."""
         if view.look is Look.TWO_LINES:
-            return self._decode_lines(whole, *windows)
-        spelled, warning = self.decoder(whole), None
-        steps = whole.steps if isinstance(whole, Stepper) else len(whole)
-        if windows:
-            line = self.decoder(wide.stitch(np.stack(windows)))
-            if not wide.prefer_whole(_size(spelled), _size(line)):
-                spelled = line
-        elif view.squeeze > wide.overfull_squeeze(self.preprocessing) or (
-            spelled and spelled.length >= steps - 1
-        ):
-            warning = CUT_SHORT
-        return self._reading(spelled, view.look, warning)
+            reading = self._decode_lines(first, *others)
+        elif others:
+            windows = np.stack(others)
+            line = windows[wide.stitch(np.arange(len(windows)) > 0, windows[..., 0])]
+            reading = max(self.decoder(first), self.decoder(line), key=_log_merit)
+        else:
+            reading = self.decoder(first)
+            steps = first.steps if isinstance(first, Stepper) else len(first)
+            if wide.is_overfull(view.aspect, self.preprocessing) or len(reading.text) >= steps - 1:
+                reading = dataclasses.replace(reading, warning=reading.warning or CUT_SHORT)
+        text, is_free = reading.text, not (self.options.lexicon or self.options.pattern)
+        if "  " in text and self.second_looks and is_free:
+            # CTC can put a space at each end of a wide gap, where the training labels have one.
+            reading = picked(reading, [n for n in range(len(text)) if text[n : n + 2] != "  "])
+        if view.look not in (Look.UPRIGHT, Look.COLOUR) or self.preprocessing.keep_aspect_ratio:
+            reading = dataclasses.replace(reading, character_spans=())
+        return dataclasses.replace(reading, warning=UNKNOWN_SCRIPT) if UNKNOWN in text else reading
 
     def _decode_lines(self, upper: np.ndarray, lower: np.ndarray) -> Reading:
         """Decodes two lines' CTC frames as one, so that a pattern or a lexicon sees both."""
@@ -275,43 +277,36 @@ class Reader:
         if " " in self.charset:
             chances = [second_looks.JOINING_SPACE, 1 - second_looks.JOINING_SPACE]
             joint[0, [*self.charset.encode(" "), 0]] = np.log(chances)
-        return self._reading(self.decoder(np.concatenate([upper, joint, lower])), Look.TWO_LINES)
-
-    def _reading(self, spelled: Spelled | None, look: Look, warning: str | None = None) -> Reading:
-        if spelled is None:
-            return Reading("", 0.0, warning=NOTHING_FITS)
-        text, is_free = spelled.text, not (self.options.lexicon or self.options.pattern)
-        if "  " in text and self.second_looks and is_free:
-            # CTC can put a space at each end of a wide gap, where the training labels have one.
-            spelled = spelled.picked([n for n in range(len(text)) if text[n : n + 2] != "  "])
-        is_whole = look in (Look.UPRIGHT, Look.COLOUR)
-        has_columns = is_whole and not self.preprocessing.keep_aspect_ratio
-        return Reading(
-            spelled.text,
-            spelled.confidence,
-            character_confidences=spelled.probabilities,
-            warning=UNKNOWN_SCRIPT if UNKNOWN in text else warning,
-            character_spans=spelled.spans if has_columns else (),
-        )
+        return self.decoder(np.concatenate([upper, joint, lower]))
 
     def _choose(self, views: list[list[Reading]], others: Sequence[View]) -> Reading:
         looks = [Look.UPRIGHT, *(view.look for view in others)]
         readings = [self._best_view(readings, looks) for readings in zip(*views, strict=True)]
         if not self.options.all_decoders:
             return readings[0]
-        chosen = -1
         # Named decoders are stages of one reading, such as before and after spelling, so they do
         # not vote.
-        if self.options.vote and not (self.internals and self.internals.decoder_names):
-            chosen = vote([r.text for r in readings], [r.confidence for r in readings])
-        return dataclasses.replace(readings[chosen], decoders=tuple(readings))
+        votes = self.options.vote and not (self.internals and self.internals.decoder_names)
+        chosen = vote(readings) if votes else readings[-1]
+        return dataclasses.replace(chosen, decoders=tuple(readings))
 
     def _best_view(self, readings: Sequence[Reading], looks: Sequence[Look]) -> Reading:
-        best = readings[second_looks.best_reading([_size(r) for r in readings], looks)]
+        sizes = [(len(reading.text), reading.confidence) for reading in readings]
+        best = readings[second_looks.best_reading(sizes, looks)]
         if best.text:
             return dataclasses.replace(best, confidence=self.calibration(best.confidence))
         has_lines = not best.warning and readings[-1].warning == SEVERAL_LINES
         return readings[-1] if has_lines else best
+
+
+def vote(readings: Sequence[Reading]) -> Reading:
+    """The reading with the commonest text, whatever its case. Confidence settles a tie."""
+
+    def support(reading: Reading) -> tuple[int, float, float]:
+        agreeing = [r.confidence for r in readings if r.text.casefold() == reading.text.casefold()]
+        return len(agreeing), sum(agreeing), reading.confidence
+
+    return max(readings, key=support)
 
 
 def _among(network: Callable[..., np.ndarray], classes: list[int], pixels: Any) -> np.ndarray:
@@ -320,5 +315,5 @@ def _among(network: Callable[..., np.ndarray], classes: list[int], pixels: Any) 
     return scores - np.log(np.exp(scores).sum(-1, keepdims=True))
 
 
-def _size(read: Spelled | Reading | None) -> tuple[int, float]:
-    return (len(read.text), read.confidence) if read else (0, 0.0)
+def _log_merit(reading: Reading) -> float:
+    return second_looks.log_merit(len(reading.text), reading.confidence)

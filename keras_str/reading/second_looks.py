@@ -4,14 +4,20 @@ One score, a reading's `merit`, says both whether it is doubtful and which readi
 reads a doubtful crop rotated both ways if it is tall, as SCATTER does, and without its margins if
 they are wide. A model with `second_looks` has learned to read upside-down text, stacked lines and
 featureless crops as empty, so it also tries a doubtful crop upside down, split into two lines, and
-as the difference of two colour channels. `export.graph` applies the same rules in TensorFlow ops.
+as the difference of two colour channels.
+
+Functions that take `xp` serve an exported graph too, which passes its own ops in place of NumPy.
+So they keep to operators, slices and `xp`, and never branch on an array.
 """
 
 import enum
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+
+Array = Any  # A number, a NumPy array or a tensor.
 
 # The constants were chosen on validation crops and generated ones.
 # A reading is doubtful if the geometric mean of its characters' probabilities is below this.
@@ -59,17 +65,12 @@ class Look(enum.IntEnum):
         return math.log(UPRIGHT_MARGIN) if self in (Look.UPRIGHT, Look.COLOUR, Look.FRAMED) else 0.0
 
 
-def log_merit(length: int, confidence: float) -> float:
+def log_merit(length: Array, confidence: Array, xp: Any = np) -> Array:
     """The log of a confidence over the least that is not doubtful for `length` characters.
 
     The confidence alone would favour one letter over a whole line.
     """
-    return math.log(confidence) - length * math.log(SURE_CHARACTER) if confidence else -math.inf
-
-
-def is_faint(pixels: np.ndarray) -> bool:
-    """Whether a network's input has so little contrast that no reading of it can be trusted."""
-    return int(pixels.max()) - int(pixels.min()) < FAINT_LEVELS
+    return xp.log(confidence + 1e-300) - length * math.log(SURE_CHARACTER)
 
 
 def best_reading(readings: Sequence[tuple[int, float]], looks: Sequence[Look]) -> int:
@@ -82,57 +83,55 @@ def best_reading(readings: Sequence[tuple[int, float]], looks: Sequence[Look]) -
     return merits.index(max(merits))
 
 
-def framed(pixels: np.ndarray, pads_narrow: bool) -> np.ndarray | None:
-    """The inked columns of `pixels` [rows, columns, channels], inside a usual margin.
+def is_faint(pixels: Array, xp: Any = np) -> Array:
+    """Whether a network's input has so little contrast that no reading of it can be trusted."""
+    return xp.max(pixels) - xp.min(pixels) < FAINT_LEVELS
 
-    The result is None unless half of the columns are margins, or `pads_narrow` and the crop is
+
+def framed(pixels: Array, pads_narrow: bool, xp: Any = np) -> tuple[Array, Array]:
+    """The inked columns of `pixels` [rows, columns, channels] inside a usual margin, and a flag.
+
+    They are worth reading if half of the columns were margins, or if `pads_narrow` and the crop is
     narrow. The ground's colour is the median of the corners'.
     """
-    rows, columns, _ = pixels.shape
-    ground = np.median(pixels[[0, 0, -1, -1], [0, -1, 0, -1]], 0).astype(np.int16)
-    (inked,) = np.nonzero(abs(pixels - ground).max((0, 2)) >= FAINT_LEVELS)
-    if not len(inked):
-        return None
-    ink = pixels[:, inked[0] : inked[-1] + 1]
-    width = ink.shape[1]
-    if 2 * width > columns and not (pads_narrow and columns < NARROW_RATIO * rows):
-        return None
-    margin = math.ceil(FRAME_SHARE * min(rows, VERY_TALL_RATIO * width))
-    return (np.pad(ink - ground, [(margin, margin), (margin, margin), (0, 0)]) + ground).astype(
-        np.uint8
-    )
+    levels, rows, columns = xp.asarray(pixels, "int16"), xp.shape(pixels)[0], xp.shape(pixels)[1]
+    corners = xp.sort(xp.stack([levels[y, x] for y in (0, -1) for x in (0, -1)]), 0)
+    ground = (corners[1] + corners[2]) // 2
+    is_inked = xp.max(abs(levels - ground), (0, 2)) >= FAINT_LEVELS
+    left, right = xp.argmax(is_inked), columns - xp.argmax(is_inked[::-1])
+    sides = xp.asarray([rows, right - left], "float64") * [1, VERY_TALL_RATIO]
+    margin = xp.asarray(xp.ceil(FRAME_SHARE * xp.min(sides)), "int32")
+    padded = xp.pad(levels[:, left:right] - ground, [[margin, margin], [margin, margin], [0, 0]])
+    helps = (2 * (right - left) <= columns) | (pads_narrow & (columns / rows < NARROW_RATIO))
+    return xp.asarray(padded + ground, "uint8"), xp.any(is_inked) & helps
 
 
-def find_gap(pixels: np.ndarray) -> tuple[float, float]:
-    """Finds the row that would best split `pixels` [rows, columns, channels] into two lines.
+def find_gap(pixels: Array, height: Array, xp: Any = np) -> tuple[Array, Array]:
+    """The row that best splits a crop, and whether there is a line of text on each side of it.
 
-    Returns the row's position as a fraction of the height, and its edge strength as a fraction of
-    the fainter line's. The second number is 1 or more if the crop does not hold two lines.
+    `pixels` is the network's input for the crop, which is `height` rows high.
     """
-    rows, columns, channels = pixels.shape
-    edges = np.abs(np.diff(pixels.astype(np.int32), axis=1)).sum((1, 2))
+    levels, rows = xp.asarray(pixels, "int32"), xp.shape(pixels)[0]
+    edges = xp.sum(abs(levels[:, 1:] - levels[:, :-1]), (1, 2))
     edges = edges[:-2] + edges[1:-1] + edges[2:]  # Entry n stands for row n + 1.
-    places = np.arange(rows // 4, rows - 2 - rows // 4)
+    first, end = rows // 4, rows - 2 - rows // 4
     # Among equally empty rows, the one nearest to the middle wins.
-    gap = places[np.argmin(edges[places] * 2 * rows + np.abs(2 * places + 3 - rows))]
-    fainter = min(edges[:gap].max(), edges[gap + 1 :].max())
-    has_lines = fainter > 3 * LEAST_EDGES * columns * channels
-    return (gap + 1.5) / rows, edges[gap] / fainter if has_lines else 1.0
+    distances = abs(2 * xp.arange(first, end) + 3 - rows) / (2 * rows)
+    gap = first + xp.argmin(xp.asarray(edges[first:end], "float64") + distances)
+    fainter = xp.minimum(xp.max(edges[:gap]), xp.max(edges[gap + 1 :]))
+    has_lines = fainter > 3 * LEAST_EDGES * xp.size(levels[0])
+    has_gap = edges[gap] / xp.maximum(fainter, 1) < GAP_SHARE
+    cut = ((2 * gap + 3) * height + rows) // (2 * rows)
+    return cut, has_lines & has_gap & (cut > 0) & (cut < height)
 
 
-def colour_contrast(rgb: np.ndarray, grey: np.ndarray) -> np.ndarray | None:
-    """The difference of two colour channels, or None unless its edges far exceed `grey`'s."""
-    colours = rgb.astype(np.int32)
+def colour_contrast(rgb: Array, grey: Array, xp: Any = np) -> tuple[Array, Array]:
+    """The best difference of two colour channels, and whether its edges far exceed `grey`'s."""
+    colours = xp.asarray(rgb, "int32")
     differences = [colours[..., first] - colours[..., second] for first, second in COLOUR_PAIRS]
-    strengths = [_edge_strength(difference) for difference in differences]
-    if max(strengths) <= COLOUR_ADVANTAGE * _edge_strength(grey.astype(np.int32)):
-        return None
-    return ((differences[strengths.index(max(strengths))] + 255) // 2).astype(np.uint8)[..., None]
-
-
-def _edge_strength(plane: np.ndarray) -> int:
-    """Sums horizontal differences.
-
-    It compares pixels that are two apart, because JPEG stores colours at half the resolution.
-    """
-    return int(np.abs(plane[:, 2:] - plane[:, :-2]).sum())
+    planes = xp.stack([*differences, xp.asarray(grey[..., 0], "int32")])
+    # Edges lie between pixels that are two apart, because JPEG halves the resolution of colours.
+    strengths = xp.sum(abs(planes[..., 2:] - planes[..., :-2]), (1, 2))
+    best = xp.argmax(strengths[:-1])
+    pixels = xp.asarray((planes[best] + 255) // 2, "uint8")[..., None]
+    return pixels, strengths[best] > COLOUR_ADVANTAGE * strengths[-1]

@@ -1,21 +1,20 @@
 """Turns a crop into the network's inputs, for each way of looking at it."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
+from keras_str.errors import SampleError
 from keras_str.images.loading import load_image
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
-from keras_str.reading.second_looks import Look
+from keras_str.reading.second_looks import Array, Look
 
-_ROTATIONS = {
-    Look.ANTICLOCKWISE: Image.Transpose.ROTATE_90,
-    Look.CLOCKWISE: Image.Transpose.ROTATE_270,
-    Look.UPSIDE_DOWN: Image.Transpose.ROTATE_180,
-}
+TOO_LONG = "image too long for one line"
+QUARTER_TURNS = {Look.ANTICLOCKWISE: 1, Look.UPSIDE_DOWN: 2, Look.CLOCKWISE: 3}
 # To save memory, a crop with more pixels than this has all its views made at once, and is then
 # freed. A smaller one is kept, and its other views are made only if they are needed. Only a
 # smaller one is framed, which takes several copies of it.
@@ -26,34 +25,43 @@ class View(NamedTuple):
     """The network's inputs for one look at a crop.
 
     Attributes:
+        aspect: The width over the height of what is shown.
         inputs: The whole crop, followed by its windows if it needs them. For `Look.TWO_LINES`, the
             upper line and the lower one.
-        squeeze: The crop's `wide.squeeze`.
     """
 
     look: Look
+    aspect: float
     inputs: list[np.ndarray]
-    squeeze: float
 
 
 @dataclasses.dataclass(frozen=True)
 class Viewing:
-    """The settings that decide which views of a crop a model reads.
+    """Decides which views of a crop a model reads, in Python and in an exported graph.
 
     Attributes:
         sliding: A wide crop is read in windows too.
-        rotate: A tall crop may be read rotated by 90°.
-        second_looks: A doubtful crop is read in the other ways that `Look` lists.
-        joins_lines: The head's output for two lines can be joined, as CTC's can.
-        frames: A doubtful crop may be read with other margins.
+        looks: The ways in which a crop may be read again.
+        pads_narrow: Framing does not only trim margins, but gives one to a narrow crop.
     """
 
     preprocessing: Preprocessing
     sliding: bool = False
-    rotate: bool = False
-    second_looks: bool = False
-    joins_lines: bool = False
-    frames: bool = False
+    looks: tuple[Look, ...] = ()
+    pads_narrow: bool = False
+
+    def is_too_long(self, aspect: Array) -> Array:
+        lying, standing = (wide.is_too_long(a, self.preprocessing) for a in (aspect, 1 / aspect))
+        is_limited = self.sliding or self.preprocessing.varies
+        return is_limited & (lying | (standing & (Look.CLOCKWISE in self.looks)))
+
+    def wanted(self, log_merit: Array, aspect: Array, is_faint: Array) -> dict[Look, Array]:
+        """For each of `looks`, whether a crop's upright view and reading call for it."""
+        is_squeezed = wide.is_wide(aspect, self.preprocessing) & (not self.sliding)
+        is_doubtful = (log_merit < 0) | is_faint | is_squeezed
+        is_tall = (is_doubtful & (aspect < 1)) | (aspect * second_looks.VERY_TALL_RATIO < 1)
+        sideways = (Look.ANTICLOCKWISE, Look.CLOCKWISE)
+        return {look: is_tall if look in sideways else is_doubtful for look in self.looks}
 
 
 class CropViews:
@@ -63,74 +71,46 @@ class CropViews:
     """
 
     def __init__(self, image: Image.Image, viewing: Viewing) -> None:
-        self._image, self._viewing = image, viewing
-        self._aspect = image.width / image.height
+        if viewing.is_too_long(image.width / image.height):
+            raise SampleError(TOO_LONG, f"{image.width}x{image.height}")
+        self._image, self._viewing, self._settings = image, viewing, viewing.preprocessing
         self._views: dict[Look, View | None] = {}
-        if viewing.sliding or viewing.preprocessing.varies:
-            width, height = sorted(image.size, reverse=True) if viewing.rotate else image.size
-            wide.check_length(width, height, viewing.preprocessing)
-        self.upright = self._view(Look.UPRIGHT, image)
+        self.upright = self._whole(Look.UPRIGHT, image)
         if image.width * image.height > KEPT_PIXELS:
-            self.others(length=0, confidence=0.0)
+            self._views[Look.FRAMED] = None
+            self.others(-math.inf)
             del self._image
 
-    def others(self, length: int, confidence: float) -> list[View]:
-        """The views that are worth reading, given the upright reading."""
-        viewing, looks = self._viewing, []
-        doubtful = (
-            second_looks.log_merit(length, confidence) < 0
-            or second_looks.is_faint(self.upright.inputs[0])
-            or (self.upright.squeeze > wide.WIDE_SQUEEZE and not viewing.sliding)
-        )
-        if viewing.rotate and self._aspect * (1 if doubtful else second_looks.VERY_TALL_RATIO) < 1:
-            looks += [Look.ANTICLOCKWISE, Look.CLOCKWISE]
-        if doubtful:
-            wanted = {
-                Look.UPSIDE_DOWN: viewing.second_looks and viewing.rotate,
-                Look.COLOUR: viewing.second_looks,
-                Look.FRAMED: viewing.frames,
-                Look.TWO_LINES: viewing.second_looks and viewing.joins_lines,
-            }
-            looks += filter(wanted.get, wanted)
-        for look in looks:
-            if look not in self._views:
-                self._views[look] = self._make(look)
+    def others(self, log_merit: float) -> list[View]:
+        """The views that are worth reading, given the upright reading's merit."""
+        is_faint = second_looks.is_faint(self.upright.inputs[0])
+        wanted = self._viewing.wanted(log_merit, self.upright.aspect, is_faint)
+        looks = [look for look in wanted if wanted[look]]
+        self._views |= {look: self._make(look) for look in looks if look not in self._views}
         return [view for look in looks if (view := self._views[look])]
 
     def _make(self, look: Look) -> View | None:
-        if look in _ROTATIONS:
-            return self._view(look, self._image.transpose(_ROTATIONS[look]))
+        image, settings, (_, aspect, (upright, *_)) = self._image, self._settings, self.upright
+        if look in QUARTER_TURNS:
+            return self._whole(look, image.rotate(90 * QUARTER_TURNS[look], expand=True))
         if look is Look.FRAMED:
-            return self._framed()
-        return self._in_colour() if look is Look.COLOUR else self._in_two_lines()
+            pixels, helps = second_looks.framed(np.atleast_3d(image), self._viewing.pads_narrow)
+            return self._whole(look, load_image(pixels)) if helps else None
+        if look is Look.COLOUR:
+            if image.mode == "L":
+                return None
+            rgb = dataclasses.replace(settings, channels=3).resize(image, upright.shape[:2])
+            pixels, helps = second_looks.colour_contrast(rgb, upright)
+            return View(look, aspect, [pixels]) if helps else None
+        cut, helps = second_looks.find_gap(upright, image.height)
+        boxes = (0, 0, image.width, cut), (0, cut, image.width, image.height)
+        return View(look, aspect, [settings.fit(image.crop(b)) for b in boxes]) if helps else None
 
-    def _view(self, look: Look, image: Image.Image) -> View:
-        settings = self._viewing.preprocessing
-        windows = wide.windows(image, settings) if self._viewing.sliding else []
-        return View(look, [settings.fit(image), *windows], wide.squeeze(image, settings))
-
-    def _in_colour(self) -> View | None:
-        settings = self._viewing.preprocessing
-        if settings.channels == 3 or self._image.mode == "L":
-            return None
-        grey = self.upright.inputs[0]
-        rgb = dataclasses.replace(settings, channels=3).resize(self._image, grey.shape[:2])
-        pixels = second_looks.colour_contrast(rgb, grey)
-        return None if pixels is None else View(Look.COLOUR, [pixels], self.upright.squeeze)
-
-    def _framed(self) -> View | None:
-        if self._image.width * self._image.height > KEPT_PIXELS:
-            return None
-        whole = np.atleast_3d(np.asarray(self._image))
-        pixels = second_looks.framed(whole, self._viewing.second_looks)
-        return None if pixels is None else self._view(Look.FRAMED, load_image(pixels))
-
-    def _in_two_lines(self) -> View | None:
-        width, height = self._image.size
-        place, share = second_looks.find_gap(self.upright.inputs[0])
-        cut = int(place * height + 0.5)
-        if not (share < second_looks.GAP_SHARE and 0 < cut < height):
-            return None
-        lines = (self._image.crop((0, top, width, end)) for top, end in ((0, cut), (cut, height)))
-        inputs = [self._viewing.preprocessing.fit(line) for line in lines]
-        return View(Look.TWO_LINES, inputs, self.upright.squeeze)
+    def _whole(self, look: Look, image: Image.Image) -> View:
+        settings, aspect = self._settings, image.width / image.height
+        inputs = [settings.fit(image)]
+        if self._viewing.sliding and wide.is_wide(aspect, settings):
+            starts = wide.window_starts(aspect, settings).tolist()
+            line = settings(image, starts[-1] + settings.width)
+            inputs += [line[:, start : start + settings.width] for start in starts]
+        return View(look, aspect, inputs)

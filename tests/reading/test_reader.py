@@ -18,9 +18,8 @@ from keras_str.errors import InputError
 from keras_str.images.preprocessing import Preprocessing
 from keras_str.reading import second_looks, wide
 from keras_str.reading.calibration import Calibration
-from keras_str.reading.decoding.voting import vote
-from keras_str.reading.reader import Reader
-from keras_str.reading.result import CUT_SHORT, NOTHING_FITS
+from keras_str.reading.reader import Reader, vote
+from keras_str.reading.result import CUT_SHORT, NOTHING_FITS, Reading
 from keras_str.reading.second_looks import Look
 from keras_str.text.charset import Charset
 
@@ -84,13 +83,13 @@ def test_a_word_padded_with_blank_space_is_read_once(bar_reader, bars):
 def test_a_seam_avoids_a_character_that_two_windows_place_differently():
     paths = np.zeros((2, 24), int)
     paths[0, 17] = paths[1, 6] = 1  # Frames 17 and 18 of the line: a cut between them doubles it.
-    line = wide.stitch(np.log(np.where(np.eye(2)[paths], 0.99, 0.01)))
-    assert line.argmax(-1).sum() == 1
+    kept = wide.stitch(np.array([False, True]), np.log(np.where(paths, 0.01, 0.99)))
+    assert (kept.sum(), paths[kept].sum()) == (36, 1)
 
 
 def test_a_confident_but_short_reading_of_a_wide_crop_loses():
-    assert wide.prefer_whole((18, 0.9), (19, 0.2))
-    assert not wide.prefer_whole((5, 0.9), (40, 0.2))
+    assert second_looks.log_merit(18, 0.9) > second_looks.log_merit(19, 0.2)
+    assert second_looks.log_merit(5, 0.9) < second_looks.log_merit(40, 0.2)
 
 
 def test_options_hold_on_a_wide_crop(bar_reader, bars):
@@ -200,12 +199,13 @@ def test_framing_trims_wide_margins_and_pads_a_character_that_fills_its_crop(cha
     wide_margins[5:15, 90:130] = 30
     margins = [(3, 3), (3, 3), (0, 0)]
     expected = np.pad(wide_margins[:, 90:130], margins, constant_values=200)
-    np.testing.assert_array_equal(second_looks.framed(wide_margins, False), expected)
+    np.testing.assert_equal(second_looks.framed(wide_margins, False), (expected, True))
     narrow = wide_margins[:, 90:110]
-    assert second_looks.framed(narrow, True).shape == (26, 26, channels)
-    assert second_looks.framed(narrow, False) is None
-    assert second_looks.framed(wide_margins[:, 80:140], True) is None
-    assert second_looks.framed(wide_margins[:, :20], True) is None
+    padded, helps = second_looks.framed(narrow, True)
+    assert helps and padded.shape == (26, 26, channels)
+    assert not second_looks.framed(narrow, False)[1]
+    assert not second_looks.framed(wide_margins[:, 80:140], True)[1]
+    assert not second_looks.framed(wide_margins[:, :20], True)[1]
 
 
 def test_each_character_has_the_span_of_its_bar(bar_reader, bars):
@@ -253,8 +253,8 @@ def test_the_calibration_is_applied_and_travels_in_the_config(bar_reader, bars):
 
 
 def test_a_vote_goes_to_the_majority_and_then_to_confidence():
-    assert vote(["cat", "Cot", "cot"], [0.99, 0.3, 0.2]) == 1
-    assert vote(["a", "b", "a", "b"], [0.9, 0.6, 0.1, 0.7]) == 3
+    assert vote([*map(Reading, ["cat", "Cot", "cot"], [0.99, 0.3, 0.2])]) == Reading("Cot", 0.3)
+    assert vote([*map(Reading, "abab", [0.9, 0.6, 0.1, 0.7])]) == Reading("b", 0.7)
 
 
 @pytest.mark.parametrize("options", [{"vote": True}, {"beam_width": 4}, {"allowlist": "01"}])

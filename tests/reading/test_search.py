@@ -16,6 +16,7 @@ from keras_str.reading.decoding.decoder import Decoder
 from keras_str.reading.decoding.search import align
 from keras_str.reading.internals import Stepper
 from keras_str.reading.options import Options
+from keras_str.reading.result import NOTHING_FITS
 from keras_str.text.charset import Charset
 
 CHARACTERS = "aA1"
@@ -79,7 +80,8 @@ def test_a_pattern_gives_the_likeliest_match(kind, seed, pattern):
     output, texts = made_up(kind, seed)
     matches = [text for text in texts if re.fullmatch(pattern, text)]
     spelled = decoder(kind=kind, pattern=pattern, beam_width=EXHAUSTIVE)(output)
-    assert (spelled and spelled.text) == max(matches, key=texts.get, default=None)
+    assert spelled.text == max(matches, key=texts.get, default="")
+    assert spelled.warning == (None if matches else NOTHING_FITS)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -97,7 +99,8 @@ def test_a_lexicon_gives_its_likeliest_word_even_from_a_narrow_beam(kind, seed, 
     output, texts = made_up(kind, seed)
     readable = [word for word in words if word in texts]
     spelled = decoder(kind=kind, lexicon=words, allowlist="A1", beam_width=1)(output)
-    assert (spelled and spelled.text) == max(readable, key=texts.get, default=None)
+    assert spelled.text == max(readable, key=texts.get, default="")
+    assert spelled.warning == (None if readable else NOTHING_FITS)
 
 
 @given(seeds, st.sets(st.text("a1", min_size=1, max_size=3), min_size=1))
@@ -113,7 +116,7 @@ def test_a_sequences_confidence_is_its_probability(kind, seed):
     output, texts = made_up(kind, seed)
     spelled = decoder(kind=kind, pattern=".+")(output)
     assert spelled.confidence == pytest.approx(texts[spelled.text])
-    assert len(spelled.probabilities) == len(spelled.text)
+    assert len(spelled.character_confidences) == len(spelled.text)
 
 
 @given(seeds, st.lists(st.integers(1, 3), max_size=3))
@@ -141,7 +144,7 @@ def test_confidences_are_those_of_the_surest_frames(options):
     output = frames(" ", {"N": 0.6, "n": 0.4}, {"N": 0.9, "_": 0.1}, "_", {"o": 0.8, "O": 0.2})
     spelled = decoder("ascii", **options)(output)
     assert spelled.text == "No"
-    assert spelled.probabilities == pytest.approx((0.9, 0.8), abs=1e-5)
+    assert spelled.character_confidences == pytest.approx((0.9, 0.8), abs=1e-5)
     assert spelled.confidence == pytest.approx(0.72, abs=1e-5)
 
 
@@ -168,7 +171,7 @@ def test_a_lexicon_word_is_spelled_as_listed():
     assert reading(frames(*"cafe", characters="lowercase")).text == "Café"
     spelled = reading(frames(*"newyork", characters="lowercase"))
     assert spelled.text == "New York"
-    assert spelled.probabilities == pytest.approx((1, 1, 1, 0, 1, 1, 1, 1), abs=1e-5)
+    assert spelled.character_confidences == pytest.approx((1, 1, 1, 0, 1, 1, 1, 1), abs=1e-5)
     assert reading.lexicon.left_out == ["Москва"]
 
 

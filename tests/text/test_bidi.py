@@ -12,7 +12,7 @@ import keras_str
 from keras_str import stages
 from keras_str.export.graph.writing import in_natural_order
 from keras_str.images.contact_sheet import caption_font, contact_sheet
-from keras_str.reading.decoding.decoder import make_decoder
+from keras_str.reading.decoding.decoder import Decoder
 from keras_str.reading.options import Options
 from keras_str.reading.reader import Reader
 from keras_str.text.bidi import looks_visual, natural_order, visual_order
@@ -77,9 +77,9 @@ def test_decoders_give_the_natural_order(options):
     ids = CHARSET.encode(hebrew("12 BA"))
     frames = np.full((5, CHARSET.num_classes), 1e-3)
     frames[range(5), ids] = [0.5, 0.6, 0.7, 0.8, 0.9]
-    spelled = make_decoder(CHARSET, "ctc", Options().updated(**options))(np.log(frames))
+    spelled = Decoder(CHARSET, "ctc", Options().updated(**options))(np.log(frames))
     assert spelled.text == hebrew("AB 12")
-    assert spelled.probabilities == pytest.approx([0.9, 0.8, 0.7, 0.5, 0.6])
+    assert spelled.character_confidences == pytest.approx([0.9, 0.8, 0.7, 0.5, 0.6])
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ The unit of work is a "word": the cost of reading one crop of the network's defa
 import tensorflow as tf
 
 from keras_str.export.graph.image_files import header_sides
+from keras_str.export.graph.views import gather_rows
 from keras_str.images.loading import MAX_PIXELS
 from keras_str.reading.views import Viewing
 
@@ -18,13 +19,11 @@ _PIXELS_A_WORD = 2**16
 
 def admit(files: tf.Tensor, viewing: Viewing) -> tf.Tensor:
     """Decides from their headers which files to read. The most expensive are refused first."""
-    count = tf.size(files)
-    numbered = tf.data.Dataset.from_tensor_slices((tf.range(count), files))
     # A damaged header fails here and costs nothing: decoding refuses the file.
-    found = numbered.map(lambda n, data: (n, _cost(data, viewing))).ignore_errors()
-    last = tf.data.Dataset.from_tensors((count, 0.0))
-    numbers, costs = found.concatenate(last).batch(2**30).get_single_element()
-    costs = tf.scatter_nd(numbers[:, None], costs, [count + 1])[:-1]
+    numbers, costs = gather_rows(
+        tf.range(tf.size(files)), lambda n: (n[None], _cost(files[n], viewing)[None])
+    )
+    costs = tf.scatter_nd(numbers[:, None], costs, tf.shape(files))
     costs = tf.where(costs > FAIR_SHARE, tf.minimum(costs, BUDGET), 0)
     order = tf.argsort(costs, stable=True)
     spent = tf.gather(tf.cumsum(tf.gather(costs, order)), tf.math.invert_permutation(order))

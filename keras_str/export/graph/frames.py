@@ -29,53 +29,29 @@ class Frames(NamedTuple):
     blank: tf.Tensor
 
 
-def of_pixels(network: Network, pixels: tf.Tensor, settings: Preprocessing) -> Frames:
-    """For a batch that already has one size."""
-    sizes = tf.zeros(tf.shape(pixels)[:1], tf.int32)
-    widths = tf.shape(pixels)[2:3]
-    return _run(network, sizes, widths, lambda places: tf.gather(pixels, places), settings)
-
-
 def of_inputs(network: Network, inputs: Inputs, settings: Preprocessing) -> Frames:
-    def pixels_at(places: tf.Tensor) -> tf.Tensor:
-        return tf.map_fn(
-            lambda stored: tf.io.parse_tensor(stored, tf.uint8),
-            tf.gather(inputs.pixels, places),
-            fn_output_signature=tf.uint8,
-        )
-
-    widths = tf.constant([width for _, width in settings.sizes])
-    return _run(network, inputs.size, widths, pixels_at, settings)
-
-
-def _run(
-    network: Network,
-    sizes: tf.Tensor,
-    widths: tf.Tensor,
-    pixels_at: Callable[[tf.Tensor], tf.Tensor],
-    settings: Preprocessing,
-) -> Frames:
     """Takes the inputs from the narrowest to the widest, a batch of one size at a time."""
-    order = tf.argsort(sizes, stable=True)
-    ordered = tf.gather(sizes, order)
+    order = tf.argsort(inputs.width, stable=True)
+    widths = tf.gather(inputs.width, order)
 
     def add(start: tf.Tensor, earlier: Frames) -> tuple[tf.Tensor, Frames]:
-        size = ordered[start]
-        at_once = tf.maximum(_WORDS_AT_ONCE * settings.width // tf.maximum(widths[size], 1), 1)
-        end = tf.minimum(start + at_once, tf.math.count_nonzero(ordered <= size, dtype=tf.int32))
-        scores = network(tf.ensure_shape(pixels_at(order[start:end]), [None, *settings.open_shape]))
+        at_once = tf.maximum(_WORDS_AT_ONCE * settings.width // tf.maximum(widths[start], 1), 1)
+        alike = tf.math.count_nonzero(widths <= widths[start], dtype=tf.int32)
+        end = tf.minimum(start + at_once, alike)
+        pixels = tf.map_fn(
+            lambda stored: tf.io.parse_tensor(stored, tf.uint8),
+            tf.gather(inputs.pixels, order[start:end]),
+            fn_output_signature=tf.uint8,
+        )
+        scores = network(tf.ensure_shape(pixels, [None, *settings.open_shape]))
         new = Frames(tf.argmax(scores, -1, tf.int32), tf.reduce_max(scores, -1), scores[..., 0])
         growth = [[0, 0], [0, tf.shape(scores)[1] - tf.shape(earlier.best)[1]]]
-        return end, Frames(
-            *(
-                tf.concat([tf.pad(old, growth, constant_values=-1), added], 0)
-                for old, added in zip(earlier, new, strict=True)
-            )
-        )
+        padded = Frames(*(tf.pad(field, growth, constant_values=-1) for field in earlier))
+        return end, Frames(*(tf.concat(pair, 0) for pair in zip(padded, new, strict=True)))
 
     none = Frames(*(tf.zeros([0, 0], kind) for kind in (tf.int32, tf.float32, tf.float32)))
     frames = tf.while_loop(
-        lambda start, _: start < tf.size(sizes),
+        lambda start, _: start < tf.size(order),
         add,
         (0, none),
         (tf.TensorShape([]), Frames(*[tf.TensorShape([None, None])] * 3)),

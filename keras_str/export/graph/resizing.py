@@ -14,6 +14,13 @@ def grey(pixels: tf.Tensor) -> tf.Tensor:
     return (tf.reduce_sum(tf.cast(pixels, tf.int32) * _LUMA, -1, keepdims=True) + 2**15) // 2**16
 
 
+def fit(image: tf.Tensor, settings: Preprocessing) -> tf.Tensor:
+    """The pixels at the size that suits the image."""
+    limits, shape = tf.constant(settings.aspect_limits, tf.float64), tf.shape(image)
+    size = tf.gather(settings.sizes, tf.math.count_nonzero(limits < shape[1] / shape[0]))
+    return preprocess(image, settings, size[1], size[0])
+
+
 def preprocess(
     image: tf.Tensor,
     settings: Preprocessing,

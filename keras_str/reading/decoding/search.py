@@ -1,35 +1,15 @@
 """Beam search, a character at a time, for every kind of head."""
 
-import dataclasses
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from keras_str.reading.decoding.prefixes import Prefixes
+from keras_str.reading.decoding.rules import Rules
 
-# The beam width of `exact_search`'s second pass. Only unreadable crops ever fill it.
+# The beam width of a lexicon's second pass. Only unreadable crops ever fill it.
 _WIDEST = 256
-
-
-@dataclasses.dataclass(frozen=True)
-class Rules:
-    """The constraints on the texts that a search may return.
-
-    Attributes:
-        classes: The classes to choose from.
-        characters: The character that each of `classes` stands for.
-        begins: Whether some acceptable text starts with this one.
-        accepts: Whether this text is acceptable as it is.
-        prior: Gives a term, 0 or less, that is added to a whole text's log-probability.
-    """
-
-    classes: np.ndarray
-    characters: str
-    begins: Callable[[str], bool] = lambda text: True
-    accepts: Callable[[str], bool] = lambda text: True
-    prior: Callable[[str], float] = lambda text: 0.0
 
 
 class Found(NamedTuple):
@@ -41,13 +21,13 @@ class Found(NamedTuple):
 
 def beam_search(
     prefixes: Prefixes, rules: Rules, width: int, best: Found | None = None
-) -> tuple[Found | None, float]:
-    """Returns the best text found, and an upper bound on the score of any text that was pruned.
+) -> Found | None:
+    """The best text found, or `best` if none beats it.
 
     A text is never likelier than its prefix, so a prefix that cannot beat `best` is safe to drop.
-    Such prefixes do not count as pruned.
+    If the beam may have lost a better word of a lexicon, the search runs again, far wider.
     """
-    texts = [""]
+    start, texts = prefixes, [""]
     floor, lost = best.score if best else -math.inf, -math.inf
     while True:
         for place, ended in enumerate(prefixes.scores[:, 0].tolist()):
@@ -67,19 +47,10 @@ def beam_search(
                     break
                 kept[candidate] = text
         if not kept:
-            return best, lost
+            is_unsure = rules.lexicon and lost > floor and width < _WIDEST
+            return beam_search(start, rules, _WIDEST, best) if is_unsure else best
         parents, choices = np.divmod(list(kept), len(rules.characters))
         prefixes, texts = prefixes.extend(parents, rules.classes[choices]), list(kept.values())
-
-
-def exact_search(
-    prefixes: Prefixes, rules: Rules, width: int, best: Found | None = None
-) -> Found | None:
-    """Searches again, far wider, if the beam may have lost a better text than it found."""
-    best, lost = beam_search(prefixes, rules, width, best)
-    if lost > (best.score if best else -math.inf):
-        best, _ = beam_search(prefixes, rules, max(width, _WIDEST), best)
-    return best
 
 
 def align(log_probabilities: np.ndarray, ids: list[int]) -> np.ndarray:
