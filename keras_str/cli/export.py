@@ -60,7 +60,6 @@ def main(_: list[str]) -> None:
     locate_detector(FLAGS.detector)
     versions.destination(output, "detector" if alone else format)
     startup.import_tensorflow(runs_exports=True)
-    from keras_str.export.detector import export_detector
     from keras_str.models.detector import load_detector
     from keras_str.models.loading import load
     from keras_str.scanning.exporting import export_scanner
@@ -69,6 +68,8 @@ def main(_: list[str]) -> None:
     model = load_detector(FLAGS.model) if alone else load(FLAGS.model, **options)
     with startup.stderr_closed():  # The converters log every step, whatever the log level.
         if alone:
+            from keras_str.export.detector import export_detector  # It needs the extra onnx.
+
             print(export_detector(model, output, FLAGS.quantize))
         elif is_scanner:
             print(export_scanner(model, load_detector(FLAGS.detector), settings, output))

@@ -35,25 +35,24 @@ def samples(characters: str) -> list[bytes]:
     drawable = "".join(c for c in characters if c.isascii() and c.isalnum()) or "0123456789"
     font = ImageFont.load_default(24)
 
-    def draw(length: int, ink: str = "black", ground: str = "white") -> Image.Image:
+    def draw(
+        format: str, length: int, ink: str = "black", ground: str = "white", angle: int = 0
+    ) -> bytes:
         text = "".join(drawable[(length + 7 * n) % len(drawable)] for n in range(length))
-        image = Image.new("RGBA", (round(font.getlength(text)) + 12, 34), ground)
+        mode = "RGBA" if ground == "#0000" else "RGB"
+        image = Image.new(mode, (round(font.getlength(text)) + 12, 34), ground)
         ImageDraw.Draw(image).text((6, 3), text, ink, font)
-        return image if ground == "#0000" else image.convert("RGB")
-
-    def encode(image: Image.Image, format: str) -> bytes:
-        buffer = io.BytesIO()
-        image.save(buffer, format)
+        image.rotate(angle, expand=True).save(buffer := io.BytesIO(), format)
         return buffer.getvalue()
 
     return [
-        encode(draw(5), "JPEG"),
-        encode(draw(1), "PNG"),
-        encode(draw(3, "yellow", "navy"), "BMP"),
-        encode(draw(8), "GIF"),
-        encode(draw(4, "white", "#0000"), "PNG"),
-        encode(draw(6).transpose(Image.Transpose.ROTATE_90), "PNG"),
-        encode(draw(24), "PNG"),
+        draw("JPEG", 5),
+        draw("PNG", 1),
+        draw("BMP", 3, "yellow", "navy"),
+        draw("GIF", 8),
+        draw("PNG", 4, "white", "#0000"),
+        draw("PNG", 6, angle=90),
+        draw("PNG", 24),
         b"not an image",
     ]
 

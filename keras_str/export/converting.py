@@ -31,33 +31,26 @@ def to_onnx(
     import onnx
     import tf2onnx
 
-    from keras_str.export.onnx_integers import (
-        large_convolutions_and_their_sums,
-        quantize_convolutions,
-        without_advice,
-    )
-    from keras_str.export.onnx_lookups import HANDLERS, speed_up_lookups
+    from keras_str.export import onnx_integers, onnx_lookups
 
     pixels = network(model).input_signature
-    with portable(model, "onnx", quantize) as traced, without_advice():
+    with portable(model, "onnx", quantize) as traced, onnx_integers.without_advice():
         scores = network(traced).python_function
         named = tf.function(lambda pixels: {"log_probabilities": scores(pixels)})
         try:
             converted, _ = tf2onnx.convert.from_function(
-                named, pixels, opset=OPSET, custom_op_handlers=HANDLERS
+                named, pixels, opset=OPSET, custom_op_handlers=onnx_lookups.HANDLERS
             )
             onnx.checker.check_model(converted)  # tf2onnx leaves in the ops that it does not know.
         except Exception as error:
             raise _refusal(model, "ONNX", r"No Op registered for (\w+)", error) from error
-    speed_up_lookups(converted)
+    onnx_lookups.speed_up_lookups(converted)
     if quantize:
         inputs = (model.preprocessing.fit(load_image(crop)) for crop in crops or generated_crops())
-        converted = quantize_convolutions(converted, inputs, large_convolutions_and_their_sums)
+        converted = onnx_integers.quantize_convolutions(converted, inputs)
     (source,), (result,) = converted.graph.input, converted.graph.output
-    for port in (source, result):
-        port.type.tensor_type.shape.dim[0].dim_param = "batch"
-    for port, names in ((source, ("rows", "columns")), (result, ("steps",))):
-        for side, name in zip(port.type.tensor_type.shape.dim[1:], names, strict=False):
+    for port, names in ((source, ("batch", "rows", "columns")), (result, ("batch", "steps"))):
+        for side, name in zip(port.type.tensor_type.shape.dim, names, strict=False):
             if side.dim_value <= 0:
                 side.dim_param = name
     converted.metadata_props.add(key=metadata.KEY, value=metadata.describe(model.reader))

@@ -17,17 +17,16 @@ def export(
     model: keras.Model, filepath: StrPath, format: str = "saved_model", *, quantize: bool = False
 ) -> Path:
     """Does the work of `Recognizer.export`."""
-    path = Path(filepath)
-    formats.check(format, path, quantize)
-    path, kind = versions.destination(path, format), versions.KINDS[format]
+    formats.check(format, Path(filepath), quantize)
+    path = versions.destination(Path(filepath), format)
     samples = checking.samples(model.reader.charset.characters)
-    if format == "saved_model":
-        with files.atomic(path, kind) as staged:
+    with files.atomic(path, versions.KINDS[format]) as staged:
+        if format == "saved_model":
             write_saved_model(model, staged, samples)
-            checking.check(model, samples, open_saved_model(staged)(samples), in_graph=True)
-        return path
-    convert = converting.to_onnx_file if format == "onnx" else converting.to_litert
-    with files.atomic(path, kind) as staged:
-        staged.write_bytes(convert(model, quantize))
-        checking.check(model, samples, list(open_exported(staged).stream(samples)), quantize)
+            readings = open_saved_model(staged)(samples)
+        else:
+            convert = converting.to_onnx_file if format == "onnx" else converting.to_litert
+            staged.write_bytes(convert(model, quantize))
+            readings = list(open_exported(staged).stream(samples))
+        checking.check(model, samples, readings, quantize, in_graph=format == "saved_model")
     return path

@@ -7,6 +7,7 @@ Runtime's dynamic quantiser would scale by batch, so that a crop's text depended
 import contextlib
 import logging
 import tempfile
+import types
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from onnxruntime import quantization
 
 from keras_str.export.onnx_rounding import round_kernels
 
+QUANTIZED_OPS = ["Conv", "Relu", "Add", "Resize"]
 # Smaller convolutions take little time, and they include those that meet the image or steer a
 # rectifier, which need their precision.
 _MIN_WEIGHTS = 18_000
@@ -26,21 +28,33 @@ _MIN_SIZE = 1024
 # For each op that has weights, the axes along which one scale is shared: those that it sums over.
 # The weights inside a loop are those of matrix products.
 _SUMMED = {"Conv": (1, 2, 3), "LSTM": (2,), "GRU": (2,), "MatMul": (-2,), "Loop": (-2,)}
-_OTHER_PRODUCTS = ("Gemm", "Einsum")
+_SUMMED |= {"Gemm": (0,), "Einsum": (0,)}
 
 
-class _Samples(quantization.CalibrationDataReader):
-    def __init__(self, inputs: Iterable[np.ndarray]) -> None:
-        self._feeds = ({"pixels": pixels[None]} for pixels in inputs)
+def large_convolutions(graph: onnx.GraphProto) -> list[str]:
+    """The nodes to quantise: large convolutions, with their ReLUs and residual sums.
 
-    def get_next(self) -> dict[str, np.ndarray] | None:
-        return next(self._feeds, None)
+    Including those keeps the feature maps in integers from one convolution to the next.
+    """
+    shapes = {tensor.name: tuple(tensor.dims) for tensor in graph.initializer}
+    names: list[str] = []
+    quantized: set[str] = set()
+    for node in graph.node:
+        if node.op_type == "Conv":
+            shape = shapes.get(node.input[1], (0,))
+            chosen = np.prod(shape) >= _MIN_WEIGHTS and shape[0] >= _MIN_FILTERS and shape[2] > 1
+        else:
+            chosen = node.op_type in ("Relu", "Add") and quantized.issuperset(node.input)
+        if chosen:
+            names.append(node.name)
+            quantized.update(node.output)
+    return names
 
 
 def quantize_convolutions(
     model: onnx.ModelProto,
     inputs: Iterable[np.ndarray],
-    choose: Callable[[onnx.GraphProto], list[str]],
+    choose: Callable[[onnx.GraphProto], list[str]] = large_convolutions,
 ) -> onnx.ModelProto:
     """A quantised copy of the model.
 
@@ -56,11 +70,12 @@ def quantize_convolutions(
         nodes = choose(floats.graph)
         if not nodes:
             return model
+        feeds = ({"pixels": pixels[None]} for pixels in inputs)
         quantization.quantize_static(
             folded,
             quantized,
-            _Samples(inputs),
-            op_types_to_quantize=["Conv", "Relu", "Add", "Resize"],
+            types.SimpleNamespace(get_next=lambda: next(feeds, None)),
+            op_types_to_quantize=QUANTIZED_OPS,
             nodes_to_quantize=nodes,
             per_channel=True,
             reduce_range=True,  # To 7 bits.
@@ -83,26 +98,6 @@ def _fold_norms(model: onnx.ModelProto, target: Path) -> None:
     onnxruntime.InferenceSession(model.SerializeToString(), options, ["CPUExecutionProvider"])
 
 
-def large_convolutions_and_their_sums(graph: onnx.GraphProto) -> list[str]:
-    """The nodes to quantise: large convolutions, with their ReLUs and residual sums.
-
-    Including those keeps the feature maps in integers from one convolution to the next.
-    """
-    shapes = {tensor.name: tuple(tensor.dims) for tensor in graph.initializer}
-    names: list[str] = []
-    quantized: set[str] = set()
-    for node in graph.node:
-        if node.op_type == "Conv":
-            shape = shapes.get(node.input[1], (0,))
-            chosen = np.prod(shape) >= _MIN_WEIGHTS and shape[0] >= _MIN_FILTERS and shape[2] > 1
-        else:
-            chosen = node.op_type in ("Relu", "Add") and quantized.issuperset(node.input)
-        if chosen:
-            names.append(node.name)
-            quantized.update(node.output)
-    return names
-
-
 @contextlib.contextmanager
 def without_advice() -> Iterator[None]:
     """Silences the converters' advice, which is meant for developers and not for our users."""
@@ -118,27 +113,17 @@ def quantize_weights(model: onnx.ModelProto) -> None:
     """Stores the remaining weights in 8 bits. They are widened on loading, so only size gains."""
     graph = model.graph
     users = {name: node.op_type for node in graph.node for name in node.input}
-    widening = []
     for tensor in list(graph.initializer):
         user, name, weights = users.get(tensor.name), tensor.name, numpy_helper.to_array(tensor)
-        # LSTMs keep their biases in a matrix.
-        rank = 3 if user in ("LSTM", "GRU") else 2
-        is_large = (
-            weights.dtype == np.float32 and weights.ndim >= rank and weights.size >= _MIN_SIZE
-        )
-        if not is_large or user not in (*_SUMMED, *_OTHER_PRODUCTS):
+        rank = 3 if user in ("LSTM", "GRU") else 2  # They keep their biases in a matrix.
+        is_large = weights.ndim >= rank and weights.size >= _MIN_SIZE
+        if not is_large or weights.dtype != np.float32 or user not in _SUMMED:
             continue
-        axes = tuple(axis for axis in _SUMMED.get(user, (0,)) if axis < weights.ndim)
+        axes = tuple(axis for axis in _SUMMED[user] if axis < weights.ndim)
         scales = np.maximum(np.abs(weights).max(axes, keepdims=True), 1e-30) / np.float32(127)
-        steps = np.rint(weights / scales).astype(np.int8)
-        tensor.CopyFrom(numpy_helper.from_array(steps, f"{name}/steps"))
-        graph.initializer.append(numpy_helper.from_array(scales, f"{name}/scales"))
+        stored, wide, scaling = (f"{name}/{part}" for part in ("steps", "wide", "scales"))
+        tensor.CopyFrom(numpy_helper.from_array(np.rint(weights / scales).astype(np.int8), stored))
+        graph.initializer.append(numpy_helper.from_array(scales, scaling))
         # Unlike DequantizeLinear, these are folded into a constant once, not run for each batch.
-        widening += [
-            helper.make_node(
-                "Cast", [f"{name}/steps"], [f"{name}/wide"], to=onnx.TensorProto.FLOAT
-            ),
-            helper.make_node("Mul", [f"{name}/wide", f"{name}/scales"], [name]),
-        ]
-    for node in reversed(widening):
-        graph.node.insert(0, node)
+        graph.node.insert(0, helper.make_node("Cast", [stored], [wide], to=onnx.TensorProto.FLOAT))
+        graph.node.insert(1, helper.make_node("Mul", [wide, scaling], [name]))

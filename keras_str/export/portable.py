@@ -27,7 +27,9 @@ def portable(
         quantize: Keep what must stay exact away from the converter's quantiser.
     """
     if any(_settings(layer, format) for layer in descendants(model)):
-        model = _reconfigured_copy(model, format)
+        # A user's layer may have no usable config. The export's own check judges the result.
+        with contextlib.suppress(NotImplementedError, TypeError, ValueError):
+            model = _reconfigured_copy(model, format)
     with tracing_for(format, quantize):
         yield model
 
@@ -58,18 +60,6 @@ def _settings(layer: keras.Layer, format: str) -> dict[str, Any]:
 
 
 def _reconfigured_copy(model: keras.Model, format: str) -> keras.Model:
-    try:
-        copy = _copy(model)
-    except (NotImplementedError, TypeError, ValueError):
-        # A user's layer may have no usable config. The export's own check judges the result.
-        return model
-    for layer in descendants(copy):
-        for name, value in _settings(layer, format).items():
-            setattr(layer, name, value)
-    return copy
-
-
-def _copy(model: keras.Model) -> keras.Model:
     users_classes = {
         type(layer).__name__: type(layer)
         for layer in descendants(model)
@@ -81,4 +71,7 @@ def _copy(model: keras.Model) -> keras.Model:
     for old, new in zip(descendants(model), descendants(copy), strict=True):
         for source, target in zip(own_weights(old), own_weights(new), strict=True):
             target.assign(source)
+    for layer in descendants(copy):
+        for name, value in _settings(layer, format).items():
+            setattr(layer, name, value)
     return copy

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import keras
 import tensorflow as tf
 from tensorflow_serving.apis.prediction_log_pb2 import PredictionLog
 
 from keras_str.errors import InputError
-from keras_str.export.graph.reading import read_files, read_pixels
+from keras_str.export.graph.reading import Outputs, read_files, read_pixels
 from keras_str.export.portable import network, portable
 from keras_str.reading.result import Reading
 from keras_str.serving import metadata, signature
@@ -21,17 +22,15 @@ def write_saved_model(model: keras.Model, folder: Path, samples: Sequence[bytes]
     """Writes the SavedModel. `samples` are the image files for the server's warm-up requests."""
     reader, (scores, weights) = model.reader, traced_network(model)
 
-    def from_files(image_bytes: tf.Tensor) -> dict[str, tf.Tensor]:
-        return read_files(image_bytes, scores, reader)
-
-    def from_pixels(pixels: tf.Tensor) -> dict[str, tf.Tensor]:
-        return read_pixels(pixels, scores, reader)
+    def traced(read: Callable[..., Outputs], spec: tf.TensorSpec) -> Any:
+        function = tf.function(lambda batch: read(batch, scores, reader), autograph=False)
+        return function.get_concrete_function(spec)
 
     files = tf.TensorSpec([None], tf.string, signature.INPUT)
     pixels = tf.TensorSpec([None, *model.preprocessing.open_shape], tf.uint8, signature.PIXELS)
     signatures = {
-        signature.DEFAULT: tf.function(from_files, autograph=False).get_concrete_function(files),
-        signature.PIXELS: tf.function(from_pixels, autograph=False).get_concrete_function(pixels),
+        signature.DEFAULT: traced(read_files, files),
+        signature.PIXELS: traced(read_pixels, pixels),
     }
     # The saved root holds only the variables that the graph uses, so the optimiser and
     # training-only layers are left out.
@@ -40,14 +39,8 @@ def write_saved_model(model: keras.Model, folder: Path, samples: Sequence[bytes]
     tf.saved_model.save(root, str(folder), signatures)
 
     blank = tf.zeros([1, *model.preprocessing.shape], tf.uint8)
-    write_warmup(
-        folder,
-        [
-            (signature.DEFAULT, signature.INPUT, tf.constant(samples[:1])),
-            (signature.DEFAULT, signature.INPUT, tf.constant(samples)),
-            (signature.PIXELS, signature.PIXELS, blank),
-        ],
-    )
+    requests = [(signature.DEFAULT, files.name, tf.constant(s)) for s in (samples[:1], samples)]
+    write_warmup(folder, [*requests, (signature.PIXELS, pixels.name, blank)])
     (folder / WARMUP_FILE).with_name(f"{metadata.KEY}.json").write_text(metadata.describe(reader))
 
 
@@ -62,7 +55,9 @@ def traced_network(
     # Only concrete functions are saved: TensorFlow would trace any other again, outside `portable`.
     with portable(model) as traced:
         scores = network(traced).get_concrete_function()
-    if python_ops := _ops(scores) & _PYTHON_OPS:
+    graph = scores.graph.as_graph_def()
+    inner = (node for body in graph.library.function for node in body.node_def)
+    if python_ops := {node.op for node in (*graph.node, *inner)} & _PYTHON_OPS:
         raise InputError(
             f"{model.name} calls Python code (the op {min(python_ops)}), which TF Serving "
             "cannot run. Write that layer in TensorFlow ops."
@@ -79,12 +74,6 @@ def open_saved_model(folder: Path) -> Callable[[Sequence[bytes]], list[Reading]]
         return signature.readings({name: column.numpy() for name, column in outputs.items()})
 
     return read
-
-
-def _ops(function: tf.types.experimental.ConcreteFunction) -> set[str]:
-    graph = function.graph.as_graph_def()
-    inner = (node for body in graph.library.function for node in body.node_def)
-    return {node.op for node in (*graph.node, *inner)}
 
 
 def write_warmup(folder: Path, requests: Iterable[tuple[str, str, tf.Tensor]]) -> None:

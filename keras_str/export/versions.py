@@ -6,28 +6,20 @@ from keras_str import files
 from keras_str.errors import InputError
 
 
-def _has_our_metadata(path: Path) -> bool:
+def _is_export(path: Path, of_detector: bool = False) -> bool:
     start = files.first_bytes(path, 8)
-    # An ONNX file starts with the tag of its first field, and a LiteRT file has the identifier
-    # TFL3.
+    # An ONNX file starts with the tag of its first field, and a LiteRT file is marked TFL3.
     is_model = start.startswith(b"\x08") or start.endswith(b"TFL3")
-    return is_model and files.contains(path, b'"keras_str_version": ')
-
-
-def _is_detector(path: Path) -> bool:
-    return _has_our_metadata(path) and files.contains(path, b'"kind": "detector"')
-
-
-def _is_recognizer(path: Path) -> bool:
-    return _has_our_metadata(path) and not _is_detector(path)
+    is_ours = is_model and files.contains(path, b'"keras_str_version": ')
+    return is_ours and files.contains(path, b'"kind": "detector"') == of_detector
 
 
 KINDS = {
     # A server that has loaded a version never looks at it again, so none is ever replaced.
     "saved_model": files.Kind("a new version", lambda _: False, is_folder=True),
-    "onnx": files.Kind("a recogniser's ONNX export", _is_recognizer),
-    "litert": files.Kind("a LiteRT export", _is_recognizer),
-    "detector": files.Kind("a detector's ONNX export", _is_detector),
+    "onnx": files.Kind("a recogniser's ONNX export", _is_export),
+    "litert": files.Kind("a LiteRT export", _is_export),
+    "detector": files.Kind("a detector's ONNX export", lambda path: _is_export(path, True)),
 }
 
 

@@ -122,10 +122,8 @@ class Reader:
 
     @functools.cached_property
     def decoder(self) -> Decoder:
-        options = dataclasses.replace(self.options, rotate=True)  # So that the cache has it.
-        return make_decoder(
-            self.charset.characters, self.charset.reordered, self.alignment, options
-        )
+        charset = self.charset
+        return make_decoder(charset.characters, charset.reordered, self.alignment, self.options)
 
     @functools.cached_property
     def viewing(self) -> Viewing:

@@ -89,8 +89,7 @@ class Client:
 
     def _send(self, batch: list[bytes | Reading]) -> list[Reading]:
         files = [item for item in batch if isinstance(item, bytes)]
-        readings = answer_all(self._predict, files, self._address)
-        answers = iter(readings)
+        answers = iter(answer_all(self._predict, files, self._address))
         return [next(answers) if isinstance(item, bytes) else item for item in batch]
 
 

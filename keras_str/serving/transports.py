@@ -2,11 +2,12 @@
 
 import base64
 import dataclasses
+import functools
 import re
 import time
 import urllib.parse
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple
 
 import requests
 
@@ -18,6 +19,9 @@ _SERVER_TIMED_OUT = 504
 _MODEL = r"(?P<name>[^/:]+)(/versions/(?P<version>\d{1,18})|/labels/(?P<label>[^/:]+))?"
 # A server that batches shares one budget among several clients, so even a lone file can be put off.
 PAUSES = (0.1, 0.4, 1.6)
+
+Columns = Mapping[str, Iterable[Any]]
+Predict = Callable[[list[bytes]], list[Any]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,130 +70,23 @@ class Answers(NamedTuple):
     """
 
     outputs: Sequence[str]
-    parse: Callable[[Mapping[str, Iterable[Any]]], list[Any]]
+    parse: Callable[[Columns], list[Any]]
     name: str
     source: str
 
 
-def connect(address: Address, timeout: float, answers: Answers) -> "Rest | Grpc":
+def connect(address: Address, timeout: float, answers: Answers) -> Predict:
     """The function from files' bytes to their answers, over the address's protocol."""
-    return (Grpc if address.scheme.startswith("grpc") else Rest)(address, timeout, answers)
+    if address.scheme.startswith("grpc"):
+        send = functools.partial(_over_grpc, _grpc_stub(address))
+    else:
+        send = functools.partial(_over_rest, requests.Session())
+    return functools.partial(_predict, send, address, timeout, answers)
 
 
-class Rest:
-    def __init__(self, address: Address, timeout: float, answers: Answers) -> None:
-        self._address, self._timeout, self._answers = address, timeout, answers
-        self._session = requests.Session()
-
-    def __call__(self, files: list[bytes]) -> list[Any]:
-        instances = [{"b64": base64.b64encode(file).decode()} for file in files]
-        try:
-            response = self._session.post(
-                f"{self._address.url}:predict",
-                json={"instances": instances},
-                timeout=self._timeout,
-                allow_redirects=False,
-            )
-        except requests.RequestException as error:
-            cause = root_cause(error)
-            if isinstance(error, requests.Timeout) or isinstance(cause, TimeoutError):
-                raise _too_slow(self._address, self._timeout) from error
-            raise _unreachable(self._address, getattr(cause, "strerror", None) or cause) from error
-        try:
-            body = response.json()
-        except ValueError:
-            body = None
-        if response.status_code != 200:
-            message = body.get("error") if isinstance(body, dict) else None
-            if response.status_code == _SERVER_TIMED_OUT:
-                message = (
-                    f"{message or response.reason}. The server ended the request at its own time "
-                    "limit, by default 30 s. Raise its --rest_api_timeout_in_ms, or send smaller "
-                    "batches."
-                )
-            raise _refused(
-                self._address, f"HTTP {response.status_code}", message or response.reason
-            )
-        try:
-            rows = body["predictions"]
-            names = {*self._answers.outputs, *(rows[0] if rows else ())}
-            return self._answers.parse({name: [row[name] for row in rows] for name in names})
-        except (KeyError, TypeError, ValueError) as error:
-            raise _foreign(self._address, self._answers) from error
-
-
-class Grpc:
-    def __init__(self, address: Address, timeout: float, answers: Answers) -> None:
-        import grpc
-        from tensorflow_serving.apis.prediction_service_pb2_grpc import PredictionServiceStub
-
-        self._address, self._timeout, self._answers = address, timeout, answers
-        if address.scheme == "grpcs":
-            channel = grpc.secure_channel(address.server, grpc.ssl_channel_credentials())
-        else:
-            channel = grpc.insecure_channel(address.server)
-        self._stub = PredictionServiceStub(channel)
-
-    def __call__(self, files: list[bytes]) -> list[Any]:
-        import grpc
-        import tensorflow as tf
-        from tensorflow_serving.apis.predict_pb2 import PredictRequest
-
-        address, request = self._address, PredictRequest()
-        request.model_spec.name = address.name
-        if address.version:
-            request.model_spec.version.value = int(address.version)
-        elif address.label:
-            request.model_spec.version_label = address.label
-        request.inputs[INPUT].CopyFrom(tf.make_tensor_proto(files, tf.string))
-        try:
-            outputs = self._stub.Predict(request, timeout=self._timeout).outputs
-        except grpc.RpcError as error:
-            if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
-                raise _too_slow(address, self._timeout) from error
-            if error.code() == grpc.StatusCode.UNAVAILABLE:
-                raise _unreachable(address, error.details()) from error
-            raise _refused(address, error.code().name, error.details()) from error
-        if not all(name in outputs for name in self._answers.outputs):
-            raise _foreign(address, self._answers)
-        return self._answers.parse({name: tf.make_ndarray(outputs[name]) for name in outputs})
-
-
-def _too_slow(address: Address, timeout: float) -> InputError:
-    return InputError(f"{address} did not answer within {timeout:g} s.")
-
-
-def _unreachable(address: Address, reason: object) -> InputError:
-    return InputError(f"{address} is not available: {_one_line(reason)}")
-
-
-def _refused(address: Address, status: str, message: object) -> InputError:
-    return InputError(f"{address} answered {status}: {_one_line(message)}")
-
-
-def _foreign(address: Address, answers: Answers) -> InputError:
-    return InputError(
-        f"{address} did not answer with {answers.name}. Is {address.name!r} {answers.source}?"
-    )
-
-
-def _one_line(message: object) -> str:
-    return " ".join(str(message).split())
-
-
-class _HasError(Protocol):
-    @property
-    def error(self) -> str | None: ...
-
-
-Answer = TypeVar("Answer", bound=_HasError)
-
-
-def answer_all(
-    predict: Callable[[list[bytes]], Sequence[Answer]], files: Sequence[bytes], server: object
-) -> list[Answer]:
+def answer_all(predict: Predict, files: Sequence[bytes], server: Address) -> list[Any]:
     """An answer for each file. One that is still put off after the last pause keeps its error."""
-    answers: dict[int, Answer] = {}
+    answers: dict[int, Any] = {}
     waiting, pauses = list(range(len(files))), iter(PAUSES)
     while waiting:
         given = predict([files[number] for number in waiting])
@@ -203,3 +100,84 @@ def answer_all(
             time.sleep(pause)
         waiting = put_off
     return [answers[number] for number in range(len(files))]
+
+
+def _predict(
+    send: Callable[..., Columns], address: Address, timeout: float, answers: Answers, files: list
+) -> list[Any]:
+    """Words the failures of either protocol."""
+    try:
+        columns = send(address, timeout, files)
+        return answers.parse({name: columns[name] for name in (*answers.outputs, *columns)})
+    except TimeoutError as error:
+        raise InputError(f"{address} did not answer within {timeout:g} s.") from error
+    except ConnectionError as error:
+        raise InputError(" ".join(f"{address} {error}".split())) from error
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{address} did not answer with {answers.name}. Is {address.name!r} {answers.source}?"
+        ) from error
+
+
+def _over_rest(
+    session: requests.Session, address: Address, timeout: float, files: list[bytes]
+) -> Columns:
+    url, instances = (
+        f"{address.url}:predict",
+        [{"b64": base64.b64encode(f).decode()} for f in files],
+    )
+    try:
+        response = session.post(
+            url, json={"instances": instances}, timeout=timeout, allow_redirects=False
+        )
+    except requests.RequestException as error:
+        cause = root_cause(error)
+        if isinstance(error, requests.Timeout) or isinstance(cause, TimeoutError):
+            raise TimeoutError from error
+        reason = getattr(cause, "strerror", None) or cause
+        raise ConnectionError(f"is not available: {reason}") from error
+    if response.status_code == 200:
+        rows = response.json()["predictions"]
+        return {name: [row[name] for row in rows] for name in rows[0]}
+    try:
+        message = f"answered HTTP {response.status_code}: {response.json()['error']}"
+    except (LookupError, TypeError, ValueError):
+        message = f"answered HTTP {response.status_code}: {response.reason}"
+    if response.status_code == _SERVER_TIMED_OUT:
+        message += (
+            ". The server ended the request at its own time limit, by default 30 s. Raise its "
+            "--rest_api_timeout_in_ms, or send smaller batches."
+        )
+    raise ConnectionError(message)
+
+
+def _grpc_stub(address: Address) -> Any:
+    import grpc
+    from tensorflow_serving.apis.prediction_service_pb2_grpc import PredictionServiceStub
+
+    if address.scheme == "grpc":
+        return PredictionServiceStub(grpc.insecure_channel(address.server))
+    return PredictionServiceStub(
+        grpc.secure_channel(address.server, grpc.ssl_channel_credentials())
+    )
+
+
+def _over_grpc(stub: Any, address: Address, timeout: float, files: list[bytes]) -> Columns:
+    import grpc
+    import tensorflow as tf
+    from tensorflow_serving.apis.predict_pb2 import PredictRequest
+
+    version = {"value": int(address.version)} if address.version else None
+    request = PredictRequest(
+        model_spec={"name": address.name, "version": version, "version_label": address.label},
+        inputs={INPUT: tf.make_tensor_proto(files, tf.string)},
+    )
+    try:
+        outputs = stub.Predict(request, timeout=timeout).outputs
+    except grpc.RpcError as error:
+        if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
+            raise TimeoutError from error
+        is_absent = error.code() == grpc.StatusCode.UNAVAILABLE
+        status = "is not available" if is_absent else f"answered {error.code().name}"
+        raise ConnectionError(f"{status}: {error.details()}") from error
+    return {name: tf.make_ndarray(outputs[name]) for name in outputs}

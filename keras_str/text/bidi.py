@@ -41,14 +41,10 @@ def visual_order(text: str) -> str:
     kinds = "".join(map(kind, text))
     if not re.match("[^RA]*L", kinds):
         return natural_order(text)[0]  # In a right-to-left line, each is the other's inverse.
-    seen = text
+    seen = list(text)
     for run in re.finditer("[RA](?:[^L]*[RA12]%*)?", kinds):
-        seen = (
-            seen[: run.start()]
-            + natural_order(text[run.start() : run.end()])[0]
-            + seen[run.end() :]
-        )
-    return seen
+        seen[run.start() : run.end()] = natural_order(text[run.start() : run.end()])[0]
+    return "".join(seen)
 
 
 def natural_order(seen: str) -> tuple[str, list[int]]:

@@ -7,7 +7,7 @@ import itertools
 import math
 import unicodedata
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import regex
 
@@ -22,6 +22,10 @@ _COMMONEST, _DAMPING = 1e-3, 0.62
 _LEAST_LATIN_SHARE, _LEAST_SHARE = 1 / 20_000, 1 / 700_000
 ELIDING = ("fr", "it", "ca")
 _FIRST_LEVEL_OF_BIG5 = range(0xA440, 0xC67F)
+# The word prior's limits, chosen on validation data, bound what an unknown name or code loses to
+# any word. They are on the Zipf scale, log10 of the uses in a billion words.
+_COMMON_ZIPF, _NUMBER_ZIPF = 5.0, 4.0
+_WORD = regex.compile(r"[\p{L}\p{M}\p{N}]+(?:'\p{L}+)?")
 
 
 def language_weights(languages: str) -> dict[str, float]:
@@ -89,6 +93,22 @@ def sign_weights(language: str) -> dict[str, float]:
     """Word frequencies, flattened so that the nouns on signs gain on "the" and "of"."""
     common = common_words(language).items()
     return {word: min(share, _COMMONEST) ** _DAMPING for word, share in common if word[0].isalpha()}
+
+
+@functools.cache
+def word_prior(language: str) -> Callable[[str], float]:
+    """Gives a text a log-probability of 0 if its words are all common, and less for rarer ones."""
+    shares, elides = frequencies(language), language_code(language) in ELIDING
+
+    def of_word(word: str) -> float:
+        if word.isdigit():
+            return _NUMBER_ZIPF - _COMMON_ZIPF
+        if word not in shares and elides and "'" in word:  # wordfreq counts the parts of "l'eau".
+            return sum(map(of_word, word.split("'")))
+        zipf = max(math.log10(shares[word]) + 9, 0) if word in shares else 0
+        return min(zipf - _COMMON_ZIPF, 0)
+
+    return lambda text: sum(map(of_word, _WORD.findall(text.casefold()) or [""]))
 
 
 def elided(word: str) -> list[str]:

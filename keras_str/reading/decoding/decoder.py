@@ -38,7 +38,7 @@ class Decoder:
         self.lexicon = self._rules.lexicon
 
     def __reduce__(self) -> tuple[type, tuple[Charset, str, Options]]:
-        # A lexicon's cache cannot be pickled, but it can be made again.
+        # The rules hold closures, which cannot be pickled but can be made again.
         return Decoder, (self._charset, self._alignment, self._options)
 
     def __call__(self, output: np.ndarray | Stepper) -> Reading:

@@ -1,20 +1,17 @@
 """What a search may choose, and which texts it may return, under the user's options."""
 
-import functools
-
 import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.reading.options import Options
 from keras_str.text.bidi import natural_order, visual_order
 from keras_str.text.charset import NAMED_CHARSETS, Charset, normalize
+from keras_str.text.languages import word_prior
 from keras_str.text.lexicon import Lexicon
 from keras_str.text.pattern import PatternMatcher
-from keras_str.text.prior import WordPrior
 
 # Keeps sums of log-probabilities finite, so that they can be subtracted from one another.
 _SMALLEST = 1e-40
-_word_prior = functools.cache(WordPrior)
 
 
 class Rules:
@@ -56,7 +53,7 @@ class Rules:
             # a blank, or as the end token.
             is_unused = [False, *(char not in self.lexicon.characters for char in characters)]
             self.targets[self.is_mark & is_unused] = 0
-        self._prior = _word_prior(options.language) if options.language else None
+        self._prior = word_prior(options.language) if options.language else None
         self._stays = self.targets == np.arange(len(self.targets))
         self._moves = np.flatnonzero(~self._stays & (self.targets >= 0))
         self.classes = np.flatnonzero(np.bincount(self.targets[self.targets > 0]))
