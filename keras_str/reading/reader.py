@@ -39,8 +39,8 @@ class Reader:
     """Turns images into readings: it loads and resizes them, runs `network`, and decodes.
 
     A crop is read upright, and then in whichever other views `second_looks` calls for. A view is
-    decoded whole and, if it is wide, in windows. Texts lose their outer spaces, and
-    an empty one has a confidence of 0. The best reading's confidence is calibrated.
+    decoded whole and, if it is wide, in windows. Texts lose their outer spaces, and an empty one
+    has a confidence of 0. The best reading's confidence is calibrated.
 
     Attributes:
         network: Maps uint8 [batch, height, width, channels] to [batch, steps, classes].

@@ -90,11 +90,13 @@ class CropViews:
         return [view for look in looks if (view := self._views[look])]
 
     def _make(self, look: Look) -> View | None:
-        image, settings, (_, aspect, (upright, *_)) = self._image, self._settings, self.upright
+        image, settings = self._image, self._settings
+        aspect, upright = self.upright.aspect, self.upright.inputs[0]
         if look in QUARTER_TURNS:
             return self._whole(look, image.rotate(90 * QUARTER_TURNS[look], expand=True))
         if look is Look.FRAMED:
-            pixels, helps = second_looks.framed(np.atleast_3d(image), self._viewing.pads_narrow)
+            whole = np.atleast_3d(np.asarray(image))
+            pixels, helps = second_looks.framed(whole, self._viewing.pads_narrow)
             return self._whole(look, load_image(pixels)) if helps else None
         if look is Look.COLOUR:
             if image.mode == "L":

@@ -122,14 +122,10 @@ def _predict(
 def _over_rest(
     session: requests.Session, address: Address, timeout: float, files: list[bytes]
 ) -> Columns:
-    url, instances = (
-        f"{address.url}:predict",
-        [{"b64": base64.b64encode(f).decode()} for f in files],
-    )
+    body = {"instances": [{"b64": base64.b64encode(file).decode()} for file in files]}
     try:
-        response = session.post(
-            url, json={"instances": instances}, timeout=timeout, allow_redirects=False
-        )
+        url = f"{address.url}:predict"
+        response = session.post(url, json=body, timeout=timeout, allow_redirects=False)
     except requests.RequestException as error:
         cause = root_cause(error)
         if isinstance(error, requests.Timeout) or isinstance(cause, TimeoutError):
@@ -157,9 +153,8 @@ def _grpc_stub(address: Address) -> Any:
 
     if address.scheme == "grpc":
         return PredictionServiceStub(grpc.insecure_channel(address.server))
-    return PredictionServiceStub(
-        grpc.secure_channel(address.server, grpc.ssl_channel_credentials())
-    )
+    credentials = grpc.ssl_channel_credentials()
+    return PredictionServiceStub(grpc.secure_channel(address.server, credentials))
 
 
 def _over_grpc(stub: Any, address: Address, timeout: float, files: list[bytes]) -> Columns:

@@ -87,9 +87,15 @@ def test_a_seam_avoids_a_character_that_two_windows_place_differently():
     assert (kept.sum(), paths[kept].sum()) == (36, 1)
 
 
-def test_a_confident_but_short_reading_of_a_wide_crop_loses():
-    assert second_looks.log_merit(18, 0.9) > second_looks.log_merit(19, 0.2)
-    assert second_looks.log_merit(5, 0.9) < second_looks.log_merit(40, 0.2)
+def test_a_confident_but_short_reading_of_a_wide_crop_loses(bar_reader, bars):
+    def network(pixels):
+        """Reads a sure 1 in the squeezed crop, which comes first, and doubts its windows."""
+        scores = np.log(0.9 * np.exp(bar_reader.network(pixels)) + 0.0125)
+        scores[0] = bar_reader.network(np.asarray(bars("1", margin=40))[None, ..., None])
+        return scores
+
+    reader = dataclasses.replace(bar_reader, network=network)
+    assert reader.read(bars(SERIAL, pitch=24)).text == SERIAL
 
 
 def test_options_hold_on_a_wide_crop(bar_reader, bars):

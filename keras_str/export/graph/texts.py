@@ -52,9 +52,7 @@ def read(network: frames.Network, inputs: Inputs, count: tf.Tensor, reader: Read
     # A view has two candidates: read whole, and read from its windows.
     candidate = tf.broadcast_to((2 * view + tf.sign(window))[:, None], tf.shape(best))
     kept = (tf.gather_nd(field, tf.where(counted)) for field in (candidate, best, chosen))
-    text, confidence = (
-        tf.reshape(x, [-1, 2]) for x in _greedy(*kept, count=2 * views, reader=reader)
-    )
+    text, confidence = (tf.reshape(x, [-1, 2]) for x in _greedy(reader, 2 * views, *kept))
     text = tf.where(has_empty_line[:, None], "", tf.strings.regex_replace(text, "^ +| +$", ""))
     confidence = tf.where(text == "", tf.zeros_like(confidence), confidence)
     better = tf.argmax(_log_merit(text, confidence), 1)
@@ -77,7 +75,7 @@ def _log_merit(text: tf.Tensor, confidence: tf.Tensor) -> tf.Tensor:
 
 
 def _greedy(
-    candidate: tf.Tensor, best: tf.Tensor, chosen: tf.Tensor, *, count: tf.Tensor, reader: Reader
+    reader: Reader, count: tf.Tensor, candidate: tf.Tensor, best: tf.Tensor, chosen: tf.Tensor
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """Each candidate's text and float64 confidence, from all their frames laid end to end."""
     if reader.alignment == "ctc":

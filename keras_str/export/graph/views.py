@@ -85,8 +85,9 @@ def other_inputs(
 
     def prepare(place: tf.Tensor) -> Inputs:
         number = numbers[place]
-        again = functools.partial(_look_again, number, load(number)[0], viewing)
-        return _joined(*(_if(wanted[k][place], functools.partial(again, k)) for k in wanted))
+        image = load(number)[0]
+        again = {k: functools.partial(_look_again, number, k, image, viewing) for k in wanted}
+        return _joined(*(_if(wanted[look][place], again[look]) for look in wanted))
 
     places = tf.where(tf.reduce_any(list(wanted.values()), 0))[:, 0]
     # Setting up a dataset takes longer than reading a crop, and most requests need none here.
@@ -112,7 +113,7 @@ def map_rows(make_row: Callable[[tf.Tensor], Inputs], count: tf.Tensor) -> Input
     return tf.map_fn(make_row, tf.range(count), fn_output_signature=_TYPES)
 
 
-def _look_again(number: tf.Tensor, image: tf.Tensor, viewing: Viewing, look: Look) -> Inputs:
+def _look_again(number: tf.Tensor, look: Look, image: tf.Tensor, viewing: Viewing) -> Inputs:
     settings = viewing.preprocessing
 
     def framed() -> Inputs:
@@ -138,11 +139,13 @@ def _whole(number: tf.Tensor, look: Look, image: tf.Tensor, viewing: Viewing) ->
 
     def windows() -> Inputs:
         starts = wide.window_starts(aspect, settings, XP)
-        line = preprocess(image, settings, starts[-1] + settings.width)
-        cuts = tf.gather(line, starts[:, None] + tf.range(settings.width), axis=1)
-        return map_rows(
-            lambda n: Inputs.of(number, look, n + 1, aspect, cuts[:, n]), tf.size(starts)
-        )
+        ends = starts + settings.width
+        line = preprocess(image, settings, ends[-1])
+
+        def window(n: tf.Tensor) -> Inputs:
+            return Inputs.of(number, look, n + 1, aspect, line[:, starts[n] : ends[n]])
+
+        return map_rows(window, tf.size(starts))
 
     rows = _rows(number, look, image, fit(image, settings))
     return _joined(rows, _if(wide.is_wide(aspect, settings), windows)) if viewing.sliding else rows
