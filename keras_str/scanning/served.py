@@ -8,10 +8,10 @@ from keras_str.images.documents import PageImage, page_images
 from keras_str.images.loading import portable_bytes
 from keras_str.scanning.page import Page, placed
 from keras_str.scanning.page_reader import make_page
-from keras_str.serving.transports import Address, Answers, answer_all, connect
+from keras_str.serving.signature import decoded
+from keras_str.serving.transports import Server
 
 MOST_WORDS = 2000  # The length to which a page's words, confidences, boxes and lines are padded.
-OUTPUTS = ("text", "word_count", "words", "confidences", "boxes", "lines", "error", "warning")
 
 
 class ServedScanner:
@@ -23,16 +23,14 @@ class ServedScanner:
     """
 
     def __init__(self, url: str, timeout: float = 120.0) -> None:
-        self._address = Address.parse(url)
-        answers = Answers(OUTPUTS, pages, "pages", "made by `keras-str export --scanner`")
-        self._predict = connect(self._address, timeout, answers)
+        self._server = Server(url, timeout, pages, "made by `keras-str export --scanner`")
 
     def stream(self, paths: Iterable[str]) -> Iterator[Page]:
         """Scans every page of each file. One that cannot be opened is empty and has an `error`."""
         for path in paths:
             for sheet in page_images(path):
                 files = [_file(path, sheet)] if sheet.pixels else []
-                answers = answer_all(self._predict, files, self._address)
+                answers = self._server.answer(files)
                 yield placed(answers[0] if answers else Page(), sheet)
 
 
@@ -44,18 +42,14 @@ def _file(path: str, sheet: PageImage) -> bytes:
 
 
 def pages(outputs: Mapping[str, Any]) -> list[Page]:
-    """Makes pages of a column for each of `OUTPUTS`. Exports before 0.2 have no `unread`."""
+    """Makes pages of a column for each output. Exports before 0.2 have no `unread`."""
     made = []
     for n, count in enumerate(outputs["word_count"]):
         texts, scores, boxes, lines = (
             outputs[name][n][:count] for name in ("words", "confidences", "boxes", "lines")
         )
         unread = outputs["unread"][n][: outputs["unread_count"][n]] if "unread" in outputs else ()
-        error, warning = (_str(outputs[name][n]) or None for name in ("error", "warning"))
-        page = make_page(map(_str, texts), scores, boxes, lines, unread, warning)
+        error, warning = (decoded(outputs[name][n]) or None for name in ("error", "warning"))
+        page = make_page(map(decoded, texts), scores, boxes, lines, unread, warning)
         made.append(dataclasses.replace(page, error=error))
     return made
-
-
-def _str(value: str | bytes) -> str:
-    return value.decode() if isinstance(value, bytes) else value

@@ -7,12 +7,11 @@ from keras_str.errors import InputError, SampleError
 from keras_str.images.loading import ImageLike, portable_bytes
 from keras_str.reading import requests
 from keras_str.reading.result import Reading
-from keras_str.serving.signature import OUTPUTS, readings
-from keras_str.serving.transports import Address, Answers, answer_all, connect
+from keras_str.serving.signature import readings
+from keras_str.serving.transports import Server
 
 # A batch of large files is sent in parts, which keeps it under the limits of servers and proxies.
 _REQUEST_BYTES = 16 << 20
-_READINGS = Answers(OUTPUTS, readings, "readings", "a keras-str export of a recogniser")
 
 
 class Client:
@@ -33,8 +32,7 @@ class Client:
     def __init__(self, url: str, timeout: float = 60.0) -> None:
         if not timeout > 0:
             raise InputError(f"The timeout must be above 0, not {timeout}.")
-        self._address = Address.parse(url)
-        self._predict = connect(self._address, timeout, _READINGS)
+        self._server = Server(url, timeout, readings, "a keras-str export of a recogniser")
 
     def read(self, images: Any, *, boxes: Iterable[Any] | None = None) -> Reading | list[Reading]:
         """Reads one crop or a list of them, like `Recognizer.read` but without decoding options.
@@ -89,7 +87,7 @@ class Client:
 
     def _send(self, batch: list[bytes | Reading]) -> list[Reading]:
         files = [item for item in batch if isinstance(item, bytes)]
-        answers = iter(answer_all(self._predict, files, self._address))
+        answers = iter(self._server.answer(files))
         return [next(answers) if isinstance(item, bytes) else item for item in batch]
 
 

@@ -16,10 +16,12 @@ def readings(outputs: Mapping[str, Iterable[Any]]) -> list[Reading]:
     """From a column for each of `OUTPUTS`."""
     rows = zip(*(outputs[name] for name in OUTPUTS), strict=True)
     return [
-        Reading(_str(text), float(score), _str(error) or None, warning=_str(warning) or None)
+        Reading(
+            decoded(text), float(score), decoded(error) or None, warning=decoded(warning) or None
+        )
         for text, score, error, warning in rows
     ]
 
 
-def _str(value: str | bytes) -> str:
+def decoded(value: str | bytes) -> str:
     return value.decode() if isinstance(value, bytes) else value

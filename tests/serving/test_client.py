@@ -241,7 +241,7 @@ def test_images_that_were_over_the_servers_budget_are_sent_again(encode, draw):
         return put_off + [Reading(str(files.index(file)), 1.0) for file in batch[-2:]]
 
     client = Client("http://localhost:8501/v1/models/unused")
-    client._predict = two_at_a_time
+    client._server._predict = two_at_a_time
     assert [reading.text for reading in client.read(files)] == list("01234")
     assert sizes == [5, 3, 1]
 
@@ -251,5 +251,5 @@ def test_a_lone_image_is_sent_again_a_few_times(encode, draw, monkeypatch, busy,
     monkeypatch.setattr("keras_str.serving.transports.PAUSES", (0, 0, 0))
     answers = iter([Reading("", 0.0, TOO_MUCH_WORK)] * busy + [Reading("one", 1.0)])
     client = Client("http://localhost:8501/v1/models/unused")
-    client._predict = lambda _: [next(answers)]
+    client._server._predict = lambda _: [next(answers)]
     assert client.read([encode(draw("one"))])[0].error == error
