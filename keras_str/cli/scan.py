@@ -108,9 +108,8 @@ def _copies(photos: Sequence[tuple[str, str]], folder: Path) -> dict[str, Path]:
 
 def _open_scan() -> Callable[[list[str]], Iterator[Page]]:
     if FLAGS.server is None:
-        return scanner_flags.open_page_reader(
-            FLAGS, FLAGS.model, decoding_flags.options(FLAGS)
-        ).stream
+        options = decoding_flags.options(FLAGS)
+        return scanner_flags.open_page_reader(FLAGS, FLAGS.model, options).stream
     from keras_str.scanning.served import ServedScanner
 
     return ServedScanner(decoding_flags.server(FLAGS, *shared_flags.SCANNER)).stream

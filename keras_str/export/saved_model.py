@@ -1,6 +1,6 @@
 """Writes the SavedModel that TF Serving loads, with the requests that warm it up."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,9 @@ from tensorflow_serving.apis.prediction_log_pb2 import PredictionLog
 from keras_str.errors import InputError
 from keras_str.export.graph.reading import Outputs, read_files, read_pixels
 from keras_str.export.portable import network, portable
-from keras_str.reading.result import Reading
 from keras_str.serving import metadata, signature
 
 _PYTHON_OPS = {"PyFunc", "PyFuncStateless", "EagerPyFunc"}
-WARMUP_FILE = Path("assets.extra", "tf_serving_warmup_requests")
 
 
 def write_saved_model(model: keras.Model, folder: Path, samples: Sequence[bytes]) -> None:
@@ -32,16 +30,10 @@ def write_saved_model(model: keras.Model, folder: Path, samples: Sequence[bytes]
         signature.DEFAULT: traced(read_files, files),
         signature.PIXELS: traced(read_pixels, pixels),
     }
-    # The saved root holds only the variables that the graph uses, so the optimiser and
-    # training-only layers are left out.
-    root = tf.Module()
-    root.weights = weights
-    tf.saved_model.save(root, str(folder), signatures)
-
     blank = tf.zeros([1, *model.preprocessing.shape], tf.uint8)
     requests = [(signature.DEFAULT, files.name, tf.constant(s)) for s in (samples[:1], samples)]
-    write_warmup(folder, [*requests, (signature.PIXELS, pixels.name, blank)])
-    (folder / WARMUP_FILE).with_name(f"{metadata.KEY}.json").write_text(metadata.describe(reader))
+    requests.append((signature.PIXELS, pixels.name, blank))
+    save(folder, signatures, weights, requests, metadata.describe(reader))
 
 
 def traced_network(
@@ -65,24 +57,38 @@ def traced_network(
     return scores, list(scores.variables)
 
 
-def open_saved_model(folder: Path) -> Callable[[Sequence[bytes]], list[Reading]]:
-    """The default signature, run in this process."""
-    loaded = tf.saved_model.load(str(folder))
-
-    def read(files: Sequence[bytes]) -> list[Reading]:
-        outputs = loaded.signatures[signature.DEFAULT](tf.constant(files, tf.string))
-        return signature.readings({name: column.numpy() for name, column in outputs.items()})
-
-    return read
-
-
-def write_warmup(folder: Path, requests: Iterable[tuple[str, str, tf.Tensor]]) -> None:
-    """Each request is a signature's name, its input's name and a batch."""
-    (folder / WARMUP_FILE).parent.mkdir()
-    with tf.io.TFRecordWriter(str(folder / WARMUP_FILE)) as writer:
+def save(
+    folder: Path,
+    signatures: Mapping[str, Any],
+    weights: list[tf.Variable],
+    requests: Iterable[tuple[str, str, tf.Tensor]],
+    description: str,
+) -> None:
+    """Each warm-up request is a signature's name, its input's name and a batch."""
+    # The saved root holds only the variables that the graph uses, so the optimiser and
+    # training-only layers are left out.
+    root = tf.Module()
+    root.weights = weights
+    tf.saved_model.save(root, str(folder), signatures)
+    (extras := folder / "assets.extra").mkdir()
+    (extras / f"{metadata.KEY}.json").write_text(description)
+    with tf.io.TFRecordWriter(str(extras / "tf_serving_warmup_requests")) as writer:
         for method, name, batch in requests:
             log = PredictionLog()
             request = log.predict_log.request
             request.model_spec.signature_name = method
             request.inputs[name].CopyFrom(tf.make_tensor_proto(batch.numpy()))
             writer.write(log.SerializeToString())
+
+
+def open_saved_model(
+    folder: Path, results: Callable[[Any], list] = signature.readings
+) -> Callable[[Sequence[bytes]], list]:
+    """The default signature, run in this process. `results` takes its outputs."""
+    loaded = tf.saved_model.load(str(folder))
+
+    def run(files: Sequence[bytes]) -> list:
+        outputs = loaded.signatures[signature.DEFAULT](tf.constant(files, tf.string))
+        return results({name: column.numpy() for name, column in outputs.items()})
+
+    return run

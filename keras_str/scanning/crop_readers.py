@@ -95,9 +95,7 @@ def _steered(line: Spelled, frames: np.ndarray, reader: Reader) -> Iterator[Spel
     def decoded(first: int, last: int) -> tuple[str, float]:
         start, end = round(line.start[first] * len(frames)), round(line.end[last] * len(frames))
         found = reader.decoder((frames if first == last else likely)[start:end])
-        if not (found and found.text):
-            return "", 0.0
-        return found.text, reader.calibration(found.confidence)
+        return found.text, reader.calibration(found.confidence) if found.text else 0.0
 
     singles, first = [decoded(n, n) for n in indices(line.crop)], 0
     longest = _LONGEST_MATCH if reader.options.pattern or reader.options.lexicon else 1

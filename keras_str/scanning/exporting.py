@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import json
-from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import keras
@@ -14,14 +13,13 @@ from keras_str import files
 from keras_str.errors import InputError
 from keras_str.export import checking, versions
 from keras_str.export.portable import portable
-from keras_str.export.saved_model import WARMUP_FILE, traced_network, write_warmup
+from keras_str.export.saved_model import open_saved_model, save, traced_network
 from keras_str.images.loading import portable_bytes
 from keras_str.scanning import served
 from keras_str.scanning.graph.pages import GraphScanner
-from keras_str.scanning.page import Page
 from keras_str.scanning.page_reader import PageReader
 from keras_str.scanning.settings import ScanSettings
-from keras_str.serving import metadata, signature
+from keras_str.serving import signature
 from keras_str.version import __version__
 
 FORMAT_VERSION = 1
@@ -43,7 +41,7 @@ def export_scanner(
     expected = PageReader(detector.predict_maps, reader, settings).scan(sample)
     with files.atomic(path, versions.KINDS["saved_model"]) as staged:
         _write(recognizer, detector, settings, staged, sample)
-        (page,) = open_saved_scanner(staged)([sample])
+        (page,) = open_saved_model(staged, served.pages)([sample])
         ours, theirs = (collections.Counter(w.text for w in p.words) for p in (expected, page))
         if page.error or (ours - theirs).total() + (theirs - ours).total() > _MOST_DIFFERENCES:
             raise InputError(
@@ -51,17 +49,6 @@ def export_scanner(
                 f"{expected.text!r}, so it was not written."
             )
     return path
-
-
-def open_saved_scanner(folder: Path) -> Callable[[Sequence[bytes]], list[Page]]:
-    """The default signature, run in this process."""
-    loaded = tf.saved_model.load(str(folder))
-
-    def scan(photos: Sequence[bytes]) -> list[Page]:
-        outputs = loaded.signatures[signature.DEFAULT](tf.constant(photos, tf.string))
-        return served.pages({name: column.numpy() for name, column in outputs.items()})
-
-    return scan
 
 
 def _write(
@@ -80,10 +67,8 @@ def _write(
     scan = tf.function(scanner.scan_files, autograph=False).get_concrete_function(
         tf.TensorSpec([None], tf.string, signature.INPUT)
     )
-    root = tf.Module()
-    root.weights = [*weights, *maps.variables]
-    tf.saved_model.save(root, str(folder), {signature.DEFAULT: scan})
-    write_warmup(folder, [(signature.DEFAULT, signature.INPUT, tf.constant([sample]))])
+    weights += maps.variables
+    requests = [(signature.DEFAULT, signature.INPUT, tf.constant([sample]))]
     description = {
         "format_version": FORMAT_VERSION,
         "keras_str_version": __version__,
@@ -91,7 +76,7 @@ def _write(
         "settings": dataclasses.asdict(settings),
         "recognizer": reader.get_config(),
     }
-    (folder / WARMUP_FILE).with_name(f"{metadata.KEY}.json").write_text(json.dumps(description))
+    save(folder, {signature.DEFAULT: scan}, weights, requests, json.dumps(description))
 
 
 def _sample() -> bytes:

@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import ndimage
 
 import keras_str
-from keras_str.scanning.exporting import open_saved_scanner
+from keras_str.export.saved_model import open_saved_model
 from keras_str.scanning.graph.ops import TENSORFLOW, components
 from keras_str.scanning.ops import ops
 from keras_str.scanning.served import MOST_WORDS, pages
@@ -66,7 +66,7 @@ def folder(cli, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def scan(folder):
-    return open_saved_scanner(folder)
+    return open_saved_model(folder, pages)
 
 
 @pytest.mark.slow
