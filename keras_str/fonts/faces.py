@@ -35,9 +35,8 @@ class Font:
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
-        self._glyphs: dict[str, Glyph] = {}
-        self._small_glyphs: dict[tuple[str, int], Glyph] = {}
-        self._shapes: dict[str, np.ndarray] = {}
+        self._glyphs: dict[tuple[str, int], Glyph] = {}
+        self._shape = functools.cache(self._measure_shape)
         self._drawable: set[str] = set()
         basic = ImageFont.Layout.BASIC
         face = (
@@ -54,17 +53,12 @@ class Font:
         capital = -face.getbbox("H", anchor="ls")[1] if "H" in self._mapped else CAP_HEIGHT
         self.face = face.font_variant(size=40 * CAP_HEIGHT / max(capital, 10))
 
-    def glyph(self, char: str) -> Glyph:
-        if char not in self._glyphs:
-            self._glyphs[char] = _rasterize(char, self.face)
-        return self._glyphs[char]
-
-    def small_glyph(self, char: str, cap_height: int) -> Glyph:
-        """A glyph as a screen shows it: hinted, with capitals of `cap_height` pixels."""
-        if (char, cap_height) not in self._small_glyphs:
-            face = _resized(self.face, round(self.face.size * cap_height / CAP_HEIGHT))
-            self._small_glyphs[char, cap_height] = _rasterize(char, face)
-        return self._small_glyphs[char, cap_height]
+    def glyph(self, char: str, cap_height: int = CAP_HEIGHT) -> Glyph:
+        """With capitals of `cap_height` pixels. Small ones are hinted, as on a screen."""
+        if (glyph := self._glyphs.get((char, cap_height))) is None:
+            face = self.face if cap_height == CAP_HEIGHT else _resized(self.face, cap_height)
+            glyph = self._glyphs[char, cap_height] = _rasterize(char, face)
+        return glyph
 
     def shaped(self, text: str) -> Glyph:
         """A text whose letters join, stack or run from right to left."""
@@ -82,16 +76,15 @@ class Font:
     def _can_draw(self, char: str) -> bool:
         if char.isspace() or unicodedata.category(char) == "Cf":
             return char in self._mapped
-        return self._has_ink(char) and not (char.swapcase() != char and self._is_false_case(char))
+        if char.swapcase() == char or self.cases == "both":
+            return self._has_ink(char)
+        return self.cases == "upper" and not char.islower() and self._has_ink(char)
 
     def _has_ink(self, char: str) -> bool:
         try:
             return char in self._mapped and bool(self.glyph(char).ink.any())
         except (OSError, RuntimeError):  # FreeType or Raqm cannot draw it.
             return False
-
-    def _is_false_case(self, char: str) -> bool:
-        return self.cases == "unclear" or (self.cases == "upper" and char.islower())
 
     @functools.cached_property
     def cases(self) -> str:
@@ -134,11 +127,6 @@ class Font:
         moments = cv2.moments(self.glyph("I").ink) if self._has_ink("I") else {"mu02": 0}
         return moments["mu11"] / moments["mu02"] if moments["mu02"] else 0
 
-    def _shape(self, char: str) -> np.ndarray:
-        if char not in self._shapes:
-            self._shapes[char] = self._measure_shape(char)
-        return self._shapes[char]
-
     def _measure_shape(self, char: str) -> np.ndarray:
         """A unit vector of the glyph's outline, whatever its size, weight and slant."""
         ink = self.glyph(char).ink
@@ -159,9 +147,8 @@ class Font:
 
 def _is_true_to(char: str, glyph_name: str) -> bool:
     """False for a missing glyph, and for the alpha that a symbol font keeps in the slot of "a"."""
-    named = (
-        agl.AGL2UV.get(glyph_name, ord(char)) if char.isascii() and char.isalnum() else ord(char)
-    )
+    is_plain = char.isascii() and char.isalnum()
+    named = agl.AGL2UV.get(glyph_name, ord(char)) if is_plain else ord(char)
     return glyph_name != ".notdef" and chr(named).lower() == char.lower()
 
 
@@ -176,8 +163,8 @@ def _rasterize(text: str, face: ImageFont.FreeTypeFont) -> Glyph:
 
 
 @functools.lru_cache(maxsize=256)  # An open face holds far more memory than its small glyphs.
-def _resized(face: ImageFont.FreeTypeFont, size: int) -> ImageFont.FreeTypeFont:
-    return face.font_variant(size=size)
+def _resized(face: ImageFont.FreeTypeFont, cap_height: int) -> ImageFont.FreeTypeFont:
+    return face.font_variant(size=round(face.size * cap_height / CAP_HEIGHT))
 
 
 @functools.cache

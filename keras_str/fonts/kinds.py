@@ -27,7 +27,7 @@ _PLATE = (
     "rg2014[bcd]|(^|-)din|routed-gothic|bebas|dosis-(med|semi|bold)|gemunu|nationalpark-(reg|bold)"
     "|leaguemono-(cond|narrow)|plate|bahnschrift|^(barlow|saira)\\w*condensed|^oswald"
 )
-_SEGMENTED = "^dseg7(classic|modern)"
+SEGMENTED = "^dseg7(classic|modern)"
 
 # Each kind is a list of (share, pattern).
 KINDS: dict[str, list[tuple[float, str]]] = {
@@ -44,7 +44,7 @@ KINDS: dict[str, list[tuple[float, str]]] = {
     ],
     "screen": [(5, _OFFICE), (4, _SANS), (1, _SERIF), (0.7, _MONO)],
     "code": [(3, _OFFICE), (1, _SANS), (1.5, _SERIF), (1, _TYPEWRITER), (3, _MONO), (1, "^ocr")],
-    "segment": [(1, _SEGMENTED)],
+    "segment": [(1, SEGMENTED)],
     "plate": [(5, _PLATE), (1.5, _NARROW), (1, _OFFICE), (0.5, "sansmono")],
 }
 
@@ -54,14 +54,9 @@ _UNUSUAL = re.compile(
 _SLANTED = re.compile("ital|obli|cmunti|[bz_]i\\.|_ri|56f|76f")
 
 
-def is_segmented(path: Path | None) -> bool:
-    """Whether a font imitates a seven-segment display."""
-    return bool(path and re.search(_SEGMENTED, path.name.lower()))
-
-
-def commonness(path: Path, pattern: str) -> float:
+def commonness(path: Path | None, pattern: str) -> float:
     """How often a font is seen among those that `pattern` names. It is 0 for any other font."""
-    name = path.name.lower().replace(" ", "")
+    name = path.name.lower().replace(" ", "") if path else ""
     if not re.search(pattern, name) or _UNUSUAL.search(name):
         return 0.0
     slanted = 0.1 if _SLANTED.search(name) else 1.0

@@ -1,14 +1,14 @@
 """Finds fonts, and picks one for each text."""
 
-import bisect
 import collections
-import copy
+import functools
 import itertools
-import math
 import os
 import random
 from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.files import StrPath
@@ -29,6 +29,7 @@ _SYSTEM_FOLDERS = (
     os.path.join(os.environ.get("WINDIR", "C:/Windows"), "Fonts"),
 )
 _MIN_PLAINNESS = 0.36
+_Paths = list[Path | None]
 
 
 class FontLibrary:
@@ -42,7 +43,7 @@ class FontLibrary:
     def __init__(self, paths: Sequence[StrPath] = ()) -> None:
         given = [Path(path) for path in paths]
         self._named = {path for path in given if path.is_file()}
-        self._paths: list[Path | None] = []
+        self._paths: _Paths = []
         for path in given:
             found = [path] if path in self._named else _fonts_in(path)
             if not found:
@@ -51,69 +52,45 @@ class FontLibrary:
         if not given:
             folders = [Path(folder).expanduser() for folder in _SYSTEM_FOLDERS]
             self._paths = [None, *itertools.chain.from_iterable(map(_fonts_in, folders))]
-        self._fonts: dict[Path | None, Font | None] = {}
-        self._appeals: dict[Path | None, float] = {}
-        self._hold(self._paths)
+        self._font = functools.cache(self._open)
+        self._weighted = functools.cache(self._weigh)
+        self._with_script = functools.cache(lambda sample: self._able_to_draw(sample, self._paths))
 
-    def able_to_draw(self, sample: str) -> "FontLibrary":
-        """The part of the library that has a script's sample letters."""
-        if sample and sample not in self._parts:
-            fonts = filter(None, map(self._font, range(len(self._paths))))
-            part = self._parts[sample] = copy.copy(self)
-            part._hold([font.path for font in fonts if font.can_draw(sample)])
-        return self._parts.get(sample, self)
-
-    def _hold(self, paths: list[Path | None]) -> None:
-        self._paths = paths
-        # A folder counts as the root of its size, so that no large family dominates.
-        sizes = collections.Counter(path and path.parent for path in self._paths)
-        weights = (1 / math.sqrt(sizes[path and path.parent]) for path in self._paths)
-        self._cumulative = list(itertools.accumulate(weights))
-        self._parts: dict[str, FontLibrary] = {}
-        self._kinds: dict[str, list[float]] = {}
-
-    def pick(self, text: str, rng: random.Random) -> Font | None:
-        """A font that can draw every character of `text`, if there is one."""
-        for _ in range(40 if self._paths else 0):
-            index = bisect.bisect(self._cumulative, rng.random() * self._cumulative[-1])
-            font = self._font(index)
-            if font and rng.random() < self._appeals[font.path] and font.can_draw(text):
+    def pick(self, text: str, rng: random.Random, sample: str = "") -> Font | None:
+        """A font that can draw `text`, if there is one among those with a script's `sample`."""
+        paths, cumulative = self._weighted(None, sample)
+        for _ in range(40 if paths else 0):
+            font = self._font(*rng.choices(paths, cum_weights=cumulative))
+            if font and rng.random() < self._appeal(font) and font.can_draw(text):
                 return font
-        fonts = filter(None, map(self._font, range(len(self._paths))))
-        able = [font for font in fonts if font.can_draw(text)]
-        return rng.choice(able) if able else None
+        able = self._able_to_draw(text, paths)
+        return self._font(rng.choice(able)) if able else None
 
-    def pick_kind(self, kind: str, text: str, rng: random.Random) -> Font | None:
+    def pick_kind(self, kind: str, text: str, rng: random.Random, sample: str = "") -> Font | None:
         """As `pick`, but from the fonts of one of the `KINDS`, or failing those a plain one."""
-        if kind not in self._kinds:
-            self._kinds[kind] = self._weigh(kind)
-        cumulative = self._kinds[kind]
-        for _ in range(20 if cumulative and cumulative[-1] else 0):
-            font = self._font(bisect.bisect(cumulative, rng.random() * cumulative[-1]))
+        paths, cumulative = self._weighted(kind, sample)
+        for _ in range(20 if paths and cumulative[-1] else 0):
+            font = self._font(*rng.choices(paths, cum_weights=cumulative))
             if font and font.can_draw(text):
                 return font
-        if not (font := self.pick(text, rng)) or font.path in self._named:
+        if not (font := self.pick(text, rng, sample)) or font.path in self._named:
             return font
-        others = filter(None, (self.pick(text, rng) for _ in range(2)))
+        others = filter(None, (self.pick(text, rng, sample) for _ in range(2)))
         return max(font, *others, key=lambda candidate: candidate.plainness)
 
-    def _weigh(self, kind: str) -> list[float]:
-        """Cumulative weights of the fonts. A file that the user named is of every kind."""
-        totals = [float(path in self._named) for path in self._paths]
+    def _able_to_draw(self, text: str, paths: _Paths) -> _Paths:
+        return [font.path for font in map(self._font, paths) if font and font.can_draw(text)]
+
+    def _weigh(self, kind: str | None, sample: str) -> tuple[_Paths, list[float]]:
+        """Fonts, and their cumulative weights. A file that the user named is of every kind."""
+        paths = self._with_script(sample) if sample else self._paths
+        if not kind:
+            return paths, _shares(paths, [1.0] * len(paths)).cumsum().tolist()
+        totals = np.array([path in self._named for path in paths], float)
         for share, pattern in KINDS[kind]:
-            found = {
-                index: (path.parent, weight)
-                for index, path in enumerate(self._paths)
-                if path and path not in self._named and (weight := commonness(path, pattern))
-            }
-            sizes = collections.Counter(folder for folder, _ in found.values())
-            weights = {
-                i: weight / math.sqrt(sizes[folder]) for i, (folder, weight) in found.items()
-            }
-            scale = share / (sum(weights.values()) or 1)
-            for index, weight in weights.items():
-                totals[index] += scale * weight
-        return list(itertools.accumulate(totals))
+            weights = [0 if path in self._named else commonness(path, pattern) for path in paths]
+            totals += share * _shares(paths, weights)
+        return paths, totals.cumsum().tolist()
 
     def _appeal(self, font: Font) -> float:
         """The chance that a pick stands: signs are mostly in plain, sturdy type."""
@@ -121,19 +98,23 @@ class FontLibrary:
             return 1.0
         return (0.1 + font.plainness) * min(1.0, 0.15 + font.stroke_width / 5)
 
-    def _font(self, index: int) -> Font | None:
-        path = self._paths[index]
-        if path not in self._fonts:
-            try:
-                font = Font(path)
-                self._appeals[path] = self._appeal(font)
-                legible = font.plainness >= _MIN_PLAINNESS
-                self._fonts[path] = font if legible or path in self._named else None
-            except Exception as error:  # A damaged font fails in fontTools in any number of ways.
-                if path in self._named:
-                    raise InputError(f"{path} is not a usable font: {error}.") from error
-                self._fonts[path] = None
-        return self._fonts[path]
+    def _open(self, path: Path | None) -> Font | None:
+        try:
+            font = Font(path)
+            is_legible = font.plainness >= _MIN_PLAINNESS and font.stroke_width > 0
+        except Exception as error:  # A damaged font fails in fontTools in any number of ways.
+            if path in self._named:
+                raise InputError(f"{path} is not a usable font: {error}.") from error
+            return None
+        return font if is_legible or path in self._named else None
+
+
+def _shares(paths: _Paths, weights: list[float]) -> np.ndarray:
+    """They sum to 1. A folder counts as the root of its size, so that no large family dominates."""
+    folders = [path and path.parent for path in paths]
+    sizes = collections.Counter(itertools.compress(folders, weights))
+    shares = np.divide(weights, np.sqrt([sizes[folder] or 1 for folder in folders]))
+    return shares / (shares.sum() or 1)
 
 
 def _fonts_in(folder: Path) -> list[Path]:

@@ -7,18 +7,15 @@ import cv2
 import numpy as np
 
 from keras_str.fonts.faces import CAP_HEIGHT
-from keras_str.synth.painting import Colour, motion_kernel, random_colour, roughen
+from keras_str.synth.painting import Colour, compress, random_colour, roughen, shake
 from keras_str.synth.style import Studio
-
-
-def has_small_marks(text: str) -> bool:
-    """Whether the text has points or accents, which are the first things that damage hides."""
-    return not text.isascii() or any(mark in text for mark in ".,:;'`")
 
 
 def letter_size(least: float, most: float, text: str, studio: Studio, rng: random.Random) -> float:
     """The height of capitals in the captured image, in pixels. Small sizes are the likelier."""
-    least = (least + (not text.isascii()) * 2 + has_small_marks(text)) / studio.damage**0.5
+    # Accents and points are the first things that damage hides.
+    least += any(mark in text for mark in ".,:;'`") if text.isascii() else 3
+    least /= studio.damage**0.5
     return math.exp(rng.uniform(math.log(least), math.log(max(least, most))))
 
 
@@ -85,16 +82,14 @@ def finish(
     """
     sigma = blur * studio.damage * rng.random()
     if sigma > 0.8 and rng.random() < 0.25:
-        image = cv2.filter2D(image, -1, motion_kernel(2.5 * sigma, rng))
+        image = shake(image, 2.5 * sigma, rng)
     elif sigma > 0.35:
         side = 2 * math.ceil(2 * sigma) + 1
         image = cv2.GaussianBlur(image, (side, side), sigma)
     if noise and rng.random() < 0.55:
         image = roughen(image, studio.surfaces.grain(image.shape, rng), noise * rng.random())
     if rng.random() < 0.25:
-        quality = rng.randint(25 if len(image) > 24 else 55, 92)
-        _, encoded = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))
-        image = np.asarray(cv2.imdecode(encoded, cv2.IMREAD_COLOR))
+        image = compress(image, rng.randint(25 if len(image) > 24 else 55, 92))
     columns = max(round(image.shape[1] * studio.height / len(image)), 8)
     smooth = cv2.INTER_CUBIC if rng.random() < 0.2 else cv2.INTER_LINEAR
     return cv2.resize(image, (columns, studio.height), interpolation=smooth)

@@ -4,7 +4,7 @@ import functools
 import os
 import random
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import regex
@@ -18,17 +18,16 @@ from keras_str.sources.source import Skipped, Source
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.styles.table import STYLES, style_weights
 from keras_str.synth.surfaces import Surfaces
-from keras_str.synth.texts import OWN_SHARE_BESIDE_LANGUAGE, Texts
-from keras_str.synth.vocabulary import Vocabulary
+from keras_str.synth.texts import Texts, sign_text
+from keras_str.synth.vocabulary import fill, several
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import UNKNOWN, Charset
-from keras_str.text.languages import language_charset, language_weights
+from keras_str.text.languages import common_words, language_charset, language_weights
 from keras_str.text.look_alikes import LIKE_LATIN
 from keras_str.text.scripts import LATIN, Script
 
 SYNTH = "synth"
 VALIDATION_SEED = 1 << 32  # Adding this to a seed gives images that training never sees.
-_Option = TypeVar("_Option")
 _ATTEMPTS = 300
 # After this many failures, a style draws random characters of the charset instead of its own texts.
 _PATIENCE = 40
@@ -37,6 +36,7 @@ _PATIENCE = 40
 _FINE_SCRIPT_DAMAGE = 0.6
 # Many of the styles' texts have no word in them. In another script, only this share is drawn.
 _PLAIN_TEXT_KEPT = 0.25
+_OWN_SHARE_BESIDE_LANGUAGE = 0.14
 
 
 class Generator(Source):
@@ -89,22 +89,11 @@ class Generator(Source):
         max_length: int = 25,
         seed: int = 0,
     ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
         if height < 16:
             raise InputError(f"A height of {height} is too small to draw text in; use 16 or more.")
         if isinstance(words, str | os.PathLike):
             raise InputError(f"words takes a list of texts, not the single {os.fspath(words)!r}.")
-        self._arguments: dict[str, Any] = {
-            "charset": charset,
-            "words": words,
-            "patterns": patterns,
-            "language": language,
-            "styles": styles,
-            "fonts": fonts,
-            "backgrounds": backgrounds,
-            "height": height,
-            "max_length": max_length,
-            "seed": seed,
-        }
         self.passed_over = Skipped()
         self._charset = Charset(charset) if charset else None
         self._styles = style_weights(styles)
@@ -112,13 +101,10 @@ class Generator(Source):
         patterns = files.listed(patterns)
         self._own = Texts(Writing(self._alphabet), words, patterns) if words or patterns else None
         self._only_own = bool(self._own) and not language
-        self._languages: dict[Vocabulary, float] = {}
-        for code, weight in language_weights(language or "en").items():
-            writing = Writing(self._alphabet, code if language else None)
-            if UNKNOWN in self._alphabet and writing.script is not LATIN and not writing.words:
-                writing = Writing(Charset(language_charset(code)), code)  # See `_marked`.
-            signs = Texts(writing, words, patterns, beside_language=bool(language))
-            self._languages[Vocabulary(writing, signs)] = weight
+        self._languages = {
+            self._writing(code) if language else Writing(self._alphabet): weight
+            for code, weight in language_weights(language or "en").items()
+        }
         self._fonts = FontLibrary(files.listed(fonts))
         self._studio = Studio(height, Surfaces(files.listed(backgrounds)), self._fonts)
         self._max_length = max_length
@@ -164,23 +150,35 @@ class Generator(Source):
         """
         label, text, font, style, script, seed = self._choose(index)
         is_fine = not script.cased or (script is not LATIN and UNKNOWN in label)
-        studio = self._studio._replace(damage=_FINE_SCRIPT_DAMAGE) if is_fine else self._studio
-        return style.draw(text, font, studio, random.Random(seed))
+        damage = style.damage * (_FINE_SCRIPT_DAMAGE if is_fine else 1)
+        return style.draw(text, font, self._studio._replace(damage=damage), random.Random(seed))
+
+    def _writing(self, language: str) -> Writing:
+        writing = Writing(self._alphabet, language)
+        if UNKNOWN in self._alphabet and writing.script is not LATIN and not writing.words:
+            return Writing(Charset(language_charset(language)), language)  # See `_marked`.
+        if sum(n for word, n in common_words(language).items() if writing.known >= set(word)) < 0.3:
+            raise InputError(
+                f"The charset cannot write most words of the language {language!r}. Give "
+                "one that can; in training, --charset=extended adds its letters."
+            )
+        return writing
 
     def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, Script, int]:
         rng = random.Random((self._seed << 48) + index)
-        words = _pick(self._languages, rng)
-        script = words.writing.script
+        (words,) = rng.choices(list(self._languages), list(self._languages.values()))
+        script = words.script
         for attempt in range(_ATTEMPTS):
             # Picking a new style after every failure would skew the mix.
             if attempt % (2 * _PATIENCE) == 0:
-                variants = STYLES[_pick(self._styles, rng)].variants
-                style = rng.choice(variants) if variants[1:] else variants[0]
+                (name,) = rng.choices(list(self._styles), list(self._styles.values()))
+                style = rng.choice(STYLES[name].variants)
             text = ""
             try:
                 text, is_own = self._text(style, words, attempt % (2 * _PATIENCE) < _PATIENCE, rng)
                 plain = script is not LATIN and text.isascii() and text and not is_own
-                if not style.accepts(text) or (plain and rng.random() > _PLAIN_TEXT_KEPT):
+                kept = _PLAIN_TEXT_KEPT if plain and style.text is not sign_text else 1
+                if not style.accepts(text) or rng.random() > kept:
                     continue
                 label = self._label(text, script, is_own) if style.labelled else ""
                 if font := self._pick_font(style, script, text.replace("\n", " "), rng):
@@ -194,35 +192,31 @@ class Generator(Source):
     def _pick_font(
         self, style: Style, script: Script, text: str, rng: random.Random
     ) -> Font | None:
-        fonts = self._fonts if text.isascii() else self._fonts.able_to_draw(script.sample)
+        sample = "" if text.isascii() else script.sample
         if style.font_kind and (script.cased or text.isascii()):
-            return fonts.pick_kind(style.font_kind, text, rng)
-        return fonts.pick(text, rng)
+            return self._fonts.pick_kind(style.font_kind, text, rng, sample)
+        return self._fonts.pick(text, rng, sample)
 
     def _text(
-        self, style: Style, words: Vocabulary, patient: bool, rng: random.Random
+        self, style: Style, words: Writing, patient: bool, rng: random.Random
     ) -> tuple[str, bool]:
-        """A text, and whether it may hold characters of the user's that the language lacks."""
-        if style.text is None:
-            return words.signs.draw(rng), True
-        if self._own and (
-            self._only_own or (style.shares_words and rng.random() < OWN_SHARE_BESIDE_LANGUAGE)
-        ):
+        """A text, and whether it is one of the user's."""
+        own_share = 1 if self._only_own else _OWN_SHARE_BESIDE_LANGUAGE * style.shares_words
+        if self._own and rng.random() < own_share:
             text = self._own.draw(rng)
             if style.stacked and " " not in text:
                 text += "\n" + self._own.draw(rng)
             return text, True
         if patient:
-            return words.writing.localize(style.text(words, rng), rng), False
+            return words.localize(fill(style.text, words, rng), rng), False
         count = 1 + style.stacked
         most = max(1, min(8, self._max_length // count - style.stacked))
-        lines = (words.characters(rng.randint(1, most), rng) for _ in range(count))
-        return "\n".join(lines), False
+        line = several("{any}", range(1, most + 1), "")
+        return fill(several(line, [count], "\n"), words, rng), False
 
     def _label(self, text: str, script: Script, is_own: bool) -> str:
-        if not text:
+        if not (label := " ".join(text.split())):
             raise SampleError("empty label")
-        label = " ".join(text.split())
         if script is not LATIN and UNKNOWN in self._alphabet:
             label = " ".join(map(self._marked, label.split()))
         if self._charset or not is_own:
@@ -240,9 +234,3 @@ class Generator(Source):
         if lacking and lacking <= LIKE_LATIN:
             raise SampleError("it looks like a Latin word")
         return regex.sub(r"(?=[^!-~])\X|\p{L}", UNKNOWN, word) if lacking else word
-
-
-def _pick(weights: Mapping[_Option, float], rng: random.Random) -> _Option:
-    """Choosing from one option consumes no random number, so a seed's images stay the same."""
-    options = list(weights)
-    return rng.choices(options, list(weights.values()))[0] if options[1:] else options[0]

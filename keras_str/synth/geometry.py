@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from keras_str.synth.layout import Layout
+from keras_str.synth.typesetting import Box, Line
 
 # On so few points, plain Python is several times as fast as NumPy.
 Points = list[tuple[float, float]]
@@ -28,17 +28,20 @@ class Shot(NamedTuple):
 
 
 def photograph(
-    layout: Layout, height: int, rng: random.Random, *, curved: float = 0.13, oblique: float = 0.3
+    layout: Line, height: int, rng: random.Random, *, curved: float = 0.13, oblique: float = 0.3
 ) -> Shot:
     """Views the text from a random angle, and crops it to `height` rows.
 
     `curved` is the chance that the text is bent, and `oblique` that of a shear, and of perspective.
     """
-    ink, left, top, right, bottom = layout
+    ink, (left, top, right, bottom) = layout.ink, layout.box
     width, tall = right - left, bottom - top
     outline: Points = [(left, top), (right, top), (left, bottom), (right, bottom)]
     if width > 2 * tall and rng.random() < curved:
-        ink, outline = _bend(layout, rng)
+        radius = max(width / rng.uniform(0.35, 2.2), 1.5 * tall)
+        points = np.array([(x, y) for y in (top, bottom) for x in np.linspace(left, right, 5)])
+        ink, points = wrap(ink, points, layout.box, radius if rng.random() < 0.65 else -radius, 20)
+        outline = points.tolist()
     centre_x, centre_y = ink.shape[1] / 2, ink.shape[0] / 2
     a, b, c, d, recede = _view(width, tall, oblique, rng)
     xs, ys = [], []
@@ -90,25 +93,27 @@ def _view(width: int, tall: int, oblique: float, rng: random.Random) -> tuple[fl
     return cos * squeeze, shear * squeeze - lean, sin * squeeze, cos, recede
 
 
-def _bend(layout: Layout, rng: random.Random) -> tuple[np.ndarray, Points]:
-    """Wraps the line around a circle, as an arch or a bowl. Gives the new ink and its outline."""
-    ink, left, top, right, bottom = layout
-    half_width, half_height = (right - left) / 2, (bottom - top) / 2
-    radius = max(2 * half_width / rng.uniform(0.35, 2.2), 3 * half_height)
-    up = 1 if rng.random() < 0.65 else -1
-    turn = half_width / radius
-    outline = [
-        (reach * math.sin(angle), -up * reach * math.cos(angle))
-        for reach in (radius - half_height, radius + half_height)
-        for angle in (-turn, -turn / 2, 0, turn / 2, turn)
-    ]
-    xs, ys = zip(*outline, strict=True)
-    x0, y0 = min(xs) - 20, min(ys) - 20
+def wrap(
+    ink: np.ndarray, points: np.ndarray, box: Box, radius: float, margin: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wraps a box of the ink around a circle: as an arch if `radius` is positive, else as a bowl.
+
+    Gives the bent box with a margin around it, and the places of the `points` in it.
+    """
+    left, top, right, bottom = box
+    centre_x, centre_y, up = (left + right) / 2, (top + bottom) / 2, math.copysign(1, radius)
+
+    def onto_arc(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        turn, reach = (x - centre_x) / radius, radius - (y - centre_y)
+        return np.stack([reach * np.sin(turn), -reach * np.cos(turn)], -1)
+
+    frame = onto_arc(left + (right - left) * np.arange(17) / 16, np.array([[top], [bottom]]))
+    low, high = frame.min((0, 1)) - margin, frame.max((0, 1)) + margin
     # The map is smooth, so it is worked out for every fourth pixel and enlarged.
-    x = np.arange(x0 + 1.5, max(xs) + 20, 4, dtype=np.float32)
-    y = np.arange(y0 + 1.5, max(ys) + 20, 4, dtype=np.float32)[:, None] * -up
-    source_x = np.arctan2(x, y) * radius + (left + half_width)
-    source_y = (radius - np.sqrt(x * x + y * y)) * up + (top + half_height)
+    x = np.arange(low[0] + 2, high[0] + 2, 4, dtype=np.float32)
+    y = np.arange(low[1] + 2, high[1] + 2, 4, dtype=np.float32)[:, None] * -up
+    source_x = np.arctan2(x, y) * abs(radius) + (centre_x - 0.5)
+    source_y = (abs(radius) - np.sqrt(x * x + y * y)) * up + (centre_y - 0.5)
     size = (4 * len(x), 4 * len(y))
     bent = cv2.remap(ink, cv2.resize(source_x, size), cv2.resize(source_y, size), cv2.INTER_LINEAR)
-    return bent, [(x - x0, y - y0) for x, y in outline]
+    return bent, onto_arc(points[..., 0], points[..., 1]) - low

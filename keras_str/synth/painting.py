@@ -8,7 +8,7 @@ import numpy as np
 
 from keras_str.synth.surfaces import DEVIATION, Surfaces
 
-Colour = tuple[float, float, float]
+Colour = tuple[float, ...]
 
 
 def paint(
@@ -24,8 +24,7 @@ def paint(
 
     sturdiness = _sturdiness(ink)
     roughness = rng.choice((0.02, 0.05, 0.05, 0.1, 0.16, 0.26)) * sturdiness
-    if surfaces.has_photos and rng.random() < 0.7:
-        image = surfaces.photo(shape, rng)
+    if (image := surfaces.photo(shape, rng)) is not None:
         ground_level = float(image.mean())
         contrast = min(max(contrast, 3 * float(image.std())), abs(ground_level - 127.5) + 127.5)
         ink_level = ground_level + (contrast if ground_level < 127.5 else -contrast)
@@ -88,9 +87,8 @@ def _shade(fill: np.ndarray, other: Colour, rng: random.Random) -> np.ndarray:
 def add_glare(image: np.ndarray, rng: random.Random) -> np.ndarray:
     """A bright patch, or an exposure that burns the highlights out."""
     if rng.random() < 0.5:
-        return cv2.convertScaleAbs(
-            image, alpha=rng.uniform(1.1, 1.3) * 255 / max(int(image.max()), 128)
-        )
+        gain = rng.uniform(1.1, 1.3) * 255 / max(int(image.max()), 128)
+        return cv2.convertScaleAbs(image, alpha=gain)
     patch = np.zeros((3, 7), np.uint8)
     patch[rng.randrange(3), rng.randrange(7)] = rng.randint(90, 190)
     return overlay(image, cv2.resize(patch, image.shape[1::-1]), np.full_like(image, 255))
@@ -117,6 +115,15 @@ def overlay(image: np.ndarray, ink: np.ndarray, fill: np.ndarray) -> np.ndarray:
     cover = cv2.cvtColor(ink, cv2.COLOR_GRAY2RGB)
     bare = cv2.multiply(image, cv2.bitwise_not(cover), scale=1 / 255)
     return cv2.add(bare, cv2.multiply(fill, cover, scale=1 / 255))
+
+
+def paste(image: np.ndarray, ink: np.ndarray, x: int, y: int, colour: Colour | None = None) -> None:
+    """Copies ink into other ink, or prints it in a `colour` on RGB pixels, as far as it fits."""
+    ink = ink[max(-y, 0) :, max(-x, 0) :]
+    region = image[max(y, 0) :, max(x, 0) :][: ink.shape[0], : ink.shape[1]]
+    if region.size:
+        ink = ink[: region.shape[0], : region.shape[1]]
+        region[...] = overlay(region, ink, flat(region.shape, colour)) if colour else ink
 
 
 def _outline(ink: np.ndarray, rng: random.Random) -> np.ndarray:
@@ -152,7 +159,7 @@ def _wear(
     if draw < 0.28:
         image = cv2.GaussianBlur(image, (0, 0), reach * rng.uniform(0.02, 0.078))
     elif draw < 0.4:
-        image = cv2.filter2D(image, -1, motion_kernel(reach * rng.uniform(0.1, 0.27), rng))
+        image = shake(image, reach * rng.uniform(0.1, 0.27), rng)
     if rng.random() < 0.45:  # A distant sign: its letters are only a few pixels high.
         shrink = rng.uniform((11 if draw < 0.4 else 7) / sturdiness, 20) / letter_height
         if shrink < 1:
@@ -161,16 +168,19 @@ def _wear(
     if rng.random() < 0.55:
         image = roughen(image, surfaces.grain(image.shape, rng), contrast * rng.uniform(0.01, 0.1))
     if rng.random() < 0.22:
-        quality = rng.randint(15 if len(image) == height else 45, 85)
-        _, encoded = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))
-        image = np.asarray(cv2.imdecode(encoded, cv2.IMREAD_COLOR))
+        image = compress(image, rng.randint(15 if len(image) == height else 45, 85))
     return image if len(image) == height else cv2.resize(image, (width, height))
 
 
-def motion_kernel(length: float, rng: random.Random) -> np.ndarray:
+def compress(image: np.ndarray, quality: int) -> np.ndarray:
+    _, encoded = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))
+    return np.asarray(cv2.imdecode(encoded, cv2.IMREAD_COLOR))
+
+
+def shake(image: np.ndarray, length: float, rng: random.Random) -> np.ndarray:
     reach = max(1, round(length / 2))
     angle = rng.gauss(0, 0.8)
     dx, dy = round(reach * math.cos(angle)), round(reach * math.sin(angle))
     kernel = np.zeros((2 * reach + 1, 2 * reach + 1), np.float32)
     cv2.line(kernel, (reach - dx, reach - dy), (reach + dx, reach + dy), 1.0)
-    return kernel / kernel.sum()
+    return cv2.filter2D(image, -1, kernel / kernel.sum())

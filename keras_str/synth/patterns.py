@@ -3,7 +3,6 @@
 import contextlib
 import random
 import re
-from collections.abc import Iterator
 from typing import Any, cast
 
 import regex
@@ -16,13 +15,14 @@ _MOST_REPEATS = 8
 # Repeats inside repeats multiply. No text that needs this many in all could be drawn.
 _MOST_REPEATS_IN_ALL = 10_000
 _SECONDS_TO_MATCH = 0.5
+_FAILURES = (re.error, regex.error, LookupError, ValueError, OverflowError, RecursionError)
 
 
 class _Dice:
-    """A source of randomness for rstr, which forwards to the current sample's own generator."""
+    """A sample's random numbers, as rstr draws them."""
 
-    rng = random.Random(0)
-    repeats = 0
+    def __init__(self, rng: random.Random) -> None:
+        self.rng, self.repeats = rng, 0
 
     def choice(self, options: Any) -> Any:
         # rstr keeps a negated class in a set, whose order differs between processes.
@@ -35,44 +35,24 @@ class _Dice:
             raise ValueError("its texts are far too long")
         return count
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.rng, name)
-
 
 class Pattern:
     def __init__(self, pattern: str) -> None:
-        self._dice = _Dice()
-        self._xeger = Xeger(cast(random.Random, self._dice), star_plus_limit=_MOST_REPEATS)
-        self._pattern = pattern
         check_size(pattern)
-        with self._plain_errors():
-            self._parsed = re.compile(pattern)
-            self._matcher = regex.compile(pattern)  # Unlike `re`, it can be given a time limit.
-            self._xeger.xeger(pattern)
+        self._pattern = pattern
+        with contextlib.suppress(SampleError):  # A faulty pattern is refused at once.
+            self.draw(random.Random(0))
 
     def draw(self, rng: random.Random) -> str:
-        self._dice.rng, self._dice.repeats = rng, 0
-        with self._plain_errors():
-            text = self._xeger.xeger(self._parsed)
-            matches = self._matcher.fullmatch(text, timeout=_SECONDS_TO_MATCH)
+        xeger = Xeger(cast(random.Random, _Dice(rng)), star_plus_limit=_MOST_REPEATS)
+        try:
+            text = xeger.xeger(re.compile(self._pattern))
+            # Unlike `re`, `regex` can be given a time limit.
+            matches = regex.fullmatch(self._pattern, text, timeout=_SECONDS_TO_MATCH)
+        except (*_FAILURES, TimeoutError) as error:
+            cause = "it takes too long to match" if isinstance(error, TimeoutError) else error
+            message = f"Cannot generate from the pattern {shown(self._pattern)}: {cause}."
+            raise InputError(message) from error
         if not matches:  # rstr ignores look-arounds.
             raise SampleError("text does not match its pattern", repr(text))
         return text
-
-    @contextlib.contextmanager
-    def _plain_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (
-            re.error,
-            regex.error,
-            LookupError,
-            ValueError,
-            OverflowError,
-            RecursionError,
-            TimeoutError,
-        ) as error:
-            cause = "it takes too long to match" if isinstance(error, TimeoutError) else error
-            raise InputError(
-                f"Cannot generate from the pattern {shown(self._pattern)}: {cause}."
-            ) from error

@@ -9,7 +9,7 @@ import numpy as np
 from keras_str.fonts.faces import Font
 from keras_str.fonts.library import FontLibrary
 from keras_str.synth.surfaces import Surfaces
-from keras_str.synth.vocabulary import Vocabulary
+from keras_str.synth.vocabulary import Recipe
 
 
 class Studio(NamedTuple):
@@ -31,19 +31,20 @@ class Style(NamedTuple):
     """A kind of text, paired with the way it looks.
 
     Attributes:
-        text: Makes a text. A run of spaces, or a line break, is one space in the label. None
-            stands for the texts of signs, which the user's words are already mixed into.
+        text: Makes a text. A run of spaces, or a line break, is one space in the label.
         draw: Gives the uint8 RGB pixels of any text that the font can draw.
         font_kind: A key of `fonts.kinds.KINDS`, or None for any font.
+        damage: A factor on the studio's.
         shares_words: Whether the user's words are drawn too, when they come with a language.
         labelled: False if the label is empty, whatever is drawn.
         stacked: Whether a text takes several lines.
         accepts: Whether a text suits the style.
     """
 
-    text: Callable[[Vocabulary, random.Random], str] | None
+    text: Recipe
     draw: Callable[[str, Font, Studio, random.Random], np.ndarray]
     font_kind: str | None = None
+    damage: float = 1.0
     shares_words: bool = False
     labelled: bool = True
     stacked: bool = False

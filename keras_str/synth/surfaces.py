@@ -30,13 +30,10 @@ class Surfaces:
         self._photos = [_photo(file) for path in photos for file in _images_at(Path(path))]
         self._grain = _as_bytes(rng.standard_normal(1 << 18))
 
-    @property
-    def has_photos(self) -> bool:
-        return bool(self._photos)
-
-    def photo(self, shape: tuple[int, ...], rng: random.Random) -> np.ndarray:
-        """A patch of a user's photo."""
-        return _patch(rng.choice(self._photos), shape, rng)
+    def photo(self, shape: tuple[int, ...], rng: random.Random) -> np.ndarray | None:
+        """If the user gave photos, a patch of one, seven times in ten."""
+        wanted = self._photos and rng.random() < 0.7
+        return _patch(rng.choice(self._photos), shape, rng) if wanted else None
 
     def texture(self, shape: tuple[int, ...], rng: random.Random) -> np.ndarray:
         """An RGB patch with a mean of about 128 and a standard deviation of about `DEVIATION`."""

@@ -1,16 +1,21 @@
-"""Renders a line of printed text, and crops it with margins."""
+"""Renders a line of text, and crops it with margins."""
 
 import math
+import operator
 import random
 import string
+import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 import regex
+from PIL import features
 
+from keras_str.errors import InputError
 from keras_str.fonts.faces import CAP_HEIGHT, Font, Glyph
-from keras_str.synth.layout import needs_shaping, paste, shape_line
+from keras_str.synth.painting import paste
 
 Box = tuple[int, int, int, int]  # Left, top, right, bottom.
 
@@ -18,26 +23,28 @@ _MARKS = frozenset(".,:;'\"`-_°’”–—")
 _OPENING, _CLOSING = str.maketrans("'\"", "‘“"), str.maketrans("'\"-", "’”–")
 
 
-class TypesetLine(NamedTuple):
-    """White ink on black, cropped to the ink.
+class Line(NamedTuple):
+    """White ink on black.
 
     Attributes:
-        baseline: Its row, which for a lone quotation mark lies below the ink.
+        box: Around the ink of the text.
+        baseline: Its row, which for a lone quotation mark lies below the box.
         marks: The boxes of points, accents and other small marks, which damage must spare.
     """
 
     ink: np.ndarray
+    box: Box
     baseline: int
-    marks: list[Box]
+    marks: Sequence[Box] = ()
     cap_height: int = CAP_HEIGHT
 
 
-class Cutting(NamedTuple):
-    """The ink of a whole crop, with the boxes of its text and of the text's small marks."""
-
-    ink: np.ndarray
-    box: Box
-    marks: list[Box]
+def needs_shaping(text: str) -> bool:
+    """Whether the glyphs join or stack, and so cannot be placed one at a time."""
+    return not text.isascii() and any(
+        unicodedata.category(char)[0] == "M" or unicodedata.bidirectional(char) in ("R", "AL")
+        for char in text
+    )
 
 
 def set_line(
@@ -46,47 +53,56 @@ def set_line(
     rng: random.Random,
     *,
     tracking: float = 0.0,
+    space: float | None = None,
     pitch: float = 0.0,
     jitter: float = 0.0,
     cap_height: int = CAP_HEIGHT,
+    initial: float = 1.0,
+    curly: float = 0.3,
     antique: bool = False,
-    close: bool = False,
-) -> TypesetLine:
-    """Sets a text from cached glyphs.
+) -> Line:
+    """Sets a text from cached glyphs, without margins.
 
     Args:
         tracking: Pixels added between letters. Spaces grow faster, so that they stay clear.
+        space: The width of a space. By default it is wide enough to be clear in any font.
         pitch: If given, each character is centred in a cell at least this wide.
         jitter: How far letters stray from their places, as a typewriter's do.
         cap_height: Any other than the default gives hinted glyphs of that size.
+        initial: How much the first letter is enlarged.
+        curly: The chance of curly quotes, and of dashes for hyphens.
         antique: Set old-style figures, curly quotes, and a thin space before a colon and its kin.
-        close: Keep the font's own space, however narrow.
     """
     if needs_shaping(text):
-        ink = shape_line(text, font)
-        scale = cap_height / CAP_HEIGHT
+        if not features.check("raqm"):
+            raise InputError(f"Drawing {text!r} needs a Pillow with Raqm (install libfribidi).")
+        ink, scale = font.shaped(text).ink, cap_height / CAP_HEIGHT
         size = (math.ceil(ink.shape[1] * scale), math.ceil(len(ink) * scale))
         ink = cv2.resize(ink, size, interpolation=cv2.INTER_AREA)
-        return TypesetLine(ink, min(len(ink), cap_height), [], cap_height)
-    if (rng.random() < 0.3 or antique) and font.can_draw(curly := _typographic(text)):
-        text = curly
-    space = font.glyph(" ").advance * cap_height / CAP_HEIGHT
-    if not close:
-        space = max(space, 0.38 * cap_height, pitch) * rng.choice((1, 1, 1, 1.15, 1.4))
-    space = space + 2 * max(tracking, 0) + 2 * jitter
+        return Line(ink, (0, 0, *size), min(len(ink), cap_height), [], cap_height)
+    if (rng.random() < curly or antique) and font.can_draw(typographic := _typographic(text)):
+        text = typographic
+    if space is None:
+        space = max(font.glyph(" ").advance * cap_height / CAP_HEIGHT, 0.38 * cap_height, pitch)
+        space *= rng.choice((1, 1, 1, 1.15, 1.4))
+    sideways = min(jitter, 1)  # With more, letters would collide.
+    space = space + 2 * max(tracking, 0) + 2 * sideways
     placed: list[tuple[np.ndarray, Box, str]] = []
     pen = 0.0
     for char in text:
         if char == " ":
             pen += space
             continue
-        ink, left, top, advance = _glyph(font, char, cap_height)
+        ink, left, top, advance = font.glyph(char, cap_height)
+        if initial != 1 and not placed:
+            ink = cv2.resize(ink, None, fx=initial, fy=initial)
+            top, advance = round(top * initial), advance * initial
         if antique and char in string.digits:
             ink, left, top, advance = _old_style(font, char, rng)
         pen += 0.6 * space * (antique and char in ";:!?")
         x = pen + left + max(pitch - advance, 0) / 2
         if jitter:
-            x, top = x + rng.uniform(-jitter, jitter), top + round(rng.uniform(-jitter, jitter))
+            x, top = x + rng.uniform(-sideways, sideways), top + round(rng.uniform(-jitter, jitter))
         left = round(x)
         placed.append((ink, (left, top, left + ink.shape[1], top + len(ink)), char))
         pen += max(advance, pitch) + tracking
@@ -100,16 +116,12 @@ def set_line(
         reached = right if right > reached else reached
         if char in _MARKS or char > "~":
             marks.append((left - x0, top - y0, right - x0, bottom - y0))
-    return TypesetLine(line, -y0, marks, cap_height)
+    return Line(line, (0, 0, line.shape[1], len(line)), -y0, marks, cap_height)
 
 
 def _typographic(text: str) -> str:
     """With curly quotes, which open at the start of a word, and with dashes for hyphens."""
     return regex.sub(r"(?<![^ (\[]).", lambda m: m[0].translate(_OPENING), text).translate(_CLOSING)
-
-
-def _glyph(font: Font, char: str, cap_height: int) -> Glyph:
-    return font.glyph(char) if cap_height == CAP_HEIGHT else font.small_glyph(char, cap_height)
 
 
 def _old_style(font: Font, digit: str, rng: random.Random) -> Glyph:
@@ -131,7 +143,7 @@ def usual_tracking(rng: random.Random) -> float:
     return 0 if draw < 0.5 else rng.uniform(-1.3, 2) if draw < 0.95 else rng.uniform(2, 7)
 
 
-def usual_margins(line: TypesetLine, rng: random.Random) -> Box:
+def _usual_margins(line: Line, rng: random.Random) -> Box:
     """Margins as a person or a detector leaves them, from tight to loose."""
     cap, rows = line.cap_height, len(line.ink)
     slack = rng.choice((0.08, 0.16, 0.25, 0.25, 0.35, 0.5, 0.75)) * cap
@@ -146,37 +158,34 @@ def usual_margins(line: TypesetLine, rng: random.Random) -> Box:
     return round(max(left, narrowest)), round(top), round(max(right, narrowest)), round(bottom)
 
 
-def cut_out(line: TypesetLine, margins: Box, rng: random.Random, crowding: float = 0.0) -> Cutting:
-    """Adds the margins. `crowding` is the chance of a sliver of each neighbouring line."""
-    left, top, right, bottom = margins
-    rows, columns = line.ink.shape
+def with_margins(line: Line, left: int, top: int, right: int, bottom: int) -> Line:
     ink = cv2.copyMakeBorder(line.ink, top, bottom, left, right, cv2.BORDER_CONSTANT, value=0)
+    boxes = (line.box, *line.marks)
+    box, *marks = [(x0 + left, y0 + top, x1 + left, y1 + top) for x0, y0, x1, y1 in boxes]
+    return Line(ink, box, line.baseline + top, marks, line.cap_height)
+
+
+def cut_out(
+    line: Line, rng: random.Random, crowding: float = 0.0, extra: Box = (0, 0, 0, 0)
+) -> Line:
+    """Adds the usual margins, and `extra`. `crowding` is the chance of a sliver of a neighbour."""
+    left, top, right, bottom = map(operator.add, _usual_margins(line, rng), extra)
+    cutting, (rows, columns) = with_margins(line, left, top, right, bottom), line.ink.shape
     if rows > 0.6 * line.cap_height and columns > line.cap_height:
-        for margin in ("above", "below"):
-            room = (top if margin == "above" else bottom) - 0.13 * line.cap_height
+        for above in (True, False):
+            room = (top if above else bottom) - 0.13 * line.cap_height
             if room >= 1 and rng.random() < crowding:
-                # Less than half of a neighbouring line is shown, or it would be a second line to
-                # read.
+                # Less than half of it is shown, or it would be a second line to read.
                 shown = math.ceil(min(room, 0.4 * rows) * rng.uniform(0.5, 1))
-                sliver = line.ink[-shown:] if margin == "above" else line.ink[:shown]
-                x, y = rng.randint(-columns, columns // 3), len(ink) - shown
-                paste(ink, cv2.repeat(sliver, 1, 2), x, 0 if margin == "above" else y)
-    marks = [(x0 + left, y0 + top, x1 + left, y1 + top) for x0, y0, x1, y1 in line.marks]
-    return Cutting(ink, (left, top, left + columns, top + rows), marks)
+                sliver = line.ink[-shown:] if above else line.ink[:shown]
+                x, y = rng.randint(-columns, columns // 3), len(cutting.ink) - shown
+                paste(cutting.ink, cv2.repeat(sliver, 1, 2), x, 0 if above else y)
+    return cutting
 
 
 def embolden(ink: np.ndarray, across: int, down: int) -> np.ndarray:
     """Thickens the strokes by the given number of pixels."""
     return cv2.dilate(ink, np.ones((down + 1, across + 1), np.uint8)) if across or down else ink
-
-
-def spare_marks(damaged: np.ndarray, cutting: Cutting) -> np.ndarray:
-    """Restores most of the ink of points and accents, because the label still holds them."""
-    for left, top, right, bottom in cutting.marks:
-        region = damaged[top:bottom, left:right]
-        whole = cutting.ink[top:bottom, left:right]
-        np.maximum(region, whole - (whole >> 2), out=region)
-    return damaged
 
 
 def small_print(text: str, font: Font | None, rows: int, rng: random.Random) -> np.ndarray:

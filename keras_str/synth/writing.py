@@ -9,17 +9,11 @@ import unicodedata
 
 import regex
 
+from keras_str.synth.accents import EuropeanWords
+from keras_str.text import scripts
 from keras_str.text.charset import UNKNOWN, Charset
 from keras_str.text.languages import sign_weights
-from keras_str.text.scripts import (
-    CHINESE,
-    GREEK,
-    JAPANESE,
-    KOREAN,
-    LATIN,
-    script_of,
-    without_other_scripts,
-)
+from keras_str.text.scripts import CHINESE, GREEK, JAPANESE, KOREAN, LATIN
 
 _ENOUGH_WORDS = 1000
 # Outside Latin, these shares of the words are in English, and are chosen for one of their letters.
@@ -33,18 +27,20 @@ class Writing:
     Attributes:
         words: In lower case, the commonest first. It is empty if the charset is not the language's.
         symbols: The charset's characters that can stand in any order.
+        alphanumerics: The letters and digits among them, or all of them if there are none.
     """
 
     def __init__(self, charset: Charset, language: str | None = None) -> None:
         self.language = language or "en"
-        self.script = script_of(self.language)
+        self.script = scripts.script_of(self.language)
         self.known = set(charset.characters.lower())
         symbols = charset.characters.replace(" ", "").replace(UNKNOWN, "")
         if language:
-            symbols = without_other_scripts(symbols, self.script)
+            symbols = scripts.without_other_scripts(symbols, self.script)
         if self.script is not LATIN:  # Among Cyrillic letters, a Latin A could not be told apart.
             symbols = regex.sub(r"[\p{Latin}\p{M}]", "", symbols)
         self.symbols = symbols or " "
+        self.alphanumerics = "".join(filter(str.isalnum, symbols)) or self.symbols
 
     @property
     def words(self) -> list[str]:
@@ -53,13 +49,35 @@ class Writing:
     def word(self, rng: random.Random) -> str:
         """A word in lower case, more likely the more common it is."""
         words, cumulative = self._weighted
+        if not words:
+            return "".join(rng.choices(self.symbols, k=rng.randint(1, 6)))
         # The word lists of these scripts hold stems and particles, which are written together.
         count = rng.choice((1, 2, 2, 2, 3)) if self.script in (CHINESE, JAPANESE, KOREAN) else 1
         return "".join(rng.choices(words, cum_weights=cumulative, k=count))
 
-    def splice(self, first: str, head: int, second: str, tail: int) -> str:
-        """A made-up word. In other scripts a splice would break clusters and final forms."""
-        return first[:head] + second[-tail:] if self.script is LATIN else first
+    def prose_word(self, rng: random.Random) -> str:
+        """A word of running text, where "the" and "of" are commoner than on signs."""
+        commonest = self.words[: int(120 * rng.random() ** 2) + 1]
+        return rng.choice(commonest) if commonest and rng.random() < 0.3 else self.word(rng)
+
+    def rare_word(self, rng: random.Random, made_up: float = 0.4) -> str:
+        """A name, which a model cannot spell from memory. The share `made_up` splice two words."""
+        first, second = rng.choices(self.words or [self.word(rng)], k=2)
+        # In other scripts a splice would break clusters and final forms.
+        if self.script is LATIN and rng.random() < made_up:
+            return first[: rng.randint(2, 5)] + second[-rng.randint(1, 4) :]
+        return first
+
+    def european(self, rng: random.Random, count: int = 1) -> str:
+        """Words of Europe's languages, mostly with accents, or another script's own words."""
+        if self.script is not LATIN:
+            return recase(" ".join(self.word(rng) for _ in range(count)), rng)
+        words, language = self._european.draw(count, rng)
+        text = " ".join(words) or self.word(rng)
+        cased = recase(text, rng)
+        if language == "tr" and cased.isupper() and "i" in text:
+            return text.replace("i", "İ").upper()
+        return text.capitalize() if "ß" in text else cased
 
     def localize(self, text: str, rng: random.Random) -> str:
         """Gives a text that was made with ASCII signs and spaces the script's own."""
@@ -68,13 +86,10 @@ class Writing:
             return text
         if script is GREEK:  # Words in capitals have no accents.
             text = regex.sub(r"\p{Lu}{2,}", _without_accents, text)
-        if not self._holds(script.signs):
+        if not self.known.issuperset(script.signs):
             return text
-        if (
-            script.digits
-            and rng.random() < _OWN_DIGITS_CHANCE
-            and not regex.search("[A-Za-z]", text)
-        ):
+        has_latin = regex.search("[A-Za-z]", text)
+        if script.digits and rng.random() < _OWN_DIGITS_CHANCE and not has_latin:
             text = text.translate(str.maketrans(string.digits, script.digits))
         if rng.random() < _OWN_PUNCTUATION_CHANCE and regex.search(f"[{script.letters}]", text):
             text = regex.sub(r"(?<![\dA-Za-z])\p{P}|\p{P}(?![\dA-Za-z])|\$", self._own_mark, text)
@@ -88,12 +103,13 @@ class Writing:
         forms = self.script.punctuation.get(mark[0], mark[0])
         return forms[-1 if mark.string[: mark.start()][-1:].strip() else 0]
 
-    def _holds(self, text: str) -> bool:
-        return self.known.issuperset(text)
+    @functools.cached_property
+    def _european(self) -> EuropeanWords:
+        return EuropeanWords(self.known)
 
     @functools.cached_property
     def _weighted(self) -> tuple[list[str], list[float]]:
-        weights = {w: n for w, n in sign_weights(self.language).items() if self._holds(w)}
+        weights = self._writable(self.language)
         if self.script is not LATIN:
             own = regex.compile(f"[{self.script.letters}'-]+")
             weights = {word: weight for word, weight in weights.items() if own.fullmatch(word)}
@@ -102,13 +118,19 @@ class Writing:
         if self.script is not LATIN or self.language == "vi":
             weights = _favouring_rare_letters(weights)
         if self.script is not LATIN:
-            english = {
-                w: n for w, n in sign_weights("en").items() if w.isascii() and self._holds(w)
-            }
-            english = dict(itertools.islice(english.items(), len(weights) // 20))
+            plain = (item for item in self._writable("en").items() if item[0].isascii())
+            english = dict(itertools.islice(plain, len(weights) // 20))
             scale = _ENGLISH_SHARE / (sum(english.values()) or 1)
             weights |= {word: weight * scale for word, weight in english.items()}
         return list(weights), list(itertools.accumulate(weights.values()))
+
+    def _writable(self, language: str) -> dict[str, float]:
+        return {w: n for w, n in sign_weights(language).items() if self.known.issuperset(w)}
+
+
+def recase(word: str, rng: random.Random) -> str:
+    draw = rng.random()
+    return word.upper() if draw < 0.5 else word.capitalize() if draw < 0.79 else word
 
 
 def _favouring_rare_letters(weights: dict[str, float]) -> dict[str, float]:

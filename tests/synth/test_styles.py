@@ -16,9 +16,8 @@ from keras_str.sources.opening import open_source
 from keras_str.synth.capture import resample
 from keras_str.synth.painting import paint
 from keras_str.synth.style import Studio
-from keras_str.synth.styles import street
+from keras_str.synth.styles import signs
 from keras_str.synth.styles.table import STYLES, style_weights
-from keras_str.synth.vocabulary import Vocabulary
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import Charset
 
@@ -153,15 +152,15 @@ def test_a_jobs_flagfile_keeps_its_styles(tmp_path):
 
 
 def test_a_distant_sign_survives_a_painter_that_changes_its_width(monkeypatch):
-    monkeypatch.setattr(street, "paint", lambda *arguments: paint(*arguments)[:, 1:])
+    monkeypatch.setattr(signs, "paint", lambda *arguments: paint(*arguments)[:, 1:])
     generator = Generator(styles="street")
     assert all(len(generator.image(index)) == 32 for index in range(10))
 
 
 def test_european_words_hold_every_accented_letter():
     charset = Charset("latin")
-    words, rng = Vocabulary(Writing(charset), None), random.Random(0)
-    seen = set("".join(words.european(1, rng) for _ in range(6000)))
+    words, rng = Writing(charset), random.Random(0)
+    seen = set("".join(words.european(rng) for _ in range(6000)))
     assert {c for c in charset.characters if c.isalpha() and c != "µ" and c > "~"} <= seen
 
 

@@ -1,12 +1,15 @@
-"""A picture that remembers the words that are painted on it."""
+"""A picture that remembers the words that are painted on it, and a pen to write them."""
 
+import dataclasses
 import random
 
 import cv2
 import numpy as np
 
+from keras_str.fonts.faces import CAP_HEIGHT
 from keras_str.sources.photos import LabelledRegion
-from keras_str.synth.scenes.lettering import Lettering
+from keras_str.synth.painting import flat, paste
+from keras_str.synth.scenes.lettering import BASELINE, Lettering, Typeface
 
 Color = tuple[int, ...]
 
@@ -24,19 +27,11 @@ class Canvas:
 
     @classmethod
     def blank(cls, rows: int, columns: int, color: Color) -> "Canvas":
-        canvas = cls(np.empty((rows, columns, 3), np.uint8))
-        canvas.box(0, 0, columns, rows, color, -1)
-        return canvas
+        return cls(flat((rows, columns, 3), color).copy())
 
     def paint(self, ink: np.ndarray, x: int, y: int, color: Color) -> None:
         """Blends a colour in through the mask `ink`, whose top left corner is at (x, y)."""
-        ink = ink[max(-y, 0) :, max(-x, 0) :]
-        area = self.pixels[max(y, 0) :, max(x, 0) :][: ink.shape[0], : ink.shape[1]]
-        if area.size:
-            mask = cv2.cvtColor(ink[: area.shape[0], : area.shape[1]], cv2.COLOR_GRAY2RGB)
-            paint = Canvas.blank(area.shape[0], area.shape[1], color).pixels
-            kept = cv2.multiply(area, 255 - mask, scale=1 / 255)
-            area[...] = cv2.add(kept, cv2.multiply(paint, mask, scale=1 / 255))
+        paste(self.pixels, ink, x, y, color)
 
     def write(self, lettering: Lettering, x: float, y: float, color: Color) -> None:
         """Paints lettering, and records its words."""
@@ -56,6 +51,43 @@ class Canvas:
         self.pixels = cv2.resize(self.pixels, None, fx=scale, fy=scale)
         for region in self.regions:
             region.polygon[...] *= scale
+
+
+@dataclasses.dataclass
+class Pen:
+    """Writes on a canvas in one typeface, size and colour."""
+
+    canvas: Canvas
+    face: Typeface
+    cap_height: float
+    color: Color
+
+    def write(
+        self, text: str, left: float, right: float, baseline: float, align: float = 0
+    ) -> float:
+        """Writes the words that fit, and returns where they end. An `align` of 1 is flush right."""
+        ink, outlines, words = self.face.set(text, self.cap_height)
+        count = int((outlines[:, 1, 0] <= right - left).sum())
+        if not count:
+            return left
+        width = int(outlines[count - 1, 1, 0]) + 1
+        left += align * (right - left - width)
+        top = baseline - BASELINE * self.cap_height / CAP_HEIGHT
+        fitting = Lettering(ink[:, :width], outlines[:count], words[:count])
+        self.canvas.write(fitting, left, top, self.color)
+        return left + width
+
+    def characters_in(self, width: float) -> int:
+        return round(width / (0.62 * self.cap_height * self.face.stretch))
+
+    def rule(self, left: float, right: float, y: float, marks: str, rng: random.Random) -> None:
+        """A solid line, or a row of one of the `marks`, which is no word."""
+        if rng.random() < 0.6 or right - left < 2:
+            self.canvas.box(left, y, right, y + rng.choice((0, 1)), self.color, -1)
+        else:
+            row = rng.choice(marks) * 2 * (self.characters_in(right - left) + 1)
+            ink = self.face.set(row, self.cap_height).ink[:, : round(right - left)]
+            self.canvas.paint(ink, round(left), round(y - 1.3 * self.cap_height), self.color)
 
 
 def any_color(rng: random.Random) -> Color:

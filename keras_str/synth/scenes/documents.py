@@ -9,12 +9,13 @@ import cv2
 import numpy as np
 
 from keras_str.fonts.faces import CAP_HEIGHT
-from keras_str.synth.scenes import clutter
-from keras_str.synth.scenes.canvas import Canvas, any_color, contrasting
+from keras_str.synth.ornaments import bar_code, icon, matrix_code, scribble
+from keras_str.synth.painting import roughen
+from keras_str.synth.scenes.canvas import Canvas, Pen, any_color, contrasting
 from keras_str.synth.scenes.lettering import BASELINE
-from keras_str.synth.scenes.paper import SIDE, Pen, faxed, pen_on_paper
 from keras_str.synth.scenes.supplies import Supplies, Voice
 
+SIDE = 640
 _LONE = 4 * string.digits + "1111-+=$&%xIABC"
 _BETWEEN_WORDS = "----**||+=/:~<>^&11I"
 
@@ -22,7 +23,7 @@ _BETWEEN_WORDS = "----**||+=/:~<>^&11I"
 def page(supplies: Supplies, rng: random.Random) -> Canvas:
     """Headings and paragraphs of prose or code, in any script, in one or two columns."""
     is_code = rng.random() < 0.3
-    pen = pen_on_paper(supplies, rng, typewriter=0.6 if is_code else 0.1)
+    pen = _pen_on_paper(supplies, rng, typewriter=0.6 if is_code else 0.1)
     say: Voice = supplies.code if is_code else supplies.prose
     closest = 1.3
     if not is_code and rng.random() < 0.45 and (foreign := supplies.foreign(rng)):
@@ -50,17 +51,16 @@ def page(supplies: Supplies, rng: random.Random) -> Canvas:
         stamp = supplies.print_face(rng).set(supplies.phrase(rng).upper(), rng.uniform(28, 75))
         if rng.random() < 0.4:
             cv2.rectangle(stamp.ink, (0, 0), stamp.ink.shape[::-1], (255,), 6)
-        ink = cv2.convertScaleAbs(
-            stamp.turned(rng.uniform(-20, 45)).ink, alpha=rng.uniform(0.2, 0.7)
-        )
+        ink = stamp.turned(rng.uniform(-20, 45)).ink
+        ink = cv2.convertScaleAbs(ink, alpha=rng.uniform(0.2, 0.7))
         pen.canvas.paint(ink, rng.randint(0, 250), rng.randint(50, 350), any_color(rng))
         return pen.canvas
-    return faxed(pen, supplies, rng) if rng.random() < 0.35 else pen.canvas
+    return _faxed(pen, supplies, rng) if rng.random() < 0.35 else pen.canvas
 
 
 def grid(supplies: Supplies, rng: random.Random) -> Canvas:
     """Tables of lone digits and signs, or a few labels and bar codes on an empty sheet."""
-    pen, y = pen_on_paper(supplies, rng, typewriter=0.2), rng.uniform(5, 40)
+    pen, y = _pen_on_paper(supplies, rng, typewriter=0.2), rng.uniform(5, 40)
     pen.cap_height *= rng.choice((0.8, 1, 1, 1.5, 2.2))
     is_sparse = rng.random() < 0.4
     while y < SIDE - 60:
@@ -76,12 +76,12 @@ def grid(supplies: Supplies, rng: random.Random) -> Canvas:
             pen.canvas.write(label, x, y, pen.color)
             y += len(label.ink)
         y += rng.uniform(10, 120 if is_sparse else 40)
-    return faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
+    return _faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
 
 
 def diagram(supplies: Supplies, rng: random.Random) -> Canvas:
     """Short labels among lines, as on a chart or a plan. Half of them lie on their sides."""
-    pen = pen_on_paper(supplies, rng, typewriter=0.2)
+    pen = _pen_on_paper(supplies, rng, typewriter=0.2)
     pen.cap_height *= rng.choice((0.8, 1, 1.3, 1.8))
     step = round(pen.cap_height * rng.uniform(6, 9))
     for x, y in itertools.product(range(10, SIDE - step, step), repeat=2):
@@ -95,7 +95,7 @@ def diagram(supplies: Supplies, rng: random.Random) -> Canvas:
             pen.canvas.write(label, x + rng.uniform(2, room), y + rng.uniform(2, room), pen.color)
         if rng.random() < 0.15:
             pen.canvas.box(x, y, *rng.choice(((x + step, y), (x, y + step))), pen.color, -1)
-    return faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
+    return _faxed(pen, supplies, rng) if rng.random() < 0.2 else pen.canvas
 
 
 def subtitles(supplies: Supplies, rng: random.Random) -> Canvas:
@@ -113,7 +113,7 @@ def subtitles(supplies: Supplies, rng: random.Random) -> Canvas:
 
 def form(supplies: Supplies, rng: random.Random) -> Canvas:
     """Labelled fields, check boxes and tables, as they come out of a fax machine."""
-    printed = pen_on_paper(supplies, rng, typewriter=0.2)
+    printed = _pen_on_paper(supplies, rng, typewriter=0.2)
     size = printed.cap_height * rng.uniform(0.9, 1.3)
     typed = Pen(printed.canvas, supplies.print_face(rng, 0.55), size, printed.color)
     y = rng.uniform(10, 50)
@@ -139,12 +139,12 @@ def form(supplies: Supplies, rng: random.Random) -> Canvas:
             printed.canvas.pixels, 0, 0, 0, round(3 * size) + 10, cv2.BORDER_CONSTANT, value=paper
         )
         printed.canvas.write(stamp, SIDE + 4, rng.uniform(0, 400), printed.color)
-    return faxed(printed, supplies, rng)
+    return _faxed(printed, supplies, rng)
 
 
 def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
     """A till roll with items and prices, lying on a background."""
-    pen = pen_on_paper(supplies, rng, typewriter=0.7)
+    pen = _pen_on_paper(supplies, rng, typewriter=0.7)
     width = min(SIDE - 40, pen.cap_height * rng.uniform(22, 40))
     left = (SIDE - width) / 2
     right, leading, y = left + width, pen.cap_height * rng.uniform(1.35, 2), 10.0
@@ -177,10 +177,8 @@ def receipt(supplies: Supplies, rng: random.Random) -> Canvas:
     table, edge = supplies.background(rng, SIDE, SIDE), max(1, round(left) - rng.randint(4, 18))
     for side in (np.s_[:, :edge], np.s_[:, -edge:]):
         pen.canvas.pixels[side] = table[side]
-    shade = cv2.addWeighted(
-        pen.canvas.pixels, 1, supplies.surfaces.texture(table.shape, rng), 0.25, -40
-    )
-    pen.canvas.pixels = shade
+    shade = supplies.surfaces.texture(table.shape, rng)
+    pen.canvas.pixels = cv2.addWeighted(pen.canvas.pixels, 1, shade, 0.25, -40)
     return pen.canvas
 
 
@@ -190,17 +188,15 @@ def screen(supplies: Supplies, rng: random.Random) -> Canvas:
     theme = rng.choice(((255, 255, 255), (243, 244, 246), (30, 31, 36), any_color(rng)))
     while y < SIDE:
         ground = theme if rng.random() < 0.7 else any_color(rng)
-        pen = Pen(
-            canvas, face, rng.choice((8, 9, 10, 11, 13, 16, 24)), contrasting(ground, rng, 90)
-        )
-        size, lines = pen.cap_height, rng.choice((1, 1, 1, 3))
+        size = rng.choice((8, 9, 10, 11, 13, 16, 24))
+        pen, lines = Pen(canvas, face, size, contrasting(ground, rng, 90)), rng.choice((1, 1, 1, 3))
         canvas.box(0, y, SIDE, SIDE, ground, -1)
         y += size * rng.uniform(1.8, 3)
         x = rng.uniform(4, 80)
         while lines == 1 and x < SIDE - 60:
             if rng.random() < 0.35:
-                icon = clutter.icon(round(1.6 * size), rng)
-                canvas.paint(icon, round(x), round(y - 1.3 * size), any_color(rng))
+                ink = icon(round(1.6 * size), rng)
+                canvas.paint(ink, round(x), round(y - 1.3 * size), any_color(rng))
                 x += 2.1 * size
             end = pen.write(supplies.phrase(rng).capitalize(), x, SIDE, y)
             if rng.random() < 0.3:
@@ -210,6 +206,30 @@ def screen(supplies: Supplies, rng: random.Random) -> Canvas:
             pen.write(supplies.prose(rng, pen.characters_in(SIDE - x)), x, SIDE, y)
             y += 1.9 * size
         y += size * rng.uniform(0.8, 2)
+    return canvas
+
+
+def _pen_on_paper(supplies: Supplies, rng: random.Random, typewriter: float) -> Pen:
+    white, black = rng.choice((255, 255, 255, rng.randint(190, 250))), rng.choice((0, 0, 40, 90))
+    canvas = Canvas.blank(SIDE, SIDE, tuple(white - rng.randint(0, 10) for _ in range(3)))
+    return Pen(canvas, supplies.print_face(rng, typewriter), rng.uniform(10, 17), (black,) * 3)
+
+
+def _faxed(pen: Pen, supplies: Supplies, rng: random.Random) -> Canvas:
+    """Breaks or clots the strokes, as a fax machine does, and lowers the resolution."""
+    canvas = pen.canvas
+    for _ in range(rng.choice((0, 30, 300))):  # The dust of a copier.
+        x, y = rng.randrange(canvas.pixels.shape[1]), rng.randrange(SIDE)
+        canvas.box(x, y, x + rng.choice((0, 1, 1, 3)), y + rng.choice((0, 1, 2)), pen.color, -1)
+    if rng.random() < 0.8:
+        grey = cv2.GaussianBlur(canvas.pixels[..., 1], (3, 3), rng.uniform(0.4, 1))
+        noise = rng.uniform(3.2, 19.2)
+        grey = roughen(grey, supplies.surfaces.grain(grey.shape, rng), noise)
+        black, white = pen.color[1], float(np.median(grey[::16, ::16]))
+        level = black + (white - black) * rng.uniform(0.52, 0.76)
+        grey = cv2.addWeighted(grey, 6, grey, 0, 128 - 6 * level)
+        canvas.pixels = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
+    canvas.resize(rng.uniform(0.58, 0.95))
     return canvas
 
 
@@ -250,12 +270,10 @@ def _marked_up(
 
 def _numbered_bars(pen: Pen, x: float, y: float, rng: random.Random) -> float:
     """Draws a bar code whose guard bars part its digits, and returns the row under it."""
-    digits = pen.face.set(
-        f"{rng.randrange(10)} {rng.randrange(10**5, 10**6)} {rng.randrange(10**5, 10**6)}",
-        pen.cap_height,
-    )
+    number = f"{rng.randrange(10)} {rng.randrange(10**5, 10**6)} {rng.randrange(10**5, 10**6)}"
+    digits = pen.face.set(number, pen.cap_height)
     lefts, rights = digits.outlines[:, 0, 0], digits.outlines[:, 1, 0]
-    bars = cv2.resize(clutter.bar_code(9, rng), (round(rights[2] - lefts[1]), rng.randint(30, 90)))
+    bars = cv2.resize(bar_code(9, rng), (round(rights[2] - lefts[1]), rng.randint(30, 90)))
     pen.canvas.paint(bars, round(x + lefts[1]), round(y), pen.color)
     foot = y + len(bars)
     for guard in (lefts[1] - 2, (rights[1] + lefts[2]) / 2, rights[2] + 2):
@@ -272,7 +290,7 @@ def _price(rng: random.Random) -> str:
 
 def _illustrate(pen: Pen, x: float, y: float, rng: random.Random) -> float:
     """Draws a code, a logo or a signature, and returns the row under it."""
-    pattern = rng.choice((clutter.bar_code, clutter.matrix_code, clutter.icon, clutter.scribble))
+    pattern = rng.choice((bar_code, matrix_code, icon, scribble))
     ink = pattern(rng.randint(24, 70), rng)
     pen.canvas.paint(ink, round(x), round(y), pen.color)
     return y + len(ink)
@@ -293,9 +311,8 @@ def _fields(printed: Pen, typed: Pen, supplies: Supplies, y: float, rng: random.
         if rng.random() < 0.7:
             printed.rule(start, x, y + rng.uniform(0, 3), "._", rng)
         if rng.random() < 0.8:
-            typed.write(
-                supplies.phrase(rng, 3), start + rng.uniform(0, 30), x, y - rng.uniform(-1, 4)
-            )
+            entry = supplies.phrase(rng, 3)
+            typed.write(entry, start + rng.uniform(0, 30), x, y - rng.uniform(-1, 4))
         x += size * rng.uniform(1, 5)
 
 

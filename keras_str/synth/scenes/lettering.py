@@ -1,6 +1,7 @@
 """Sets lines of text, and keeps track of where each word is."""
 
 import dataclasses
+import math
 import random
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +10,8 @@ import cv2
 import numpy as np
 
 from keras_str.fonts.faces import CAP_HEIGHT, Font
-from keras_str.synth.layout import needs_shaping
+from keras_str.synth.geometry import wrap
+from keras_str.synth.typesetting import needs_shaping
 
 # A line is set in a strip of fixed height, with room for accents and descenders.
 BASELINE = CAP_HEIGHT + 12
@@ -86,9 +88,8 @@ class Typeface:
                 pen += self.pitch or advance + self.tracking + self.weight
             boxes.append((left, top, right, bottom))
             pen += self.pitch or self.space + 1.5 * max(self.tracking, 0)
-        line: np.ndarray = np.zeros(
-            (LINE_ROWS, max(box[2] for box in boxes) + 2 * _WORD_MARGIN), np.uint8
-        )
+        width = max(box[2] for box in boxes) + 2 * _WORD_MARGIN
+        line: np.ndarray = np.zeros((LINE_ROWS, width), np.uint8)
         for ink, x, y in placed:
             line[y : y + ink.shape[0], x : x + ink.shape[1]] |= ink
         if self.weight:
@@ -119,21 +120,8 @@ def stack(lines: Sequence[Lettering], rng: random.Random) -> Lettering:
 def bend(lettering: Lettering, angle: float) -> Lettering:
     """Bends straight lines along an arc of `angle` radians: an arch if positive, else a bowl."""
     rows, columns = lettering.ink.shape
-    sign = np.sign(angle)
-    radius = max(columns / abs(angle), 1.2 * rows)
-
-    def onto_arc(points: np.ndarray) -> np.ndarray:
-        turn = (points[..., 0] - columns / 2) / radius
-        distance = radius - sign * (points[..., 1] - rows / 2)
-        return np.stack([distance * np.sin(turn), -sign * distance * np.cos(turn)], -1)
-
-    frame = onto_arc(np.stack(np.meshgrid(np.linspace(0, columns, 17), [0, rows]), -1))
-    low, high = frame.min((0, 1)), frame.max((0, 1))
-    x, y = np.meshgrid(*(np.arange(low[i], high[i], dtype=np.float32) + 0.5 for i in (0, 1)))
-    source_x = np.arctan2(x, -sign * y) * radius + columns / 2 - 0.5
-    source_y = sign * (radius - np.hypot(x, y)) + rows / 2 - 0.5
-    maps = [source.astype(np.float32) for source in (source_x, source_y)]
-    ink = cv2.remap(lettering.ink, maps[0], maps[1], cv2.INTER_LINEAR)
+    radius = math.copysign(max(columns / abs(angle), 1.2 * rows), angle)
     corners = lettering.outlines
     edges = [np.linspace(corners[:, i], corners[:, i + 1], _ARC_POINTS, axis=1) for i in (0, 2)]
-    return Lettering(ink, onto_arc(np.concatenate(edges, 1)) - low, lettering.words)
+    ink, outlines = wrap(lettering.ink, np.concatenate(edges, 1), (0, 0, columns, rows), radius, 2)
+    return Lettering(ink, outlines, lettering.words)

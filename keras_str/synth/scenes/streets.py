@@ -6,8 +6,8 @@ import random
 import cv2
 import numpy as np
 
+from keras_str.synth.ornaments import PATTERNS
 from keras_str.synth.scenes.canvas import Canvas, Color, any_color, contrasting
-from keras_str.synth.scenes.clutter import scatter_clutter
 from keras_str.synth.scenes.lettering import Lettering, bend, stack
 from keras_str.synth.scenes.supplies import Supplies
 
@@ -16,8 +16,7 @@ _SIDE = 576
 
 def street(supplies: Supplies, rng: random.Random) -> Canvas:
     """Several signs on a background. They do not overlap."""
-    canvas = Canvas(supplies.background(rng, _SIDE, _SIDE))
-    scatter_clutter(canvas, rng.randint(0, 5), rng)
+    canvas = no_text(supplies, rng, 0, 5)
     taken = np.zeros((_SIDE, _SIDE), bool)
     for largest in (90, 50, 40, 30, 24, 20, 16, 16):
         sign, panel = _sign(supplies, rng.uniform(0.45, 1) * largest, rng)
@@ -46,10 +45,12 @@ def lone_word(supplies: Supplies, rng: random.Random) -> Canvas:
     return canvas
 
 
-def no_text(supplies: Supplies, rng: random.Random) -> Canvas:
-    """A background full of things that are not text."""
+def no_text(supplies: Supplies, rng: random.Random, least: int = 5, most: int = 30) -> Canvas:
+    """A background with some patterns that look a little like text."""
     canvas = Canvas(supplies.background(rng, _SIDE, _SIDE))
-    scatter_clutter(canvas, rng.randint(5, 30), rng)
+    for _ in range(rng.randint(least, most)):
+        ink = rng.choice(PATTERNS)(rng.randint(12, 110), rng)
+        canvas.paint(ink, rng.randint(-20, _SIDE), rng.randint(-20, _SIDE), any_color(rng))
     return canvas
 
 

@@ -16,10 +16,10 @@ from keras_str.fonts.library import FontLibrary
 from keras_str.images.loading import load_image
 from keras_str.sources.photos import LabelledPhoto
 from keras_str.synth.scenes.lettering import Typeface
-from keras_str.synth.styles import document, line
+from keras_str.synth.styles import line
 from keras_str.synth.surfaces import Surfaces
-from keras_str.synth.texts import Texts
-from keras_str.synth.vocabulary import Vocabulary
+from keras_str.synth.texts import sentence, sign_text
+from keras_str.synth.vocabulary import fill
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import Charset
 from keras_str.text.languages import language_charset
@@ -51,7 +51,7 @@ class Supplies:
         self._library = FontLibrary(fonts)
         self._photos = photos
         self._seed = seed
-        self._vocabulary = functools.cache(_vocabulary)
+        self._writing = functools.cache(_writing)
         self._font = functools.cache(self._open_font)
         self._foreign_font = functools.cache(self._open_foreign_font)
         self._background = functools.cache(self._open_background)
@@ -88,23 +88,23 @@ class Supplies:
 
     def phrase(self, rng: random.Random, most: int = 2) -> str:
         """Up to `most` of the words, numbers and codes that signs carry."""
-        parts = [self._text(rng) for _ in range(rng.randint(1, most))]
+        parts = [sign_text(self._writing("en"), rng) for _ in range(rng.randint(1, most))]
         if len(parts) > 1 and rng.random() < 0.12:
             parts.insert(1, rng.choice(_LONE_MARKS))
         return " ".join(parts)
 
     def prose(self, rng: random.Random, characters: int, language: str = "en") -> str:
         """Running text of about that many characters."""
-        words = self._vocabulary(language)
-        return words.writing.localize(document.sentence(1 + characters // 5, words, rng), rng)
+        words = self._writing(language)
+        return words.localize(sentence(1 + characters // 5, words, rng), rng)
 
     def code(self, rng: random.Random, characters: int) -> str:
         """Statements, addresses and sums, or now and then a line of a passport."""
-        words = self._vocabulary("en")
+        words = self._writing("en")
         if rng.random() < 0.07:
-            return words.fill(["~<~~~{NAME}<<{NAME}", "~#######<#~~~######~"], rng).ljust(30, "<")
-        makers = [style.text for style in rng.choices(line.STYLES, k=1 + characters // 40)]
-        return " ".join(make(words, rng) for make in makers if make)
+            return fill("~<~~~{NAME}<<{NAME}|~#######<#~~~######~", words, rng).ljust(30, "<")
+        styles = rng.choices(line.STYLES, k=1 + characters // 40)
+        return " ".join(fill(style.text, words, rng) for style in styles)
 
     def foreign(self, rng: random.Random) -> tuple[Typeface, Voice] | None:
         """A typeface and texts of another script, if there is a font for it."""
@@ -126,14 +126,10 @@ class Supplies:
         y, x = rng.randint(0, photo.shape[0] - height), rng.randint(0, photo.shape[1] - width)
         return cv2.resize(photo[y : y + height, x : x + width], (columns, rows))
 
-    def _text(self, rng: random.Random) -> str:
-        text = self._vocabulary("en").signs.draw(rng)
-        return text if text and text.isascii() else rng.choice(string.ascii_uppercase)
-
     def _open_foreign_font(self, slot: int, language: str) -> Font | None:
         sample = script_of(language).sample or "ấệ"
         rng = random.Random(f"{self._seed}/{language}/{slot}")
-        return self._library.able_to_draw(sample).pick(sample + "1", rng)
+        return self._library.pick(sample + "1", rng, sample)
 
     def _open_font(self, slot: int, kind: str = "") -> Font:
         pick = functools.partial(self._library.pick_kind, kind) if kind else self._library.pick
@@ -158,6 +154,5 @@ class Supplies:
         return cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
 
 
-def _vocabulary(language: str) -> Vocabulary:
-    writing = Writing(Charset(language_charset(language)), language)
-    return Vocabulary(writing, Texts(writing))
+def _writing(language: str) -> Writing:
+    return Writing(Charset(language_charset(language)), language)

@@ -1,1 +1,1 @@
-"""The kinds of image that the generator draws: one file for each, and a row in table.py."""
+"""The kinds of image that the generator draws, by family. Each has a row in table.py."""

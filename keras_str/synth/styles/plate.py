@@ -10,23 +10,23 @@ import numpy as np
 from keras_str.fonts.dies import choose_dies, has_dies
 from keras_str.fonts.faces import CAP_HEIGHT, Font
 from keras_str.synth import capture
-from keras_str.synth.layout import paste
-from keras_str.synth.ornaments import emblem, figure, stamp
-from keras_str.synth.painting import Colour, flat, random_colour, roughen
+from keras_str.synth.ornaments import emblem, figure
+from keras_str.synth.painting import Colour, flat, paste, random_colour, roughen
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.typesetting import Box, embolden, set_line, small_print
-from keras_str.synth.vocabulary import Vocabulary, choices
+from keras_str.synth.vocabulary import choices, fill
+from keras_str.synth.writing import Writing
 
-_AMERICAN = choices("""
+_AMERICAN = """
     ~~~ ####|~~~ ####|~~~-####|~~~ ###|~~~ ###|### ~~~|### ~~~|###-~~~|~~~-###|^~~~###|^~~~###
     ~~~####|~~~###|######|### ###|~~-####|~~ ####|~~# ~###|^~~ ~##|~## ~~~|#####|~~#####|^~ ~####
     {x}{x}{x} {x}{x}{x}|{x}{x}{x}{x}{x}{x}|{x}{x}{x}{x}{x}{x}{x}|{x}{x}{x}{x}|{WORD}|~~~~~~|^ #####
-""")
-_EUROPEAN = choices("""
+"""
+_EUROPEAN = """
     ~~ ###~~|~~ ###~~|~~-###~~|~~-###-~~|~~## ~~~|~ ~~ ####|~~ ~ ###|~~~ ~~ ##|#### ~~~|~~ #####
     ^~# ####|##-~~~-#|~~~ ###|~~~-###|~~ ####~|^-~~~-###|~~ ## ~~~|~~~ {x}{x}{x}{x}|~~-##-~~
-""")
-_BRAZILIAN = choices("~~~-####|~~~-####|~~~ ####|~~~#~##")
+"""
+_BRAZILIAN = "~~~-####|~~~-####|~~~ ####|~~~#~##"
 _CAPTIONS = choices("""
     California|TEXAS|NEW YORK|Florida|OHIO|Illinois|VIRGINIA|Washington|Oregon|MICHIGAN|Georgia|IOWA
     ARIZONA|Colorado|New Jersey|NEVADA|Maryland|KANSAS|Minnesota|ALASKA|Pennsylvania|UTAH|MONTANA
@@ -41,8 +41,7 @@ _PICTURES += [(80, 160, 90), (140, 140, 150), (150, 110, 80)]
 
 
 def _paint(palette: Sequence[Colour], rng: random.Random) -> Colour:
-    red, green, blue = (level + rng.uniform(-14, 14) for level in rng.choice(palette))
-    return red, green, blue
+    return tuple(level + rng.uniform(-14, 14) for level in rng.choice(palette))
 
 
 def _ground(
@@ -60,7 +59,7 @@ def _ground(
         picture = rng.choice((emblem, figure))(rng.randint(30, 60), rng.randint(20, 70), rng)
         picture = cv2.convertScaleAbs(picture, alpha=rng.uniform(0.3, 0.85))
         x, y = rng.randint(0, shape[1] - 30), rng.randint(0, 30)
-        stamp(image, picture, x, y, _paint(_PICTURES, rng))
+        paste(image, picture, x, y, _paint(_PICTURES, rng))
     return roughen(image, studio.surfaces.texture(shape, rng), rng.uniform(0, 14))
 
 
@@ -76,12 +75,10 @@ def _caption(
     ink = cv2.resize(ink, (min(ink.shape[1], int(0.8 * image.shape[1])), len(ink)))
     if rng.random() < 0.25:  # On a band, or on a dealer's frame.
         band = rng.choice((rng.uniform(0, 70), 240))
-        cv2.rectangle(
-            image, (0, top), (image.shape[1], top + room - 2), random_colour(band, rng), -1
-        )
+        image[top : top + room - 1] = np.clip(random_colour(band, rng), 0, 255)
         colour = random_colour(255 - band, rng)
     y = top + round((room - rows) * rng.random())
-    stamp(image, ink, (image.shape[1] - ink.shape[1]) // 2, y, colour)
+    paste(image, ink, (image.shape[1] - ink.shape[1]) // 2, y, colour)
 
 
 def _lettering(text: str, font: Font, rng: random.Random) -> tuple[np.ndarray, list[int], int]:
@@ -122,11 +119,11 @@ def _emboss(
             shape, largest = rng.choice(((emblem, 0.65), (emblem, 0.9), (figure, 1.2)))
             badge = shape(round(rows * rng.uniform(0.25, largest)), int(gap * scale) - 1, rng)
             shade = rng.choice((colour, _paint(_PICTURES, rng)))
-            stamp(image, badge, left + round(space * scale), top + (rows - len(badge)) // 2, shade)
+            paste(image, badge, left + round(space * scale), top + (rows - len(badge)) // 2, shade)
     if rng.random() < 0.4:  # The raised edge catches the light, or casts a shadow.
         edge = rng.choice((130, 130, 245))
-        stamp(image, ink, left + rng.choice((-1, 1)), top + rng.choice((-1, 1)), (edge,) * 3)
-    stamp(image, ink, left, top, colour)
+        paste(image, ink, left + rng.choice((-1, 1)), top + rng.choice((-1, 1)), (edge,) * 3)
+    paste(image, ink, left, top, colour)
 
 
 def _add_country_band(image: np.ndarray, font: Font, rng: random.Random) -> int:
@@ -134,11 +131,11 @@ def _add_country_band(image: np.ndarray, font: Font, rng: random.Random) -> int:
     width, blue = rng.randint(15, 21), rng.random() < 0.7
     if blue:
         cv2.rectangle(image, (0, 0), (width, len(image)), (10, rng.uniform(40, 100), 180), -1)
-    stamp(image, emblem(15, width - 6, rng), 4, 6, (220, 200, 60) if blue else (170, 50, 60))
+    paste(image, emblem(15, width - 6, rng), 4, 6, (220, 200, 60) if blue else (170, 50, 60))
     code = rng.choice(("D", "F", "E", "I", "PL", "NL", "GB", "CZ", "SK", "RO", "S", "B"))
     letters = small_print(code, font if font.can_draw(code) else None, 10, rng)
     letters = cv2.resize(letters, (min(letters.shape[1], width - 5), len(letters)))
-    stamp(image, letters, 4, 27, (240, 240, 240) if blue else (30, 30, 30))
+    paste(image, letters, 4, 27, (240, 240, 240) if blue else (30, 30, 30))
     return width
 
 
@@ -168,10 +165,10 @@ def _add_side_badge(
     if stacked:
         rows = (bottom - top) // 2 - 2
         for letter, y in zip(pair, (top, bottom - rows), strict=True):
-            stamp(image, cv2.resize(font.glyph(letter).ink, (width, rows)), x, y, colour)
+            paste(image, cv2.resize(font.glyph(letter).ink, (width, rows)), x, y, colour)
     else:
         badge = rng.choice((emblem, figure))(rng.randint(22, 36), width, rng)
-        stamp(image, badge, x, top, rng.choice((colour, _paint(_PICTURES, rng))))
+        paste(image, badge, x, top, rng.choice((colour, _paint(_PICTURES, rng))))
     return (x + width + 2, top, right, bottom) if x == left else (left, top, x - 2, bottom)
 
 
@@ -212,12 +209,10 @@ def _photograph(plate: np.ndarray, studio: Studio, rng: random.Random) -> np.nda
     moved = corners + np.array([(lean, rise), (lean, -rise), (-lean, -rise), (-lean, rise)])
     moved += [(rng.uniform(-1.5, 1.5), rng.uniform(-1.5, 1.5)) for _ in range(4)]
     moved -= moved.min(0) - (rng.uniform(-2, slack), rng.uniform(-3, slack))
-    size = (
-        np.add(moved.max(0), (rng.uniform(-2, slack), rng.uniform(-3, slack))).astype(int).tolist()
-    )
+    size = np.add(moved.max(0), (rng.uniform(-2, slack), rng.uniform(-3, slack))).astype(int)
     matrix = cv2.getPerspectiveTransform(corners, moved.astype(np.float32))
     car = random_colour(rng.uniform(10, 200), rng)
-    image = cv2.warpPerspective(plate, matrix, size, borderValue=car)
+    image = cv2.warpPerspective(plate, matrix, size.tolist(), borderValue=car)
     height = (rng.uniform(26, 70) if rows == _ROWS else rng.uniform(16, 50)) / studio.damage
     image = capture.resample(image, height / len(image), rng.uniform(0.85, 1.1), studio)
     if rng.random() < 0.45:
@@ -227,9 +222,9 @@ def _photograph(plate: np.ndarray, studio: Studio, rng: random.Random) -> np.nda
     return capture.finish(image, len(image) * (0.022 if rows == _ROWS else 0.045), 7, studio, rng)
 
 
-def _layout(serials: list[str], aspect: float) -> Style:
-    def text(words: Vocabulary, rng: random.Random) -> str:
-        serial = words.fill(serials, rng)[:12]
+def _layout(serials: str, aspect: float) -> Style:
+    def text(words: Writing, rng: random.Random) -> str:
+        serial = fill(serials, words, rng)[:12]
         # Many countries leave out the letters that look like digits.
         return serial.translate(_WITHOUT_LOOK_ALIKES) if rng.random() < 0.55 else serial
 

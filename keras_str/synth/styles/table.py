@@ -1,30 +1,13 @@
 """The styles by name, and the mix of them that is called "all"."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from keras_str.errors import InputError, check_choice
 from keras_str.synth.style import Style
-from keras_str.synth.styles import (
-    blank,
-    character,
-    code,
-    document,
-    dot_matrix,
-    european,
-    form,
-    line,
-    plate,
-    receipt,
-    screen,
-    seven_segment,
-    sign,
-    street,
-    table_cell,
-    two_lines,
-    upside_down,
-)
+from keras_str.synth.styles import line, pixels, plate, printed, segments, signs, unlabelled, worn
 
 ALL = "all"
 
@@ -37,23 +20,23 @@ class NamedStyle(NamedTuple):
 
 
 STYLES = {
-    "sign": NamedStyle(22.5, [sign.STYLE]),
-    "street": NamedStyle(11, street.STYLES),
-    "european": NamedStyle(8.5, [european.STYLE]),
-    "document": NamedStyle(8, [document.STYLE]),
-    "form": NamedStyle(6, [form.STYLE]),
-    "table": NamedStyle(2.5, [table_cell.STYLE]),
-    "receipt": NamedStyle(7, [receipt.STYLE]),
-    "screen": NamedStyle(5, screen.STYLES),
-    "dot_matrix": NamedStyle(2, [dot_matrix.STYLE]),
-    "seven_segment": NamedStyle(3.5, [seven_segment.STYLE]),
+    "sign": NamedStyle(22.5, [signs.SIGN]),
+    "street": NamedStyle(11, signs.STREET),
+    "european": NamedStyle(8.5, [signs.EUROPEAN]),
+    "document": NamedStyle(8, [printed.DOCUMENT]),
+    "form": NamedStyle(6, [worn.FORM]),
+    "table": NamedStyle(2.5, [printed.TABLE]),
+    "receipt": NamedStyle(7, [worn.RECEIPT]),
+    "screen": NamedStyle(5, pixels.SCREEN),
+    "dot_matrix": NamedStyle(2, [pixels.DOT_MATRIX]),
+    "seven_segment": NamedStyle(3.5, [segments.STYLE]),
     "plate": NamedStyle(11, plate.STYLES),
-    "code": NamedStyle(5.5, [code.STYLE]),
-    "character": NamedStyle(1.5, [character.STYLE]),
+    "code": NamedStyle(5.5, [printed.CODE]),
+    "character": NamedStyle(1.5, [signs.CHARACTER]),
     "line": NamedStyle(0, line.STYLES),
-    "blank": NamedStyle(2, blank.STYLES),
-    "upside_down": NamedStyle(2.5, upside_down.STYLES),
-    "two_lines": NamedStyle(1.5, two_lines.STYLES),
+    "blank": NamedStyle(2, unlabelled.BLANK),
+    "upside_down": NamedStyle(2.5, unlabelled.UPSIDE_DOWN),
+    "two_lines": NamedStyle(1.5, unlabelled.TWO_LINES),
 }
 
 
@@ -62,17 +45,14 @@ def style_weights(styles: str | Sequence[str] | Mapping[str, float]) -> dict[str
 
     A string may hold several names, separated by commas, and each may end in ":weight".
     """
-    asked: Sequence[tuple[str, object]]
     if isinstance(styles, Mapping):
-        asked = list(styles.items())
-    else:
-        items = ",".join([styles] if isinstance(styles, str) else map(str, styles)).split(",")
-        parts = [item.partition(":") for item in items if item.strip()]
-        asked = [(name.strip(), weight if colon else 1) for name, colon, weight in parts]
+        styles = [f"{name}:{weight}" for name, weight in styles.items()]
+    items = ",".join([styles] if isinstance(styles, str) else map(str, styles)).split(",")
     weights = dict.fromkeys(STYLES, 0.0)
-    for name, given in asked or [("sign", 1)]:
+    for item in [item for item in items if item.strip()] or ["sign"]:
+        name, colon, given = map(str.strip, item.partition(":"))
         check_choice("style", name, [*STYLES, ALL])
-        weight = _weight(name, given)
+        weight = _weight(name, given) if colon else 1
         for part in STYLES if name == ALL else [name]:
             weights[part] += weight * (STYLES[part].share / 100 if name == ALL else 1)
     if not any(weights.values()):
@@ -80,11 +60,8 @@ def style_weights(styles: str | Sequence[str] | Mapping[str, float]) -> dict[str
     return {name: weight for name, weight in weights.items() if weight}
 
 
-def _weight(name: str, given: object) -> float:
-    try:
-        weight = float(str(given))
-    except ValueError:
-        weight = math.nan
-    if not 0 <= weight < math.inf:
-        raise InputError(f"The weight of the style {name} must be 0 or more, not {given!r}.")
-    return weight
+def _weight(name: str, given: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(given) < math.inf:
+            return float(given)
+    raise InputError(f"The weight of the style {name} must be 0 or more, not {given!r}.")

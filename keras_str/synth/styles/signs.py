@@ -1,6 +1,7 @@
-"""The hard signs of street photos: distant, blurred, seen from the side, or strongly curved."""
+"""Words on signs, shop fronts and products, and the hard ones of street photos."""
 
 import random
+import string
 
 import cv2
 import numpy as np
@@ -11,18 +12,27 @@ from keras_str.synth.geometry import photograph
 from keras_str.synth.layout import lay_out
 from keras_str.synth.painting import paint
 from keras_str.synth.style import Studio, Style
-from keras_str.synth.texts import recase
-from keras_str.synth.vocabulary import Vocabulary
+from keras_str.synth.texts import sign_text
+from keras_str.synth.vocabulary import Recipe, characters
+from keras_str.synth.writing import recase
+
+_STREET: Recipe = [
+    (63, "{cased}"),
+    (20, lambda words, rng: recase(words.rare_word(rng), rng)),
+    (12, "{WORD} {WORD}|{Word} {Word}"),  # A detector often puts close words in one box.
+    (5, "^#|^##|^#%|{year}|~^"),
+]
+_EUROPEAN: Recipe = [
+    (76, lambda words, rng: words.european(rng, rng.choice((1, 1, 2)))),
+    (24, "{money}|{measure}|{measure}"),
+]
+# Alone, the other small letters differ from their capitals only in size.
+_CHARACTERS = 3 * string.digits + 2 * string.ascii_uppercase + "abdefghimnqrt&@#$%?€£"
 
 
-def _text(words: Vocabulary, rng: random.Random) -> str:
-    draw = rng.random()
-    if draw < 0.05:
-        return words.fill(["^#", "^##", "^#%", "{year}", "~^"], rng)
-    if draw < 0.17:  # A detector often puts close words in one box.
-        case = rng.choice((str.upper, str.title))
-        return case(f"{words.word(rng)} {words.word(rng)}")
-    return recase(words.word(rng) if draw < 0.8 else words.rare_word(rng), rng)
+def _draw(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    ink, letter_height, _ = photograph(lay_out(text, font, rng), studio.height, rng)
+    return paint(ink, letter_height * studio.damage, studio.surfaces, rng)
 
 
 def _curved(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
@@ -39,6 +49,7 @@ def _blurred_contrast(image: np.ndarray, ink: np.ndarray) -> float:
 
 
 def _distant(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
+    """Small, blurred, and seen from the side."""
     shot = photograph(lay_out(text, font, rng), 32, rng, curved=0.02, oblique=0.7)
     for _ in range(4):
         # A small letter height keeps the painter's own blur slight, since ours comes after it.
@@ -58,5 +69,8 @@ def _distant(text: str, font: Font, studio: Studio, rng: random.Random) -> np.nd
     return finish(image, size * (0.1 if font.stroke_width > 3 else 0.07), 2.5, studio, rng)
 
 
-_DISTANT = Style(_text, _distant)
-STYLES = (_DISTANT, _DISTANT._replace(font_kind="screen"), _DISTANT._replace(draw=_curved))
+SIGN = Style(sign_text, _draw, shares_words=True)
+STREET = (Style(_STREET, _distant), Style(_STREET, _distant, "screen"), Style(_STREET, _curved))
+# Blur erases an accent long before it erases the letter.
+EUROPEAN = Style(_EUROPEAN, _draw, damage=0.55)
+CHARACTER = Style(characters(_CHARACTERS), _draw)

@@ -1,24 +1,24 @@
 """Meters, scales and clocks with LCD or LED digits."""
 
+import itertools
 import random
 
 import cv2
 import numpy as np
 
 from keras_str.fonts.faces import Font
-from keras_str.fonts.kinds import is_segmented
+from keras_str.fonts.kinds import SEGMENTED, commonness
 from keras_str.synth import capture
-from keras_str.synth.layout import paste
-from keras_str.synth.painting import Colour, add_glare, roughen
+from keras_str.synth.painting import Colour, add_glare, paste, roughen
 from keras_str.synth.style import Studio, Style
 from keras_str.synth.typesetting import embolden, set_line, small_print
-from keras_str.synth.vocabulary import Vocabulary, choices
+from keras_str.synth.vocabulary import choices
 
-_READINGS = choices("""
+_READINGS = """
     ^#.#|^#.#|^##.#|^###.#|^###.#|^####.#|0####.#|00###.#|00####.#|000###.#|#.##|^#.##|^##.##|#.###
     0####.##|^#|^##|^###|^####|0#####|00####|00####|000###|######|{hh}:{min}|{hh}:{min}|^:{min}
     {hh}:{min}:{min}|-^#.#|-^.##|-^#|#|0.0##|#.#
-""")
+"""
 _UNITS = choices("kWh|kWh|kWh|kW|kW h|kVAh|CUM|MD|kg|V|A|Hz|PM|MAX|AUTO|T1|R Y B|lb|mV|TOTAL")
 # The segments a to g run clockwise from the top, and g is the middle one.
 _LIT = {
@@ -54,9 +54,7 @@ def _segments(width: float, stroke: float, rng: random.Random) -> dict[str, np.n
         along = (start, start + tip, end - tip, end, end - tip, start + tip)
         return np.array([along, (at, at - half, at - half, at, at + half, at + half)]).T
 
-    level = {
-        name: bar(left, right, y) for name, y in zip("agd", (top, middle, bottom), strict=True)
-    }
+    level = {name: bar(left, right, y) for name, y in (("a", top), ("g", middle), ("d", bottom))}
     upper = bar(top, middle, left)[:, ::-1]
     across, down = np.array((right - left, 0)), np.array((0, middle - top))
     return level | {"f": upper, "b": upper + across, "e": upper + down, "c": upper + across + down}
@@ -85,9 +83,7 @@ def _digits(text: str, rng: random.Random) -> np.ndarray:
             continue
         placed = whole * scale + (pen, _TALL * (1 - scale))
         ghosts += list(placed)
-        shapes += [
-            corners for name, corners in zip(segments, placed, strict=True) if name in lit[char]
-        ]
+        shapes += itertools.compress(placed, (name in lit[char] for name in segments))
         pen += width * scale + gap
     ink = np.zeros((_TALL + 2, int(max(pen - gap * (text[-1] != "."), dot)) + 2), np.uint8)
     if ghosts and rng.random() < 0.35:
@@ -106,9 +102,8 @@ def _panel(digits: np.ndarray, studio: Studio, rng: random.Random) -> np.ndarray
     ink = cv2.copyMakeBorder(digits, top, bottom, left, right, cv2.BORDER_CONSTANT, value=0)
     for _ in range(rng.randint(0, 3) if loose else 0):
         unit = rng.choice(_UNITS)
-        mark = small_print(
-            unit, studio.fonts.pick_kind("screen", unit, rng), rng.randint(9, 16), rng
-        )
+        font = studio.fonts.pick_kind("screen", unit, rng)
+        mark = small_print(unit, font, rng.randint(9, 16), rng)
         along, beside = rng.randint(0, left + columns), rng.randint(top, top + max(rows - 8, 0))
         places = [(left + columns + 5, beside), (along, top + rows + 2)] * 2
         places += [(along, top - len(mark) - 2), (left - mark.shape[1] - 5, beside)]
@@ -135,12 +130,11 @@ def _colours(rng: random.Random) -> tuple[Colour, Colour, bool]:
 
 def _draw(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarray:
     fits_segments = all(char in _LIT or char in ".:" for char in text)
-    if fits_segments and not (is_segmented(font.path) and rng.random() < 0.25):
+    if fits_segments and not (commonness(font.path, SEGMENTED) and rng.random() < 0.25):
         digits = _digits(text, rng)
     else:
-        digits = cv2.resize(
-            set_line(text, font, rng, tracking=rng.uniform(0, 3)).ink, None, fx=1.5, fy=1.5
-        )
+        line = set_line(text, font, rng, tracking=rng.uniform(0, 3))
+        digits = cv2.resize(line.ink, None, fx=1.5, fy=1.5)
     ink = _panel(digits, studio, rng)
     rise = max(-22, min(22, rng.gauss(0, rng.choice((0.005, 0.04))) * ink.shape[1]))
     ink = capture.skew(ink, rise, rng.choice((0, rng.uniform(0.05, 0.2), rng.uniform(-0.1, 0.3))))
@@ -166,8 +160,4 @@ def _draw(text: str, font: Font, studio: Studio, rng: random.Random) -> np.ndarr
     return capture.finish(image, blur, 0.07 * contrast, studio, rng)
 
 
-def _text(words: Vocabulary, rng: random.Random) -> str:
-    return words.fill(_READINGS, rng)
-
-
-STYLE = Style(_text, _draw, "segment")
+STYLE = Style(_READINGS, _draw, "segment")
