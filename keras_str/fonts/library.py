@@ -1,5 +1,6 @@
 """Finds fonts, and picks one for each text."""
 
+import bisect
 import collections
 import functools
 import itertools
@@ -60,7 +61,7 @@ class FontLibrary:
         """A font that can draw `text`, if there is one among those with a script's `sample`."""
         paths, cumulative = self._weighted(None, sample)
         for _ in range(40 if paths else 0):
-            font = self._font(*rng.choices(paths, cum_weights=cumulative))
+            font = self._font(paths[bisect.bisect(cumulative, rng.random() * cumulative[-1])])
             if font and rng.random() < self._appeal(font) and font.can_draw(text):
                 return font
         able = self._able_to_draw(text, paths)
@@ -70,7 +71,7 @@ class FontLibrary:
         """As `pick`, but from the fonts of one of the `KINDS`, or failing those a plain one."""
         paths, cumulative = self._weighted(kind, sample)
         for _ in range(20 if paths and cumulative[-1] else 0):
-            font = self._font(*rng.choices(paths, cum_weights=cumulative))
+            font = self._font(paths[bisect.bisect(cumulative, rng.random() * cumulative[-1])])
             if font and font.can_draw(text):
                 return font
         if not (font := self.pick(text, rng, sample)) or font.path in self._named:

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from keras_str.fonts.faces import CAP_HEIGHT
-from keras_str.synth.painting import Colour, compress, random_colour, roughen, shake
+from keras_str.synth.painting import Colour, compress, defocus, random_colour, roughen, shake
 from keras_str.synth.style import Studio
 
 
@@ -84,8 +84,7 @@ def finish(
     if sigma > 0.8 and rng.random() < 0.25:
         image = shake(image, 2.5 * sigma, rng)
     elif sigma > 0.35:
-        side = 2 * math.ceil(2 * sigma) + 1
-        image = cv2.GaussianBlur(image, (side, side), sigma)
+        image = defocus(image, sigma)
     if noise and rng.random() < 0.55:
         image = roughen(image, studio.surfaces.grain(image.shape, rng), noise * rng.random())
     if rng.random() < 0.25:

@@ -19,7 +19,7 @@ from keras_str.synth.style import Studio, Style
 from keras_str.synth.styles.table import STYLES, style_weights
 from keras_str.synth.surfaces import Surfaces
 from keras_str.synth.texts import Texts, sign_text
-from keras_str.synth.vocabulary import fill, several
+from keras_str.synth.vocabulary import by_share, fill, several
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import UNKNOWN, Charset
 from keras_str.text.languages import common_words, language_charset, language_weights
@@ -96,15 +96,15 @@ class Generator(Source):
             raise InputError(f"words takes a list of texts, not the single {os.fspath(words)!r}.")
         self.passed_over = Skipped()
         self._charset = Charset(charset) if charset else None
-        self._styles = style_weights(styles)
+        self._styles = [(weight, name) for name, weight in style_weights(styles).items()]
         self._alphabet = self._charset or Charset(language_charset(language or "en"))
         patterns = files.listed(patterns)
         self._own = Texts(Writing(self._alphabet), words, patterns) if words or patterns else None
         self._only_own = bool(self._own) and not language
-        self._languages = {
-            self._writing(code) if language else Writing(self._alphabet): weight
+        self._languages = [
+            (weight, self._writing(code) if language else Writing(self._alphabet))
             for code, weight in language_weights(language or "en").items()
-        }
+        ]
         self._fonts = FontLibrary(files.listed(fonts))
         self._studio = Studio(height, Surfaces(files.listed(backgrounds)), self._fonts)
         self._max_length = max_length
@@ -151,7 +151,8 @@ class Generator(Source):
         label, text, font, style, script, seed = self._choose(index)
         is_fine = not script.cased or (script is not LATIN and UNKNOWN in label)
         damage = style.damage * (_FINE_SCRIPT_DAMAGE if is_fine else 1)
-        return style.draw(text, font, self._studio._replace(damage=damage), random.Random(seed))
+        studio = self._studio if damage == 1 else self._studio._replace(damage=damage)
+        return style.draw(text, font, studio, random.Random(seed))
 
     def _writing(self, language: str) -> Writing:
         writing = Writing(self._alphabet, language)
@@ -166,13 +167,12 @@ class Generator(Source):
 
     def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, Script, int]:
         rng = random.Random((self._seed << 48) + index)
-        (words,) = rng.choices(list(self._languages), list(self._languages.values()))
+        words = by_share(self._languages, rng)
         script = words.script
         for attempt in range(_ATTEMPTS):
             # Picking a new style after every failure would skew the mix.
             if attempt % (2 * _PATIENCE) == 0:
-                (name,) = rng.choices(list(self._styles), list(self._styles.values()))
-                style = rng.choice(STYLES[name].variants)
+                style = rng.choice(STYLES[by_share(self._styles, rng)].variants)
             text = ""
             try:
                 text, is_own = self._text(style, words, attempt % (2 * _PATIENCE) < _PATIENCE, rng)

@@ -1,7 +1,9 @@
 """Bends and rotates a laid-out text, and crops it as a detector would."""
 
+import itertools
 import math
 import random
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import cv2
@@ -39,9 +41,8 @@ def photograph(
     outline: Points = [(left, top), (right, top), (left, bottom), (right, bottom)]
     if width > 2 * tall and rng.random() < curved:
         radius = max(width / rng.uniform(0.35, 2.2), 1.5 * tall)
-        points = np.array([(x, y) for y in (top, bottom) for x in np.linspace(left, right, 5)])
-        ink, points = wrap(ink, points, layout.box, radius if rng.random() < 0.65 else -radius, 20)
-        outline = points.tolist()
+        edges = [(left + width * step / 4, y) for y in (top, bottom) for step in range(5)]
+        ink, outline = wrap(ink, edges, layout.box, radius if rng.random() < 0.65 else -radius, 20)
     centre_x, centre_y = ink.shape[1] / 2, ink.shape[0] / 2
     a, b, c, d, recede = _view(width, tall, oblique, rng)
     xs, ys = [], []
@@ -94,26 +95,26 @@ def _view(width: int, tall: int, oblique: float, rng: random.Random) -> tuple[fl
 
 
 def wrap(
-    ink: np.ndarray, points: np.ndarray, box: Box, radius: float, margin: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Wraps a box of the ink around a circle: as an arch if `radius` is positive, else as a bowl.
+    ink: np.ndarray, points: Points, box: Box, radius: float, margin: int
+) -> tuple[np.ndarray, Points]:
+    """Wraps a box of the ink around at most half a circle: an arch, or a bowl if `radius` < 0.
 
     Gives the bent box with a margin around it, and the places of the `points` in it.
     """
     left, top, right, bottom = box
     centre_x, centre_y, up = (left + right) / 2, (top + bottom) / 2, math.copysign(1, radius)
 
-    def onto_arc(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        turn, reach = (x - centre_x) / radius, radius - (y - centre_y)
-        return np.stack([reach * np.sin(turn), -reach * np.cos(turn)], -1)
+    def onto_arc(points: Iterable[tuple[float, float]]) -> Points:
+        polar = (((x - centre_x) / radius, radius - y + centre_y) for x, y in points)
+        return [(reach * math.sin(turn), -reach * math.cos(turn)) for turn, reach in polar]
 
-    frame = onto_arc(left + (right - left) * np.arange(17) / 16, np.array([[top], [bottom]]))
-    low, high = frame.min((0, 1)) - margin, frame.max((0, 1)) + margin
+    xs, ys = zip(*onto_arc(itertools.product((left, centre_x, right), (top, bottom))), strict=True)
+    x0, y0 = min(xs) - margin, min(ys) - margin
     # The map is smooth, so it is worked out for every fourth pixel and enlarged.
-    x = np.arange(low[0] + 2, high[0] + 2, 4, dtype=np.float32)
-    y = np.arange(low[1] + 2, high[1] + 2, 4, dtype=np.float32)[:, None] * -up
+    x = np.arange(x0 + 2, max(xs) + margin + 2, 4, dtype=np.float32)
+    y = np.arange(y0 + 2, max(ys) + margin + 2, 4, dtype=np.float32)[:, None] * -up
     source_x = np.arctan2(x, y) * abs(radius) + (centre_x - 0.5)
     source_y = (abs(radius) - np.sqrt(x * x + y * y)) * up + (centre_y - 0.5)
     size = (4 * len(x), 4 * len(y))
     bent = cv2.remap(ink, cv2.resize(source_x, size), cv2.resize(source_y, size), cv2.INTER_LINEAR)
-    return bent, onto_arc(points[..., 0], points[..., 1]) - low
+    return bent, [(x - x0, y - y0) for x, y in onto_arc(points)]

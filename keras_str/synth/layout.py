@@ -51,13 +51,13 @@ def _set_sign(text: str, font: Font, weight: int, rng: random.Random) -> Line:
 
 
 def _add_neighbours(ink: np.ndarray, line: np.ndarray, rng: random.Random) -> None:
-    """Adds distracting text: copies of the line beside it, and jumbled ones above and below."""
+    """Adds distracting text: copies of the line beside it, and shifted ones above and below."""
     height, width = line.shape
     for above in (True, False):
         if rng.random() < 0.27:
             scale = rng.uniform(0.45, 1.2)
             # Not always mirrored, or a model would learn that only the text to read is legible.
-            other = cv2.flip(line, 1) if rng.random() < 0.4 else np.roll(line, width // 3, 1)
+            other = cv2.flip(line, 1) if rng.random() < 0.4 else line
             other = cv2.resize(other, (int(width * scale) + 1, int(height * scale) + 1))
             gap = rng.randint(3, 12)
             y = _MARGIN - gap - len(other) if above else _MARGIN + height + gap

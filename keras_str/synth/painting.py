@@ -102,7 +102,7 @@ def random_colour(level: float, rng: random.Random) -> Colour:
 
 
 def flat(shape: tuple[int, ...], colour: Colour) -> np.ndarray:
-    pixel = bytes([0 if value < 0 else 255 if value > 255 else int(value) for value in colour])
+    pixel = bytearray([0 if value < 0 else 255 if value > 255 else int(value) for value in colour])
     return np.ndarray(shape, np.uint8, pixel * (shape[0] * shape[1]))
 
 
@@ -157,7 +157,7 @@ def _wear(
     height, width = image.shape[:2]
     draw, reach = rng.random(), letter_height * sturdiness
     if draw < 0.28:
-        image = cv2.GaussianBlur(image, (0, 0), reach * rng.uniform(0.02, 0.078))
+        image = defocus(image, reach * rng.uniform(0.02, 0.083))
     elif draw < 0.4:
         image = shake(image, reach * rng.uniform(0.1, 0.27), rng)
     if rng.random() < 0.45:  # A distant sign: its letters are only a few pixels high.
@@ -175,6 +175,11 @@ def _wear(
 def compress(image: np.ndarray, quality: int) -> np.ndarray:
     _, encoded = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))
     return np.asarray(cv2.imdecode(encoded, cv2.IMREAD_COLOR))
+
+
+def defocus(image: np.ndarray, sigma: float) -> np.ndarray:
+    side = 2 * math.ceil(2 * sigma) + 1  # OpenCV's own kernel is wider, and so slower.
+    return cv2.GaussianBlur(image, (side, side), sigma)
 
 
 def shake(image: np.ndarray, length: float, rng: random.Random) -> np.ndarray:

@@ -3,6 +3,7 @@
 import contextlib
 import random
 import re
+from collections.abc import Iterator
 from typing import Any, cast
 
 import regex
@@ -19,10 +20,10 @@ _FAILURES = (re.error, regex.error, LookupError, ValueError, OverflowError, Recu
 
 
 class _Dice:
-    """A sample's random numbers, as rstr draws them."""
+    """A source of randomness for rstr, which forwards to the current sample's own generator."""
 
-    def __init__(self, rng: random.Random) -> None:
-        self.rng, self.repeats = rng, 0
+    rng = random.Random(0)
+    repeats = 0
 
     def choice(self, options: Any) -> Any:
         # rstr keeps a negated class in a set, whose order differs between processes.
@@ -35,24 +36,35 @@ class _Dice:
             raise ValueError("its texts are far too long")
         return count
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.rng, name)
+
 
 class Pattern:
     def __init__(self, pattern: str) -> None:
-        check_size(pattern)
+        self._dice = _Dice()
+        self._xeger = Xeger(cast(random.Random, self._dice), star_plus_limit=_MOST_REPEATS)
         self._pattern = pattern
-        with contextlib.suppress(SampleError):  # A faulty pattern is refused at once.
-            self.draw(random.Random(0))
+        check_size(pattern)
+        with self._plain_errors():
+            self._parsed = re.compile(pattern)
+            self._matcher = regex.compile(pattern)  # Unlike `re`, it can be given a time limit.
+            self._xeger.xeger(pattern)
 
     def draw(self, rng: random.Random) -> str:
-        xeger = Xeger(cast(random.Random, _Dice(rng)), star_plus_limit=_MOST_REPEATS)
+        self._dice.rng, self._dice.repeats = rng, 0
+        with self._plain_errors():
+            text = self._xeger.xeger(self._parsed)
+            matches = self._matcher.fullmatch(text, timeout=_SECONDS_TO_MATCH)
+        if not matches:  # rstr ignores look-arounds.
+            raise SampleError("text does not match its pattern", repr(text))
+        return text
+
+    @contextlib.contextmanager
+    def _plain_errors(self) -> Iterator[None]:
         try:
-            text = xeger.xeger(re.compile(self._pattern))
-            # Unlike `re`, `regex` can be given a time limit.
-            matches = regex.fullmatch(self._pattern, text, timeout=_SECONDS_TO_MATCH)
+            yield
         except (*_FAILURES, TimeoutError) as error:
             cause = "it takes too long to match" if isinstance(error, TimeoutError) else error
             message = f"Cannot generate from the pattern {shown(self._pattern)}: {cause}."
             raise InputError(message) from error
-        if not matches:  # rstr ignores look-arounds.
-            raise SampleError("text does not match its pattern", repr(text))
-        return text

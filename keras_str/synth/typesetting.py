@@ -3,6 +3,7 @@
 import math
 import operator
 import random
+import re
 import string
 import unicodedata
 from collections.abc import Sequence
@@ -10,7 +11,6 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-import regex
 from PIL import features
 
 from keras_str.errors import InputError
@@ -20,7 +20,8 @@ from keras_str.synth.painting import paste
 Box = tuple[int, int, int, int]  # Left, top, right, bottom.
 
 _MARKS = frozenset(".,:;'\"`-_°’”–—")
-_OPENING, _CLOSING = str.maketrans("'\"", "‘“"), str.maketrans("'\"-", "’”–")
+_OPENING = re.compile(r"""(?<![^ (\[])['"]""")  # A quotation mark at the start of a word.
+_LONE_HYPHEN = re.compile("(?<!-)-(?!-)")  # Two dashes would touch, and look like one.
 
 
 class Line(NamedTuple):
@@ -80,15 +81,14 @@ def set_line(
         size = (math.ceil(ink.shape[1] * scale), math.ceil(len(ink) * scale))
         ink = cv2.resize(ink, size, interpolation=cv2.INTER_AREA)
         return Line(ink, (0, 0, *size), min(len(ink), cap_height), [], cap_height)
-    if (rng.random() < curly or antique) and font.can_draw(typographic := _typographic(text)):
-        text = typographic
+    if rng.random() < curly or antique:
+        text = _typographic(text, font)
     if space is None:
         space = max(font.glyph(" ").advance * cap_height / CAP_HEIGHT, 0.38 * cap_height, pitch)
         space *= rng.choice((1, 1, 1, 1.15, 1.4))
     sideways = min(jitter, 1)  # With more, letters would collide.
     space = space + 2 * max(tracking, 0) + 2 * sideways
-    placed: list[tuple[np.ndarray, Box, str]] = []
-    pen = 0.0
+    placed, pen = [], 0.0
     for char in text:
         if char == " ":
             pen += space
@@ -99,29 +99,33 @@ def set_line(
             top, advance = round(top * initial), advance * initial
         if antique and char in string.digits:
             ink, left, top, advance = _old_style(font, char, rng)
-        pen += 0.6 * space * (antique and char in ";:!?")
-        x = pen + left + max(pitch - advance, 0) / 2
+        elif antique and char in ";:!?":
+            pen += 0.6 * space
+        spare = pitch - advance if pitch > advance else 0
+        x = pen + left + spare / 2
         if jitter:
             x, top = x + rng.uniform(-sideways, sideways), top + round(rng.uniform(-jitter, jitter))
         left = round(x)
-        placed.append((ink, (left, top, left + ink.shape[1], top + len(ink)), char))
-        pen += max(advance, pitch) + tracking
-    lefts, tops, rights, bottoms = zip(*(box for _, box, _ in placed), strict=True)
+        placed.append((left, top, left + ink.shape[1], top + len(ink), ink, char))
+        pen += advance + spare + tracking
+    lefts, tops, rights, bottoms, _, _ = zip(*placed, strict=True)
     x0, y0 = min(lefts), min(tops)
     line = np.zeros((max(bottoms) - y0, max(rights) - x0), np.uint8)
     marks, reached = [], x0
-    for ink, (left, top, right, bottom), char in placed:
+    for left, top, right, bottom, ink, char in placed:
         region = line[top - y0 : bottom - y0, left - x0 : right - x0]
-        region[...] = np.maximum(region, ink) if left < reached else ink
+        region[...] = cv2.max(region, ink) if left < reached else ink
         reached = right if right > reached else reached
         if char in _MARKS or char > "~":
             marks.append((left - x0, top - y0, right - x0, bottom - y0))
     return Line(line, (0, 0, line.shape[1], len(line)), -y0, marks, cap_height)
 
 
-def _typographic(text: str) -> str:
-    """With curly quotes, which open at the start of a word, and with dashes for hyphens."""
-    return regex.sub(r"(?<![^ (\[]).", lambda m: m[0].translate(_OPENING), text).translate(_CLOSING)
+def _typographic(text: str, font: Font) -> str:
+    """With curly quotes and dashes, if the font has them."""
+    curly = _LONE_HYPHEN.sub("–", _OPENING.sub(lambda m: "‘“"[m[0] == '"'], text))
+    curly = curly.replace("'", "’").replace('"', "”")
+    return curly if font.can_draw(curly) else text
 
 
 def _old_style(font: Font, digit: str, rng: random.Random) -> Glyph:

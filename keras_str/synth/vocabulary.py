@@ -1,10 +1,12 @@
 """Recipes for texts, and the slots that their templates are filled from."""
 
 import functools
+import operator
 import random
 import re
 import string
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from keras_str.synth.writing import Writing, recase
 
@@ -13,10 +15,12 @@ from keras_str.synth.writing import Writing, recase
 # one of the `_SLOTS`.
 Recipe = str | Callable[[Writing, random.Random], str] | list[tuple[float, "Recipe"]]
 
-_SLOT = re.compile(r"\{(\w+)\}|[#^~]")
-_CHARACTER_SLOTS = {"#": string.digits, "^": string.digits[1:], "~": string.ascii_uppercase}
+_Option = TypeVar("_Option")
 _MONTHS = "January February March April May June July August September October November December"
 _SLOTS: dict[str, Recipe] = {
+    "#": lambda words, rng: rng.choice(string.digits),
+    "^": lambda words, rng: rng.choice("123456789"),
+    "~": lambda words, rng: rng.choice(string.ascii_uppercase),
     "word": Writing.word,
     "Word": lambda words, rng: words.word(rng).capitalize(),
     "WORD": lambda words, rng: words.word(rng).upper(),
@@ -62,10 +66,24 @@ _SLOTS: dict[str, Recipe] = {
 }
 
 
-@functools.cache
 def choices(listed: str) -> list[str]:
     """Splits a list of templates at each "|" and line break."""
     return [item.strip() for item in re.split(r"[|\n]", listed) if item.strip()]
+
+
+def by_share(options: Sequence[tuple[float, _Option]], rng: random.Random) -> _Option:
+    """One of the options, each of which follows its share. `rng.choices` is twice as slow."""
+    left = rng.random() * sum(map(operator.itemgetter(0), options))
+    for share, option in options:
+        if (left := left - share) < 0:
+            return option
+    return options[-1][1]
+
+
+@functools.cache
+def _parsed(templates: str) -> list[list[str]]:
+    """Each template's pieces, which are literal text and slots by turns."""
+    return [re.split(r"(\{\w+\}|[#^~])", template) for template in choices(templates)]
 
 
 def fill(recipe: Recipe, words: Writing, rng: random.Random) -> str:
@@ -73,14 +91,10 @@ def fill(recipe: Recipe, words: Writing, rng: random.Random) -> str:
     if callable(recipe):
         return recipe(words, rng)
     if isinstance(recipe, list):
-        shares, parts = zip(*recipe, strict=True)
-        return fill(rng.choices(parts, shares)[0], words, rng)
-
-    def value(slot: re.Match[str]) -> str:
-        name = slot[1]
-        return fill(_SLOTS[name], words, rng) if name else rng.choice(_CHARACTER_SLOTS[slot[0]])
-
-    return _SLOT.sub(value, rng.choice(choices(recipe)))
+        return fill(by_share(recipe, rng), words, rng)
+    pieces = rng.choice(_parsed(recipe)).copy()
+    pieces[1::2] = [fill(_SLOTS[slot.strip("{}")], words, rng) for slot in pieces[1::2]]
+    return "".join(pieces)
 
 
 def several(recipe: Recipe, counts: Sequence[int], joint: str = " ") -> Recipe:

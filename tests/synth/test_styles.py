@@ -3,7 +3,9 @@ import random
 import re
 import string
 import zlib
+from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 from PIL import Image, ImageFont
@@ -11,6 +13,7 @@ from PIL import Image, ImageFont
 from keras_str import Generator, InputError, Job
 from keras_str.cli import shared_flags, synth, train
 from keras_str.fonts import library as fonts
+from keras_str.fonts.faces import Font
 from keras_str.search.flagfile import write_flagfile
 from keras_str.sources.opening import open_source
 from keras_str.synth.capture import resample
@@ -18,6 +21,7 @@ from keras_str.synth.painting import paint
 from keras_str.synth.style import Studio
 from keras_str.synth.styles import signs
 from keras_str.synth.styles.table import STYLES, style_weights
+from keras_str.synth.typesetting import set_line
 from keras_str.synth.writing import Writing
 from keras_str.text.charset import Charset
 
@@ -155,6 +159,13 @@ def test_a_distant_sign_survives_a_painter_that_changes_its_width(monkeypatch):
     monkeypatch.setattr(signs, "paint", lambda *arguments: paint(*arguments)[:, 1:])
     generator = Generator(styles="street")
     assert all(len(generator.image(index)) == 32 for index in range(10))
+
+
+def test_two_hyphens_are_never_drawn_as_one_long_dash():
+    font = Font(Path(matplotlib.get_data_path()) / "fonts/ttf/DejaVuSans.ttf")
+    line = set_line("--", font, random.Random(0), curly=1)
+    assert np.array_equal(line.ink, set_line("--", font, random.Random(0), curly=0).ink)
+    assert not (line.ink > 128).any(0).all()
 
 
 def test_european_words_hold_every_accented_letter():

@@ -27,7 +27,7 @@ class Canvas:
 
     @classmethod
     def blank(cls, rows: int, columns: int, color: Color) -> "Canvas":
-        return cls(flat((rows, columns, 3), color).copy())
+        return cls(flat((rows, columns, 3), color))
 
     def paint(self, ink: np.ndarray, x: int, y: int, color: Color) -> None:
         """Blends a colour in through the mask `ink`, whose top left corner is at (x, y)."""

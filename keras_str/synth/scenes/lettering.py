@@ -123,5 +123,6 @@ def bend(lettering: Lettering, angle: float) -> Lettering:
     radius = math.copysign(max(columns / abs(angle), 1.2 * rows), angle)
     corners = lettering.outlines
     edges = [np.linspace(corners[:, i], corners[:, i + 1], _ARC_POINTS, axis=1) for i in (0, 2)]
-    ink, outlines = wrap(lettering.ink, np.concatenate(edges, 1), (0, 0, columns, rows), radius, 2)
-    return Lettering(ink, outlines, lettering.words)
+    points = np.concatenate(edges, 1).reshape(-1, 2).tolist()
+    ink, points = wrap(lettering.ink, points, (0, 0, columns, rows), radius, 2)
+    return Lettering(ink, np.reshape(points, (len(corners), -1, 2)), lettering.words)

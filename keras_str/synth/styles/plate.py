@@ -48,7 +48,7 @@ def _ground(
     shape: tuple[int, ...], colour: Colour, pictorial: bool, studio: Studio, rng: random.Random
 ) -> np.ndarray:
     if not pictorial:
-        return flat(shape, colour).copy()
+        return flat(shape, colour)
     plain = flat((1, 1, 3), colour)
     sky, land = (
         cv2.addWeighted(plain, 1 - share, flat((1, 1, 3), _paint(_PICTURES, rng)), share, 0)
