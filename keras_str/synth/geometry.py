@@ -41,7 +41,7 @@ def photograph(
     outline: Points = [(left, top), (right, top), (left, bottom), (right, bottom)]
     if width > 2 * tall and rng.random() < curved:
         radius = max(width / rng.uniform(0.35, 2.2), 1.5 * tall)
-        edges = [(left + width * step / 4, y) for y in (top, bottom) for step in range(5)]
+        edges: Points = [(left + width * step / 4, y) for y in (top, bottom) for step in range(5)]
         ink, outline = wrap(ink, edges, layout.box, radius if rng.random() < 0.65 else -radius, 20)
     centre_x, centre_y = ink.shape[1] / 2, ink.shape[0] / 2
     a, b, c, d, recede = _view(width, tall, oblique, rng)

@@ -88,7 +88,8 @@ def set_line(
         space *= rng.choice((1, 1, 1, 1.15, 1.4))
     sideways = min(jitter, 1)  # With more, letters would collide.
     space = space + 2 * max(tracking, 0) + 2 * sideways
-    placed, pen = [], 0.0
+    placed: list[tuple[int, int, int, int, np.ndarray, str]] = []
+    pen = 0.0
     for char in text:
         if char == " ":
             pen += space

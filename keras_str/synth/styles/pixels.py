@@ -58,7 +58,8 @@ def _screen(text: str, font: Font, studio: Studio, rng: random.Random) -> np.nda
         ground, colour = (random_colour(at, rng) for at in rng.sample((dark, dark + contrast), 2))
     # Only the style's own kind of font is hinted, since each size of each font takes a cache.
     if rng.random() < 0.5 and 2.5 < font.stroke_width < 7 and font.plainness > 0.8:
-        size, tracking = capture.letter_size(5.3, 11, text, studio, rng), rng.choice((0, 0, 0, 0.4))
+        size = capture.letter_size(5.3, 11, text, studio, rng)
+        tracking = rng.choice((0, 0, 0, 0.4))
         line = set_line(text, font, rng, cap_height=round(size), tracking=tracking)
         extra = (rng.randint(0, 2), rng.randint(0, 2), 1, 1)
         image = capture.tint(cut_out(line, rng, crowding=0.1, extra=extra).ink, ground, colour)
