@@ -54,11 +54,11 @@ def test_every_page_is_printed_and_drawn_and_a_skip_fails(cli, sheets, tmp_path)
 def test_a_server_is_sent_each_page_as_an_image(cli, sheets, tmp_path, monkeypatch):
     sent = []
 
-    def predict(files):
+    def predict(server, files):
         sent.extend(files)
         return [Page()] * len(files)
 
-    monkeypatch.setattr("keras_str.scanning.served.connect", lambda *_: predict)
+    monkeypatch.setattr("keras_str.serving.transports.Server.answer", predict)
     save(sheets, tmp_path / "fax.tif")
     sheets[0].copy().save(tmp_path / "photo.jpg")
     (tmp_path / "video.mov").touch()
