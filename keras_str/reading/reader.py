@@ -188,8 +188,8 @@ class Reader:
                 return
             crops = [item for item in batch if isinstance(item, CropViews)]
             others = [
-                crop.others(_log_merit(readings[-1]))
-                for crop, readings in zip(crops, uprights, strict=True)
+                crop.others(second_looks.log_merit(len(last.text), last.confidence))
+                for crop, (*_, last) in zip(crops, uprights, strict=True)
             ]
             again = iter(self._read_views(itertools.chain(*others), batch_size))
             chosen = (
@@ -252,7 +252,9 @@ class Reader:
         elif others:
             windows = np.stack(others)
             line = windows[wide.stitch(np.arange(len(windows)) > 0, windows[..., 0])]
-            reading = max(self.decoder(first), self.decoder(line), key=_log_merit)
+            both = self.decoder(first), self.decoder(line)
+            is_whole = wide.prefer_whole([len(r.text) for r in both], [r.confidence for r in both])
+            reading = both[0 if is_whole else 1]
         else:
             reading = self.decoder(first)
             steps = first.steps if isinstance(first, Stepper) else len(first)
@@ -311,7 +313,3 @@ def _among(network: Callable[..., np.ndarray], classes: list[int], pixels: Any) 
     scores = network(pixels).take(classes, -1)
     scores -= scores.max(-1, keepdims=True)
     return scores - np.log(np.exp(scores).sum(-1, keepdims=True))
-
-
-def _log_merit(reading: Reading) -> float:
-    return second_looks.log_merit(len(reading.text), reading.confidence)

@@ -15,6 +15,7 @@ from keras_str.reading.second_looks import Array
 WIDE_SQUEEZE = 5 / 3
 WINDOW_SQUEEZE = 4 / 3
 MAX_WINDOWS = 256
+WHOLE_LENGTH_SHARE = 0.8
 # Without windows, a crop this squeezed likely holds more characters than the head has steps.
 OVERFULL_SQUEEZE = 2.25
 WORD_ROWS, WORD_COLUMNS = 32, 96
@@ -71,3 +72,12 @@ def stitch(follows: Array, blank: Array, xp: Any = np) -> Array:
     first = xp.where(follows, seam, 0)
     end = xp.roll(xp.where(follows, stride + seam, frames), -1, 0)
     return (xp.arange(frames) >= first[:, None]) & (xp.arange(frames) < end[:, None])
+
+
+def prefer_whole(lengths: Array, confidences: Array) -> Array:
+    """Whether a crop reads better whole than in windows. Each argument is a pair, in that order.
+
+    A model that was trained on squeezed crops may read them better whole. But a few letters have
+    more confidence and more merit than a long, doubtful line, so the lengths must roughly agree.
+    """
+    return (confidences[0] >= confidences[1]) & (lengths[0] >= WHOLE_LENGTH_SHARE * lengths[1])

@@ -87,10 +87,11 @@ def test_a_seam_avoids_a_character_that_two_windows_place_differently():
     assert (kept.sum(), paths[kept].sum()) == (36, 1)
 
 
-def test_a_confident_but_short_reading_of_a_wide_crop_loses(bar_reader, bars):
+@pytest.mark.parametrize("doubt", [0.1, 0.5])
+def test_a_confident_but_short_reading_of_a_wide_crop_loses(bar_reader, bars, doubt):
     def network(pixels):
         """Reads a sure 1 in the squeezed crop, which comes first, and doubts its windows."""
-        scores = np.log(0.9 * np.exp(bar_reader.network(pixels)) + 0.0125)
+        scores = np.log((1 - doubt) * np.exp(bar_reader.network(pixels)) + doubt / 8)
         scores[0] = bar_reader.network(np.asarray(bars("1", margin=40))[None, ..., None])
         return scores
 

@@ -55,8 +55,8 @@ def read(network: frames.Network, inputs: Inputs, count: tf.Tensor, reader: Read
     text, confidence = (tf.reshape(x, [-1, 2]) for x in _greedy(reader, 2 * views, *kept))
     text = tf.where(has_empty_line[:, None], "", tf.strings.regex_replace(text, "^ +| +$", ""))
     confidence = tf.where(text == "", tf.zeros_like(confidence), confidence)
-    better = tf.argmax(_log_merit(text, confidence), 1)
-    text, confidence = (tf.gather(x, better, batch_dims=1) for x in (text, confidence))
+    is_whole = wide.prefer_whole(tf.transpose(_length(text)), tf.transpose(confidence))
+    text, confidence = (tf.where(is_whole, x[:, 0], x[:, 1]) for x in (text, confidence))
 
     is_overfull = total(wide.is_overfull(inputs.aspect, reader.preprocessing)) > 0
     is_overfull |= tf.strings.length(text, unit="UTF8_CHAR") >= steps - 1
@@ -65,13 +65,13 @@ def read(network: frames.Network, inputs: Inputs, count: tf.Tensor, reader: Read
     warning = tf.where(tf.strings.regex_full_match(text, f".*{UNKNOWN}.*"), UNKNOWN_SCRIPT, warning)
     if reader.second_looks:
         text = tf.strings.regex_replace(text, "  +", " ")
-    fields = as_written(text, reader.charset), confidence, _log_merit(text, confidence), warning
+    log_merit = second_looks.log_merit(_length(text), confidence, XP)
+    fields = as_written(text, reader.charset), confidence, log_merit, warning
     return ViewTexts(*(tf.reshape(field, [-1, len(Look)]) for field in fields))
 
 
-def _log_merit(text: tf.Tensor, confidence: tf.Tensor) -> tf.Tensor:
-    length = tf.cast(tf.strings.length(text, unit="UTF8_CHAR"), tf.float64)
-    return second_looks.log_merit(length, confidence, XP)
+def _length(text: tf.Tensor) -> tf.Tensor:
+    return tf.cast(tf.strings.length(text, unit="UTF8_CHAR"), tf.float64)
 
 
 def _greedy(

@@ -100,9 +100,8 @@ class Decoder:
         ids, log_probability = prefixes.guess()
         if rules.accepts(text := self._charset.decode(ids)):
             guess = Found(text, log_probability + rules.prior(text), prefixes, 0)
-            if math.exp(guess.score) > 1 - math.exp(
-                log_probability
-            ):  # It beats all others at once.
+            all_others = 1 - math.exp(log_probability)
+            if math.exp(guess.score) > all_others:
                 return guess
         return beam_search(prefixes, rules, self._options.width, guess)
 
