@@ -44,8 +44,9 @@ class Server:
         except ValueError:
             model = None
         if not model or parts.scheme not in _PORTS or not parts.hostname or parts.query:
+            without_password = re.sub(r"^(\w+://)?.*@", r"\1", url)
             raise InputError(
-                f"{url!r} does not name a model on a server. "
+                f"{without_password!r} does not name a model on a server. "
                 "Write http://HOST:8501/v1/models/NAME or grpc://HOST:8500/NAME."
             )
         host = f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname
@@ -100,7 +101,7 @@ class Server:
             rows = response.json()["predictions"]
             return {name: [row[name] for row in rows] for name in rows[0]}
         try:
-            message = response.json()["error"]
+            message = response.json()["error"] or response.reason
         except (LookupError, TypeError, ValueError):
             message = response.reason
         if response.status_code == _SERVER_TIMED_OUT:

@@ -177,14 +177,15 @@ def test_no_image_goes_to_a_server_with_the_wrong_certificate(scripted, authorit
         assert not requests
 
 
-def test_the_servers_own_time_limit_is_named(monkeypatch, crops):
+@pytest.mark.parametrize(("error", "shown"), [(b'"Timed out"', "Timed out"), (b"null", "Gateway")])
+def test_the_servers_own_time_limit_is_named(monkeypatch, crops, error, shown):
     import requests
 
     response = requests.Response()
-    response.status_code = 504
-    response.raw = io.BytesIO(b'{"error": "Timed out waiting for notification"}')
+    response.status_code, response.reason = 504, "Gateway Timeout"
+    response.raw = io.BytesIO(b'{"error": %b}' % error)
     monkeypatch.setattr(requests.Session, "post", lambda *_, **__: response)
-    with pytest.raises(InputError, match=r"Timed out.*--rest_api_timeout_in_ms"):
+    with pytest.raises(InputError, match=f"{shown}.*--rest_api_timeout_in_ms"):
         Client("http://127.0.0.1/v1/models/m").read(crops[0])
 
 
@@ -229,6 +230,12 @@ def test_no_server(protocol, crops):
 def test_a_url_without_a_model(url):
     with pytest.raises(InputError, match="does not name a model"):
         Client(url)
+
+
+@pytest.mark.parametrize("start", ["http://me:secret@", "http://me:a/secret@", "me:secret@"])
+def test_a_refused_url_is_shown_without_its_password(start):
+    with pytest.raises(InputError, match=r"^'(http://)?localhost:8501/m' does not name"):
+        Client(f"{start}localhost:8501/m")
 
 
 def test_images_that_were_over_the_servers_budget_are_sent_again(encode, draw):
