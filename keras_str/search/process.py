@@ -110,9 +110,6 @@ def _main() -> int:
     with filelock.FileLock(folder / ".process.lock"):
         if outcome := _train(job):
             files.write_text(folder / "outcome.json", json.dumps(outcome._asdict()))
-            if outcome.status == "finished":  # A hundred checkpoints would fill the disk.
-                (folder / "last.keras").unlink(missing_ok=True)
-                (folder / "checkpoint.npz").unlink(missing_ok=True)
     return 0 if outcome else _STOPPED
 
 

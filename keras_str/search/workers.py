@@ -141,5 +141,12 @@ class Workers:
         return trial
 
     def _train(self, number: int, proposal: Proposal, place: Environment) -> Outcome:
-        job = dataclasses.replace(self.job, model_dir=str(self.ledger.folder / str(number)))
-        return process.train_apart(job.with_protocol(**proposal.protocol), place, self._stop)
+        folder = self.ledger.folder / str(number)
+        job = dataclasses.replace(self.job, model_dir=str(folder))
+        outcome = process.train_apart(job.with_protocol(**proposal.protocol), place, self._stop)
+        # A hundred checkpoints would fill the disk. The trial's own process must not remove them:
+        # if its search was killed, another process may be waiting to resume from them.
+        if outcome.status == "finished":
+            (folder / "last.keras").unlink(missing_ok=True)
+            (folder / "checkpoint.npz").unlink(missing_ok=True)
+        return outcome

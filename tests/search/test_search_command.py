@@ -4,7 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import filelock
 import pytest
@@ -13,6 +15,7 @@ from scipy import stats
 
 from keras_str import Job, Protocol, Search
 from keras_str.cli import job_flags, search, train
+from keras_str.search import process
 from keras_str.search.flagfile import write_flagfile
 from keras_str.search.workers import Outcome
 
@@ -147,6 +150,15 @@ def test_a_crash_is_recorded_and_no_trial_outlives_its_search(digits, tmp_path):
         assert (tmp_path / "trials/1/checkpoint.npz").exists()
     (crashed,) = trials(tmp_path / "trials.jsonl")
     assert (crashed["status"], crashed["error"]) == ("crashed", "killed by SIGKILL")
+
+
+@pytest.mark.slow
+def test_a_trial_that_a_killed_search_is_still_finishing_keeps_its_result(digits, tmp_path):
+    network = {"architecture": "tiny", "architecture_options": {"scale": 0.06, "depth": 0.1}}
+    job = Job(str(tmp_path), str(digits), **network).with_protocol(steps=1, batch_size=8)
+    with ThreadPoolExecutor(2) as pool:
+        both = [pool.submit(process.train_apart, job, {}, threading.Event()) for _ in range(2)]
+    assert [outcome.result().status for outcome in both] == ["finished", "finished"]
 
 
 def test_the_default_proxy_has_512_units_unless_the_search_began_without(
