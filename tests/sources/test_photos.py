@@ -167,6 +167,8 @@ def test_label_studios_texts_follow_the_list_that_has_every_region(folder, as_cs
     assert crops(exported(label=everything)) == EXPECTED
     with pytest.raises(InputError, match="Export from Label Studio as JSON"):
         exported()
+    with pytest.raises(InputError, match="lacks some of its coordinates"):
+        exported(label=[everything[0], {"x": 5, "y": 5}], bbox=[])
 
 
 def test_label_studios_uploads_are_found_under_their_own_names(tree):

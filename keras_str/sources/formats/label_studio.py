@@ -101,6 +101,8 @@ def _flat_annotations(task: Record, url: str) -> list[Record]:
     tools = [key for key, x in fields.items() if isinstance(x, list) and _is_shape(x[0])]
     tools.sort(key=lambda key: -len(fields[key]))
     results = [(str([*map(x.get, _GEOMETRY)]), key, x) for key in tools for x in fields[key]]
+    if not all(_is_shape(x) for _, _, x in results):
+        raise InputError("a region lacks some of its coordinates")
     ids = list(dict.fromkeys(region for region, _, _ in results))
     for key in (key for key in fields if key not in tools):
         texts = fields[key] if isinstance(fields[key], list) else [fields[key]]
