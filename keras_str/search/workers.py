@@ -65,15 +65,13 @@ class Workers:
 
     def run(self, total: int, places: Sequence[Environment]) -> list[Trial]:
         """Runs one worker for each of `places`, and returns the first `total` trials' results."""
-        with ThreadPoolExecutor(len(places)) as pool:
-            futures = [pool.submit(self._work, total, place) for place in places]
+        with ThreadPoolExecutor(len(places) + 1) as pool:
             try:
-                shown = len(self.ledger.log.read())
-                with console.progress(f"{self.ledger.title}s", total, shown) as advance:
-                    while not self._stop.wait(POLL_SECONDS):
-                        self.ledger.keep_alive()
-                        for _ in range(shown, shown := len(self.ledger.log.read())):
-                            advance()
+                futures = [pool.submit(self._work, total, place) for place in places]
+                futures.append(pool.submit(self._watch, total))
+                # An interrupt is raised in this thread, where it must find no lock or write open.
+                while not (self._stop.is_set() or futures[-1].done()):
+                    time.sleep(POLL_SECONDS / 10)
             finally:
                 self._stop.set()
         # Report the error of the worker that failed, not the interrupts of the others.
@@ -82,6 +80,15 @@ class Workers:
             raise min(errors, key=lambda error: isinstance(error, KeyboardInterrupt))
         trials = self.ledger.log.read()
         return [trials[number] for number in range(total)]
+
+    def _watch(self, total: int) -> None:
+        """Keeps up the heartbeat, and shows the progress."""
+        shown = len(self.ledger.log.read())
+        with console.progress(f"{self.ledger.title}s", total, shown) as advance:
+            while not self._stop.wait(POLL_SECONDS):
+                self.ledger.keep_alive()
+                for _ in range(shown, shown := len(self.ledger.log.read())):
+                    advance()
 
     def _work(self, total: int, place: Environment) -> None:
         crashes = outages = 0

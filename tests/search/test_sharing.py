@@ -162,6 +162,25 @@ def test_a_heartbeat_keeps_a_trial_until_it_is_given_up(tmp_path, monkeypatch):
         assert taken == 0
 
 
+def test_an_interrupt_lets_a_heartbeat_finish_its_write(tmp_path, monkeypatch):
+    trials, written = ledger.Ledger(ledger.open_storage(None, tmp_path), "trial", tmp_path), []
+
+    def keep_alive():
+        if not written:
+            signal.raise_signal(signal.SIGTERM)
+            written.append(True)
+
+    monkeypatch.setattr(trials, "keep_alive", keep_alive)
+    monkeypatch.setattr(workers, "POLL_SECONDS", 0.01)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            workers.Workers(trials, None, lambda scores: []).run(1, [{}])
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert written
+
+
 def test_each_gpu_gets_a_worker(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2, 5")
     gpus = [[e["CUDA_VISIBLE_DEVICES"] for e in workers.environments(n)] for n in (None, 3)]
