@@ -22,8 +22,10 @@ from keras_str.scanning.ops import (
 _ANGLE_TRUST = 0.75
 # Text counts as curved if it is this much thinner along an arc. Both are in heights of the text.
 _LEAST_BEND, _LEAST_RADIUS = 0.3, 1.5
-# A thinner box is sampled more finely, since enlarging its crop would blur it a second time.
-_LEAST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 32.0, 192.0, 16_384.0
+_MOST_COLUMNS, _MOST_ROWS = 16_384.0, 192.0  # A larger box is sampled more coarsely.
+# A thinner line is sampled more finely, since enlarging its crop would blur it a second time.
+# A word's second reading does better without that, because it then sees other pixels.
+LINE_ROWS = 32.0
 _PROBES = 256.0
 _STRAIGHT = 1e-9  # A curvature that stands in for 0, and can be divided by.
 
@@ -183,9 +185,9 @@ def plainness(pixels: Array, boxes: Boxes) -> Array:
     return ops.maximum(tally(tones < low + near, 1), tally(tones > high - near, 1)) / _PROBES
 
 
-def cut_out(pixels: Array, box: Boxes) -> Array:
+def cut_out(pixels: Array, box: Boxes, least_rows: float = 0.0) -> Array:
     """The text in one box, whose fields are scalars, made straight and upright."""
-    height = clip(box.thickness, _LEAST_ROWS, _MOST_ROWS)
+    height = clip(box.thickness, least_rows, _MOST_ROWS)
     scale = ops.minimum(height / box.thickness, _MOST_COLUMNS / box.length)
 
     def steps(extent: Array) -> Array:

@@ -16,7 +16,7 @@ from keras_str.detection.loss import detection_losses
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.targets import Ribbons, draw_targets
 from keras_str.scanning import finder
-from keras_str.scanning.boxes import Boxes, cut_out
+from keras_str.scanning.boxes import LINE_ROWS, Boxes, cut_out
 from keras_str.scanning.finder import WordFinder, find_boxes
 from keras_str.scanning.ops import rows
 from keras_str.scanning.settings import ScanSettings
@@ -88,8 +88,6 @@ def test_a_curved_word_is_cut_out_straight_and_upright(side, tilt):
     cv2.circle(pixels, np.int32(0.7 * outline[1] + 0.3 * outline[-2]).tolist(), 3, 255, -1)
     boxes = find_boxes(perfect_maps([LabelledRegion(np.float32(outline), "word")]), HALFWAY)
     crop = cut_out(pixels, rows(boxes, 0))
-    assert len(crop) == 32
-    crop = cv2.resize(crop, None, fx=boxes.thickness[0] / 32, fy=boxes.thickness[0] / 32)
     assert crop.shape == pytest.approx((24, 180), abs=5)
     assert (crop[len(crop) // 2 - 8 : len(crop) // 2 + 8, 4:-4] >= 100).all()
     assert np.argwhere(crop > 200).mean(0) == pytest.approx((8, 23), abs=4)
@@ -100,14 +98,14 @@ def test_a_curved_word_is_cut_out_straight_and_upright(side, tilt):
 
 def test_a_word_is_cut_out_of_a_photo_that_is_too_wide_for_opencv():
     pixels = np.zeros((40, 40_000), np.uint8)
-    pixels[4:36, 39_000:39_100] = 200
-    crop = cut_out(pixels, Boxes(39_050.0, 20.0, 100.0, 32.0, 0.0, 0.0, 32.0, 1.0))
-    assert crop.shape == (32, 100) and (crop == 200).all()
+    pixels[10:30, 39_000:39_100] = 200
+    crop = cut_out(pixels, Boxes(39_050.0, 20.0, 100.0, 20.0, 0.0, 0.0, 20.0, 1.0))
+    assert crop.shape == (20, 100) and (crop == 200).all()
 
 
-def test_small_print_that_lies_between_pixels_is_interpolated_once():
+def test_a_line_of_small_print_that_lies_between_pixels_is_interpolated_once():
     pixels = np.random.default_rng(0).integers(0, 256, (30, 60), np.uint8)
-    crop = cut_out(pixels, Boxes(30.5, 14.5, 40.0, 8.0, 0.0, 0.0, 8.0, 1.0))
+    crop = cut_out(pixels, Boxes(30.5, 14.5, 40.0, 8.0, 0.0, 0.0, 8.0, 1.0), LINE_ROWS)
     once = Image.fromarray(pixels).resize((160, 32), Image.BILINEAR, (10.5, 10.5, 50.5, 18.5))
     np.testing.assert_allclose(crop, np.asarray(once), atol=1)
 

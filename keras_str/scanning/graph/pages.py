@@ -9,7 +9,7 @@ from keras_str.export.graph.image_files import load_image
 from keras_str.export.graph.reading import Outputs, read_images
 from keras_str.export.graph.writing import as_written
 from keras_str.reading.reader import Reader
-from keras_str.scanning.boxes import Boxes, cut_out
+from keras_str.scanning.boxes import LINE_ROWS, Boxes, cut_out
 from keras_str.scanning.finder import WordFinder
 from keras_str.scanning.graph.ops import TENSORFLOW
 from keras_str.scanning.ops import changes, only, ops, rows, using
@@ -72,8 +72,11 @@ class GraphScanner:
         def to_maps(tile: tf.Tensor) -> tf.Tensor:
             return self.detector(tf.ensure_shape(tile, [None, None, 3])[None])[0]
 
-        def crops(boxes: Boxes) -> tuple[tf.Tensor, views.Load]:
-            return tf.size(boxes.x), lambda n: (cut_out(image, rows(boxes, n)), tf.constant(""))
+        def crops(boxes: Boxes, least_rows: float = 0.0) -> tuple[tf.Tensor, views.Load]:
+            def load(n: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+                return cut_out(image, rows(boxes, n), least_rows), tf.constant("")
+
+            return tf.size(boxes.x), load
 
         @ops.once
         def read_words(boxes: Boxes) -> Spelled:
@@ -82,7 +85,7 @@ class GraphScanner:
 
         @ops.once
         def read_frames(boxes: Boxes) -> tuple[tf.Tensor, tf.Tensor]:
-            inputs, _ = views.upright_inputs(*crops(boxes), self.reader.viewing)
+            inputs, _ = views.upright_inputs(*crops(boxes, LINE_ROWS), self.reader.viewing)
             best, chosen, _ = frames.of_inputs(self.network, inputs, self.reader.preprocessing)
             # A crop that is too long has no input.
             places, shape = inputs.image[:, None], [tf.size(boxes.x), tf.shape(best)[1]]
