@@ -95,7 +95,7 @@ blend base_en_long base_en_signs --share=0.75 --classes=382 --rarer=1
 stage tiny_en_long tiny_en_marks --source_weights=58,13,19,9.5,0.5 --seed=14
 blend tiny_en_long tiny_en_marks --share=0.7 --classes=277 --rarer=0.5
 
-# 7. Both learn many more typefaces. That costs base_en accuracy on real crops, which a short stage
+# 7. All learn many more typefaces. That costs base_en accuracy on real crops, which a short stage
 #    with more of them and a last blend bring back.
 python "$here/google_fonts.py" "$work/google_fonts"
 every_font=--synth_fonts=$work/fonts,$work/script_fonts,$work/google_fonts
@@ -106,6 +106,9 @@ train base_en_fonts "${lines[@]}" --source_weights=46,18,25,10.5,0.5 --seed=17 "
 blend base_en_last base_en_long --share=0.8 --classes=382 --rarer=1
 stage tiny_en_fonts tiny_en_long --source_weights=62,10,18,9.5,0.5 --seed=18 "$every_font"
 blend tiny_en_fonts tiny_en_long --share=1 --classes=277 --rarer=1.5
+train scatter_en_fonts "${streets[@]}" --source_weights=60,15,25 --seed=21 "$every_font" \
+  "--init_from=$work/scatter_en_marks.keras"
+blend scatter_en_fonts scatter_en_marks --share=0.7 --classes=277 --rarer=1
 
 # 8. Fit each model's confidence to its accuracy. The plates' labels have no separators.
 calibrate() {
@@ -113,4 +116,4 @@ calibrate() {
 }
 calibrate base_en_last.keras base_en "--data=$validation" "--loose_labels=$loose,plates"
 calibrate tiny_en_fonts.keras tiny_en "--data=$validation" "--loose_labels=$loose,plates"
-calibrate scatter_en_marks.keras scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case
+calibrate scatter_en_fonts.keras scatter_en "--data=$data/val" --loose_labels=totaltext,ic15:case
