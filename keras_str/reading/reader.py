@@ -266,7 +266,9 @@ class Reader:
             reading = picked(reading, [n for n in range(len(text)) if text[n : n + 2] != "  "])
         if view.look not in (Look.UPRIGHT, Look.COLOUR) or self.preprocessing.keep_aspect_ratio:
             reading = dataclasses.replace(reading, character_spans=())
-        return dataclasses.replace(reading, warning=UNKNOWN_SCRIPT) if UNKNOWN in text else reading
+        # Squeezed letters can pass for another script, so a crop's length is named first.
+        is_foreign = UNKNOWN in text and not reading.warning
+        return dataclasses.replace(reading, warning=UNKNOWN_SCRIPT) if is_foreign else reading
 
     def _decode_lines(self, upper: np.ndarray, lower: np.ndarray) -> Reading:
         """Decodes two lines' CTC frames as one, so that a pattern or a lexicon sees both."""

@@ -60,9 +60,9 @@ def read(network: frames.Network, inputs: Inputs, count: tf.Tensor, reader: Read
 
     is_overfull = total(wide.is_overfull(inputs.aspect, reader.preprocessing)) > 0
     is_overfull |= tf.strings.length(text, unit="UTF8_CHAR") >= steps - 1
-    warning = tf.where(is_overfull & (total(tf.ones_like(view)) == 1), CUT_SHORT, "")
+    warning = tf.where(tf.strings.regex_full_match(text, f".*{UNKNOWN}.*"), UNKNOWN_SCRIPT, "")
+    warning = tf.where(is_overfull & (total(tf.ones_like(view)) == 1), CUT_SHORT, warning)
     warning = tf.where(has_empty_line, SEVERAL_LINES, warning)
-    warning = tf.where(tf.strings.regex_full_match(text, f".*{UNKNOWN}.*"), UNKNOWN_SCRIPT, warning)
     if reader.second_looks:
         text = tf.strings.regex_replace(text, "  +", " ")
     log_merit = second_looks.log_merit(_length(text), confidence, XP)
