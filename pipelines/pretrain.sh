@@ -107,7 +107,7 @@ blend base_en_last base_en_long --share=0.8 --classes=382 --rarer=1
 stage tiny_en_fonts tiny_en_long --source_weights=62,10,18,9.5,0.5 --seed=18 "$every_font"
 blend tiny_en_fonts tiny_en_long --share=1 --classes=277 --rarer=1.5
 train scatter_en_fonts "${streets[@]}" --source_weights=60,15,25 --seed=21 "$every_font" \
-  "--init_from=$work/scatter_en_marks.keras"
+  --freeze=rectifier "--init_from=$work/scatter_en_marks.keras"
 blend scatter_en_fonts scatter_en_marks --share=0.7 --classes=277 --rarer=1
 
 # 8. Fit each model's confidence to its accuracy. The plates' labels have no separators.
