@@ -14,7 +14,8 @@ from keras_str.errors import InputError
 from keras_str.files import StrPath
 from keras_str.layers.base import register
 from keras_str.models.detector_files import DEFAULT_DETECTOR, locate_detector
-from keras_str.models.running import apply_gradients, check_not_forked, load_keras_file
+from keras_str.models.keras_file import load_keras_file
+from keras_str.models.running import apply_gradients, check_not_forked
 
 FORMAT_VERSION = 1
 

@@ -5,9 +5,9 @@ from keras_str.files import StrPath
 from keras_str.models.adapting import narrowed
 from keras_str.models.checkpoints.importing import import_checkpoint
 from keras_str.models.detector_files import is_detector
+from keras_str.models.keras_file import load_keras_file
 from keras_str.models.locating import characters_for, choose, is_checkpoint, locate
 from keras_str.models.recognizer import Recognizer
-from keras_str.models.running import load_keras_file
 from keras_str.text.files import resolve_charset
 
 
