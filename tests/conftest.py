@@ -163,6 +163,25 @@ def digits(tmp_path_factory, draw):
 
 
 @pytest.fixture(scope="session")
+def draw_paragraph():
+    """Lines in DejaVu Serif, beside an initial that is `depth` lines high."""
+    import matplotlib
+
+    serif = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSerif.ttf")
+
+    def image(initial, lines, depth=3):
+        picture = Image.new("L", (800, 500), 255)
+        pen, large = ImageDraw.Draw(picture), ImageFont.truetype(serif, 38 * depth - 16)
+        pen.text((60, 72 + 28 * depth), initial, 0, large, anchor="ls")
+        for row, line in enumerate(lines):
+            left = 66 + large.getlength(initial) if row < depth else 60
+            pen.text((left, 100 + 28 * row), line, 0, ImageFont.truetype(serif, 22), anchor="ls")
+        return picture
+
+    return image
+
+
+@pytest.fixture(scope="session")
 def encode():
     def file_bytes(image, format="PNG", **options):
         file = io.BytesIO()

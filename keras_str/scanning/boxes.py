@@ -23,9 +23,6 @@ _ANGLE_TRUST = 0.75
 # Text counts as curved if it is this much thinner along an arc. Both are in heights of the text.
 _LEAST_BEND, _LEAST_RADIUS = 0.3, 1.5
 _MOST_COLUMNS, _MOST_ROWS = 16_384.0, 192.0  # A larger box is sampled more coarsely.
-# A thinner line is sampled more finely, since enlarging its crop would blur it a second time.
-# A word's second reading does better without that, because it then sees other pixels.
-LINE_ROWS = 32.0
 _PROBES = 256.0
 _STRAIGHT = 1e-9  # A curvature that stands in for 0, and can be divided by.
 
@@ -175,18 +172,25 @@ def enclose(
 def plainness(pixels: Array, boxes: Boxes) -> Array:
     """The share of each box that has its lightest or darkest tone, as the ground of print has."""
     steps = (ops.arange(_PROBES) + 0.5) / _PROBES
-    box = mapped(lambda values: values[:, None], boxes)
-    line = box.at((steps - 0.5) * box.length)
-    across = (steps * _PROBES * 0.618 % 1 - 0.5) * box.thickness  # The golden ratio spreads them.
-    tones = ops.number(_tones(pixels, line, across))
-    tones = ops.sum(ops.reshape(tones, [ops.size(boxes.x), int(_PROBES), -1]), 2)
+    tones = probed(pixels, boxes, steps, steps * _PROBES * 0.618 % 1)  # The golden ratio spreads.
     low, high = ops.min(tones, 1)[:, None], ops.max(tones, 1)[:, None]
     near = 0.1 * (high - low)
     return ops.maximum(tally(tones < low + near, 1), tally(tones > high - near, 1)) / _PROBES
 
 
+def probed(pixels: Array, boxes: Boxes, along: Array, across: Array) -> Array:
+    """[boxes, points]: the brightness at points that are given as shares of each box's sides."""
+    box = mapped(lambda values: values[:, None], boxes)
+    tones = _tones(pixels, box.at((along - 0.5) * box.length), (across - 0.5) * box.thickness)
+    return ops.sum(ops.reshape(ops.number(tones), [ops.size(boxes.x), ops.size(along), -1]), 2)
+
+
 def cut_out(pixels: Array, box: Boxes, least_rows: float = 0.0) -> Array:
-    """The text in one box, whose fields are scalars, made straight and upright."""
+    """The text in one box, whose fields are scalars, made straight and upright.
+
+    For a line, `least_rows` is the recogniser's height, since enlarging a crop blurs it again. A
+    word's second reading does better without that, because it then sees other pixels.
+    """
     height = clip(box.thickness, least_rows, _MOST_ROWS)
     scale = ops.minimum(height / box.thickness, _MOST_COLUMNS / box.length)
 

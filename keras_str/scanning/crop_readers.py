@@ -13,7 +13,6 @@ from keras_str.reading.reader import Reader
 from keras_str.scanning.ops import indices, joined, only, ops, rows
 from keras_str.scanning.spelling import IsGap, Spelled, spell
 from keras_str.text.bidi import natural_order, visual_order
-from keras_str.text.look_alikes import unmixed
 
 _LONGEST_MATCH = 8  # In words. An account number has about as many groups.
 _UNLIKELY = -4.0  # In log-probability, beside a frame's likeliest class.
@@ -70,7 +69,7 @@ def read_lines(
     if steers:
         lines = (_steered(only(words, words.crop == n), kept[n], reader) for n in sorted(kept))
         return joined(rows(words, words.crop[:0]), *itertools.chain(*lines))
-    texts = [unmixed(text, reader.charset.characters) for text in words.text]
+    texts = ops.unmixed(words.text, reader.charset.characters)
     if reader.charset.reordered:
         texts = [natural_order(text)[0] for text in texts]
     return words._replace(text=ops.texts(texts))

@@ -17,6 +17,8 @@ import cv2
 import numpy as np
 import regex
 
+from keras_str.text.look_alikes import unmixed
+
 Array = Any  # A NumPy array or a tensor.
 Table = TypeVar("Table", bound=tuple)
 
@@ -100,6 +102,7 @@ _NUMPY = {
     "highest": _grouped(np.maximum, -FAR),
     "joins": _grouped(np.add, ""),
     "count": _count,
+    "unmixed": lambda texts, characters: np.array([unmixed(t, characters) for t in texts], object),
     "by_rows": _by_rows,
     "cond": lambda condition, if_true, if_false: if_true() if condition else if_false(),
     "loop": _loop,

@@ -14,7 +14,7 @@ from keras_str.images.documents import PageImage, page_images
 from keras_str.images.loading import ImageLike
 from keras_str.reading.reader import Reader
 from keras_str.scanning import crop_readers
-from keras_str.scanning.boxes import LINE_ROWS, Boxes, cut_out
+from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder
 from keras_str.scanning.ops import indices, rows
 from keras_str.scanning.page import Corners, Line, Page, Word, placed
@@ -87,7 +87,8 @@ class PageReader:
             return crop_readers.read_words(reader, crops(boxes), self.batch_size)
 
         def read_lines(boxes: Boxes, is_gap: IsGap) -> Spelled:
-            return crop_readers.read_lines(reader, crops(boxes, LINE_ROWS), is_gap, self.batch_size)
+            lines = crops(boxes, reader.preprocessing.height)
+            return crop_readers.read_lines(reader, lines, is_gap, self.batch_size)
 
         is_ours = isinstance(reader, Reader)
         if is_ours and (reader.options.pattern or reader.options.lexicon):

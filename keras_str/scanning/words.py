@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from keras_str.scanning.boxes import Boxes, first_met, plainness, rotated
+from keras_str.scanning.drop_capitals import Ordered, with_drop_capitals
 from keras_str.scanning.layout import reading_order
 from keras_str.scanning.ops import (
     Array,
@@ -144,12 +145,14 @@ class WordReader:
         kept = ops.sum(words.box.length / words.box.height)
         backwards, letters = (ops.count(words.text, kind) for kind in (_RIGHT_TO_LEFT, r"\pL"))
         direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
-        order, line = ops.cond(
-            ops.size(direction) > 0,
-            lambda: reading_order(words.box, words.piece, direction),
-            lambda: (words.piece, words.piece),
-        )
-        text, confidence, _, _, box = rows(words, order)
+        page = Ordered(words.text, words.confidence, words.box, words.piece)
+
+        def ordered() -> Ordered:
+            order, line = reading_order(words.box, words.piece, direction)
+            lines, least = rows(page, order)._replace(line=line), self.settings.min_confidence
+            return with_drop_capitals(lines, pixels, self.read_words, least)
+
+        text, confidence, box, line = ops.cond(ops.size(direction) > 0, ordered, lambda: page)
         corners, unread = (clip(part.corners(), 0.0, size) for part in (box, unread))
         return Scanned(text, confidence, corners, line, unread, lost > kept + PROSE)
 

@@ -16,7 +16,7 @@ from keras_str.detection.loss import detection_losses
 from keras_str.detection.matching import match_boxes
 from keras_str.detection.targets import Ribbons, draw_targets
 from keras_str.scanning import finder
-from keras_str.scanning.boxes import LINE_ROWS, Boxes, cut_out
+from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder, find_boxes
 from keras_str.scanning.ops import rows
 from keras_str.scanning.settings import ScanSettings
@@ -105,7 +105,7 @@ def test_a_word_is_cut_out_of_a_photo_that_is_too_wide_for_opencv():
 
 def test_a_line_of_small_print_that_lies_between_pixels_is_interpolated_once():
     pixels = np.random.default_rng(0).integers(0, 256, (30, 60), np.uint8)
-    crop = cut_out(pixels, Boxes(30.5, 14.5, 40.0, 8.0, 0.0, 0.0, 8.0, 1.0), LINE_ROWS)
+    crop = cut_out(pixels, Boxes(30.5, 14.5, 40.0, 8.0, 0.0, 0.0, 8.0, 1.0), 32)
     once = Image.fromarray(pixels).resize((160, 32), Image.BILINEAR, (10.5, 10.5, 50.5, 18.5))
     np.testing.assert_allclose(crop, np.asarray(once), atol=1)
 

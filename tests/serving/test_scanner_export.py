@@ -95,6 +95,17 @@ def test_it_agrees_with_python(scan, draw, encode):
 
 
 @pytest.mark.slow
+def test_it_reads_drop_capitals(scan, draw_paragraph, encode):
+    rest = ["the boats came in and the nets were dry"] * 4
+    images = [
+        draw_paragraph(*start)
+        for start in [("W", ["hen the tide turned", *rest]), ("A", ["year went by before", *rest])]
+    ]
+    firsts = [page.lines[0].text for page in scan([*map(encode, images)])]
+    assert firsts == ["When the tide turned", "A year went by before"]
+
+
+@pytest.mark.slow
 def test_the_cpp_loader_scans_and_flags_bad_files(folder, cpp_outputs):
     photo = SHOP.read_bytes()
     outputs = cpp_outputs(folder, [photo[:2000], photo, b"text", b""])

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from keras_str.export.graph import writing
-from keras_str.text.charset import NAMED_CHARSETS, Charset
+from keras_str.text.charset import NAMED_CHARSETS
 from keras_str.text.look_alikes import LOOK_ALIKES, unmixed
 
 CHARACTERS = NAMED_CHARSETS["ascii"] + "АВЕКМНОРСТХЖЯаеорсухжячётквΑΒΕΗΚΜΝΟΡΤΘΞοκλάι"
@@ -40,5 +40,5 @@ def test_only_look_alikes_change_and_the_graph_agrees(texts):
     expected = [unmixed(text, CHARACTERS) for text in texts]
     for before, after in zip("".join(texts), "".join(expected), strict=True):
         assert before == after or any(before in group and after in group for group in LOOK_ALIKES)
-    written = writing.unmixed(tf.constant(texts), Charset(CHARACTERS))
+    written = writing.unmixed(tf.constant(texts), CHARACTERS)
     assert [text.decode() for text in written.numpy()] == expected

@@ -14,11 +14,11 @@ _MARK = "\x1f"  # No charset holds a control character.
 
 def as_written(seen: tf.Tensor, charset: Charset) -> tf.Tensor:
     """Turns texts of any shape, as a network read them, into what they say."""
-    return in_natural_order(unmixed(seen, charset), charset)
+    return in_natural_order(unmixed(seen, charset.characters), charset)
 
 
-def unmixed(texts: tf.Tensor, charset: Charset) -> tf.Tensor:
-    if not (table := spellings(charset.characters)):
+def unmixed(texts: tf.Tensor, characters: str) -> tf.Tensor:
+    if not (table := spellings(characters)):
         return texts
     # A row for each code point. The last stands for all those above it.
     ways = np.zeros((ord(max(table)) + 2, 3, 2), np.int32)

@@ -6,6 +6,7 @@ from typing import Any
 
 import tensorflow as tf
 
+from keras_str.export.graph.writing import unmixed
 from keras_str.scanning.ops import FAR, SAME_NAMES
 
 _MOST_ROUNDS = 64  # Labelling takes a number of rounds that grows as the logarithm of the cells.
@@ -140,6 +141,7 @@ TENSORFLOW: dict[str, Callable[..., Any]] = {
     "highest": tf.math.unsorted_segment_max,
     "joins": tf.strings.unsorted_segment_join,
     "count": _count,
+    "unmixed": unmixed,
     "by_rows": lambda function, indices: function(indices[:, None]),
     "loop": _loop,
     "once": _once,

@@ -9,7 +9,7 @@ from keras_str.export.graph.image_files import load_image
 from keras_str.export.graph.reading import Outputs, read_images
 from keras_str.export.graph.writing import as_written
 from keras_str.reading.reader import Reader
-from keras_str.scanning.boxes import LINE_ROWS, Boxes, cut_out
+from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder
 from keras_str.scanning.graph.ops import TENSORFLOW
 from keras_str.scanning.ops import changes, only, ops, rows, using
@@ -85,7 +85,8 @@ class GraphScanner:
 
         @ops.once
         def read_frames(boxes: Boxes) -> tuple[tf.Tensor, tf.Tensor]:
-            inputs, _ = views.upright_inputs(*crops(boxes, LINE_ROWS), self.reader.viewing)
+            lines = crops(boxes, float(self.reader.preprocessing.height))
+            inputs, _ = views.upright_inputs(*lines, self.reader.viewing)
             best, chosen, _ = frames.of_inputs(self.network, inputs, self.reader.preprocessing)
             # A crop that is too long has no input.
             places, shape = inputs.image[:, None], [tf.size(boxes.x), tf.shape(best)[1]]

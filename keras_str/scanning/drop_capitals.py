@@ -1,0 +1,121 @@
+"""Reads drop capitals. The detector seldom sees one, but its paragraph leaves a notch for it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from keras_str.scanning.boxes import Boxes, first_met, probed, rotated
+from keras_str.scanning.neighbours import LEADING
+from keras_str.scanning.ops import (
+    Array,
+    changes,
+    indices,
+    joined,
+    mapped,
+    numbered,
+    only,
+    ops,
+    rows,
+)
+from keras_str.scanning.phrases import PROSE, RAGGED
+from keras_str.scanning.spelling import Spelled
+
+_MOST_LINES = 8
+_LEVELS, _COLUMNS = 24, 96
+_LEAST_CONFIDENCE = 0.5
+_QUOTES = "[\"'«¡¿]"
+_LETTERS = "".join(map(chr, range(0x500)))  # Latin, Greek and Cyrillic share many capitals.
+# These match an initial, a space and the word after it.
+_RULE = r"^I \p{Lu}\p{Ll}"  # A form's rule reads as an "I".
+_TWO_WORDS = r"[1-9] | \p{Lu}\p{Ll}|[AI] \p{Latin}{2}"
+
+
+class Ordered(NamedTuple):
+    """A table of a page's words in reading order, each with the number of its line."""
+
+    text: Array
+    confidence: Array
+    box: Boxes
+    line: Array
+
+
+def with_drop_capitals(
+    page: Ordered, pixels: Array, read: Callable[[Boxes], Spelled], min_confidence: float | None
+) -> Ordered:
+    """Adds the capitals and numerals that are read in a page's notches."""
+    # Where the detector did see a capital, or pieces of one, they begin some lines.
+    is_first, is_short = changes(page.line), ops.count(page.text, ".") <= 2
+    is_piece = is_first & is_short & (ops.count(page.text, r"\p{Ll}") == 0)
+    others = ops.nonzero(~is_piece)
+    notches, words = _notches(*rows((page.box, page.line), others))
+
+    def added() -> Ordered:
+        notch, word = only((notches, ops.take(others, words)), _hold_one_shape(pixels, notches))
+        # The "E" of "WE" is no piece, since it stands outside its notch.
+        before = ops.where(ops.take(is_first, word), word, word - 1)
+        word = ops.where(first_met(rows(page.box, before), notch) < 0, before, word)
+
+        seen = read(notch)
+        text = ops.where(seen.text == "0", "O", seen.text)
+        pairs = text + " " + ops.take(page.text, word)
+        is_one = ops.count(text, ".") - ops.count(text, _QUOTES) == 1
+        is_initial = is_one & (ops.count(text, r"[\p{Lu}1-9]") > ops.count(pairs, _RULE))
+        is_initial = is_initial & (seen.confidence >= max(min_confidence or 0, _LEAST_CONFIDENCE))
+        initials = Ordered(text, seen.confidence, notch, ops.take(page.line, word))
+        is_apart = ops.count(pairs, _TWO_WORDS) > 0
+
+        whole = _prefixed(page, *only((initials, word), is_initial & ~is_apart))
+        kept = ~is_piece | (first_met(page.box, only(notch, is_initial)) < 0)
+        table, places = joined(
+            only((initials, word), is_initial & is_apart), only((whole, indices(kept)), kept)
+        )
+        table = rows(table, ops.argsort(places))
+        return table._replace(line=numbered(changes(table.line))[0])
+
+    return ops.cond(ops.size(words) > 0, added, lambda: page)
+
+
+def _notches(words: Boxes, line: Array) -> tuple[Boxes, Array]:
+    """The empty places before two or more indented lines, and the word at the top of each."""
+    first = ops.nonzero(changes(line))
+    starts = rows(words.at(-words.length / 2), first)
+    is_long = ops.sums(words.length / words.height, *numbered(changes(line))) > PROSE / 2
+    # Each row compares a line, which may lie under a notch, with the lines before it.
+    steps, own = ops.arange(_MOST_LINES) + 1, mapped(lambda values: values[:, None], starts)
+    above = rows(starts, ops.maximum(indices(first)[:, None] - steps, 0))
+    indents, drops = rotated(above.x - own.x, above.y - own.y, -own.angle)
+    pitches = ops.concatenate([0 * drops[:, :1], drops[:, :-1]], 1) - drops
+    indent, leading = indents[:, 0], pitches[:, 0]
+    # The first line is often set closer to its capital, or further off if that is a word.
+    is_flush = (indents > indent[:, None] / 2) & (indents < 1.5 * indent[:, None] + own.height)
+    is_even = abs(pitches - leading[:, None]) < leading[:, None] / 3
+    depth = ops.argmin(ops.whole(is_flush & is_even), 1)
+
+    rise = ops.sum(pitches * ops.number(steps <= depth[:, None]), 1)
+    x, y = rotated(indent / 2, -(rise + leading) / 2, starts.angle)
+    height = rise - leading + starts.thickness
+    boxes = Boxes(starts.x + x, starts.y + y, indent, height, starts.angle, 0 * x, height, 0 * x)
+    has_room = (indent > 2 * RAGGED * starts.height) & (indent < 2 * height)
+    is_notch = (depth > 1) & (leading < LEADING * starts.height) & has_room & is_long
+    found = only((boxes, ops.take(first, indices(first) - depth)), is_notch)
+    return only(found, first_met(found[0], words) < 0)
+
+
+def _hold_one_shape(pixels: Array, notches: Boxes) -> Array:
+    """Whether there is ink at every level. A list's markers can read as an "E", but leave gaps."""
+    points = ops.arange(float(_LEVELS * _COLUMNS))
+    along, across = points % _COLUMNS / _COLUMNS, 0.2 + 0.6 * (points // _COLUMNS) / _LEVELS
+    tones = ops.reshape(probed(pixels, notches, along, across), [-1, _LEVELS, _COLUMNS])
+    contrasts = ops.max(tones, 2) - ops.min(tones, 2)
+    return ops.min(contrasts, 1) > ops.max(contrasts, 1) / 3
+
+
+def _prefixed(page: Ordered, initials: Ordered, word: Array) -> Ordered:
+    """Joins each initial to its `word`, whose box then reaches over the initial's top."""
+    count = ops.size(page.line)
+    whole = ops.joins(ops.unmixed(initials.text + ops.take(page.text, word), _LETTERS), word, count)
+    reach = ops.sums(initials.box.length, word, count)
+    return page._replace(
+        text=ops.where(whole == "", page.text, whole),
+        confidence=ops.minimum(ops.lowest(initials.confidence, word, count), page.confidence),
+        box=page.box.at(-reach / 2)._replace(length=page.box.length + reach),
+    )
