@@ -23,7 +23,7 @@ _ANGLE_TRUST = 0.75
 # Text counts as curved if it is this much thinner along an arc. Both are in heights of the text.
 _LEAST_BEND, _LEAST_RADIUS = 0.3, 1.5
 _MOST_COLUMNS, _MOST_ROWS = 16_384.0, 192.0  # A larger box is sampled more coarsely.
-_PROBES = 256.0
+_PROBES, _GRID = 256.0, (16, 96)
 _STRAIGHT = 1e-9  # A curvature that stands in for 0, and can be divided by.
 
 
@@ -172,17 +172,18 @@ def enclose(
 def plainness(pixels: Array, boxes: Boxes) -> Array:
     """The share of each box that has its lightest or darkest tone, as the ground of print has."""
     steps = (ops.arange(_PROBES) + 0.5) / _PROBES
-    tones = probed(pixels, boxes, steps, steps * _PROBES * 0.618 % 1)  # The golden ratio spreads.
+    tones = _greys(pixels, boxes, steps, steps * _PROBES * 0.618 % 1)  # The golden ratio spreads.
     low, high = ops.min(tones, 1)[:, None], ops.max(tones, 1)[:, None]
     near = 0.1 * (high - low)
     return ops.maximum(tally(tones < low + near, 1), tally(tones > high - near, 1)) / _PROBES
 
 
-def probed(pixels: Array, boxes: Boxes, along: Array, across: Array) -> Array:
-    """[boxes, points]: the brightness at points that are given as shares of each box's sides."""
-    box = mapped(lambda values: values[:, None], boxes)
-    tones = _tones(pixels, box.at((along - 0.5) * box.length), (across - 0.5) * box.thickness)
-    return ops.sum(ops.reshape(ops.number(tones), [ops.size(boxes.x), ops.size(along), -1]), 2)
+def probed(pixels: Array, boxes: Boxes) -> Array:
+    """[boxes, rows, columns]: a small grey picture of each of one or more boxes."""
+    levels, columns = _GRID
+    points = ops.arange(float(levels * columns))
+    along, across = (points % columns + 0.5) / columns, (points // columns + 0.5) / levels
+    return ops.reshape(_greys(pixels, boxes, along, across), [-1, levels, columns])
 
 
 def cut_out(pixels: Array, box: Boxes, least_rows: float = 0.0) -> Array:
@@ -205,3 +206,11 @@ def _tones(pixels: Array, line: Boxes, across: Array) -> Array:
     """The pixels that lie so far below the points of a line."""
     x, y, angle, across = map(ops.single, (line.x - 0.5, line.y - 0.5, line.angle, across))
     return ops.sample(pixels, x - across * ops.sin(angle), y + across * ops.cos(angle))
+
+
+def _greys(pixels: Array, boxes: Boxes, along: Array, across: Array) -> Array:
+    """[boxes, points]: the grey levels at points that are given as shares of each box's sides."""
+    box = mapped(lambda values: values[:, None], boxes)
+    tones = _tones(pixels, box.at((along - 0.5) * box.length), (across - 0.5) * box.thickness)
+    tones = ops.reshape(ops.number(tones), [ops.size(boxes.x), ops.size(along), -1])
+    return ops.sum(tones, 2) / ops.number(ops.shape(tones)[2])

@@ -1,27 +1,15 @@
 """Reads drop capitals. The detector seldom sees one, but its paragraph leaves a notch for it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from keras_str.scanning.boxes import Boxes, first_met, probed, rotated
 from keras_str.scanning.neighbours import LEADING
-from keras_str.scanning.ops import (
-    Array,
-    changes,
-    indices,
-    joined,
-    mapped,
-    numbered,
-    only,
-    ops,
-    rows,
-)
+from keras_str.scanning.ops import Array, changes, indices, mapped, numbered, only, ops, rows
+from keras_str.scanning.ordered import Ordered
 from keras_str.scanning.phrases import PROSE, RAGGED
 from keras_str.scanning.spelling import Spelled
 
 _MOST_LINES = 8
-_LEVELS, _COLUMNS = 24, 96
-_LEAST_CONFIDENCE = 0.5
 _QUOTES = "[\"'«¡¿]"
 _LETTERS = "".join(map(chr, range(0x500)))  # Latin, Greek and Cyrillic share many capitals.
 # These match an initial, a space and the word after it.
@@ -29,19 +17,10 @@ _RULE = r"^I \p{Lu}\p{Ll}"  # A form's rule reads as an "I".
 _TWO_WORDS = r"[1-9] | \p{Lu}\p{Ll}|[AI] \p{Latin}{2}"
 
 
-class Ordered(NamedTuple):
-    """A table of a page's words in reading order, each with the number of its line."""
-
-    text: Array
-    confidence: Array
-    box: Boxes
-    line: Array
-
-
 def with_drop_capitals(
-    page: Ordered, pixels: Array, read: Callable[[Boxes], Spelled], min_confidence: float | None
+    page: Ordered, pixels: Array, read: Callable[[Boxes], Spelled], least: float
 ) -> Ordered:
-    """Adds the capitals and numerals that are read in a page's notches."""
+    """Adds the initials that are read in notches with the `least` confidence or more."""
     # Where the detector did see a capital, or pieces of one, they begin some lines.
     is_first, is_short = changes(page.line), ops.count(page.text, ".") <= 2
     is_piece = is_first & is_short & (ops.count(page.text, r"\p{Ll}") == 0)
@@ -59,17 +38,13 @@ def with_drop_capitals(
         pairs = text + " " + ops.take(page.text, word)
         is_one = ops.count(text, ".") - ops.count(text, _QUOTES) == 1
         is_initial = is_one & (ops.count(text, r"[\p{Lu}1-9]") > ops.count(pairs, _RULE))
-        is_initial = is_initial & (seen.confidence >= max(min_confidence or 0, _LEAST_CONFIDENCE))
+        is_initial = is_initial & (seen.confidence >= least)
         initials = Ordered(text, seen.confidence, notch, ops.take(page.line, word))
         is_apart = ops.count(pairs, _TWO_WORDS) > 0
 
         whole = _prefixed(page, *only((initials, word), is_initial & ~is_apart))
         kept = ~is_piece | (first_met(page.box, only(notch, is_initial)) < 0)
-        table, places = joined(
-            only((initials, word), is_initial & is_apart), only((whole, indices(kept)), kept)
-        )
-        table = rows(table, ops.argsort(places))
-        return table._replace(line=numbered(changes(table.line))[0])
+        return whole.edited(kept, *only((initials, word), is_initial & is_apart))
 
     return ops.cond(ops.size(words) > 0, added, lambda: page)
 
@@ -102,9 +77,7 @@ def _notches(words: Boxes, line: Array) -> tuple[Boxes, Array]:
 
 def _hold_one_shape(pixels: Array, notches: Boxes) -> Array:
     """Whether there is ink at every level. A list's markers can read as an "E", but leave gaps."""
-    points = ops.arange(float(_LEVELS * _COLUMNS))
-    along, across = points % _COLUMNS / _COLUMNS, 0.2 + 0.6 * (points // _COLUMNS) / _LEVELS
-    tones = ops.reshape(probed(pixels, notches, along, across), [-1, _LEVELS, _COLUMNS])
+    tones = probed(pixels, notches._replace(thickness=0.6 * notches.thickness))
     contrasts = ops.max(tones, 2) - ops.min(tones, 2)
     return ops.min(contrasts, 1) > ops.max(contrasts, 1) / 3
 

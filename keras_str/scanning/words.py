@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from keras_str.scanning.boxes import Boxes, first_met, plainness, rotated
-from keras_str.scanning.drop_capitals import Ordered, with_drop_capitals
+from keras_str.scanning.drop_capitals import with_drop_capitals
 from keras_str.scanning.layout import reading_order
+from keras_str.scanning.lone_dashes import with_lone_dashes
 from keras_str.scanning.ops import (
     Array,
     clip,
@@ -19,6 +20,7 @@ from keras_str.scanning.ops import (
     sizes,
     tally,
 )
+from keras_str.scanning.ordered import Ordered
 from keras_str.scanning.phrases import PROSE, SHORT, aligned, find_phrases, strips
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled
@@ -143,18 +145,22 @@ class WordReader:
         weights = ops.where(first_met(unread, joined(marked, foreign)) < 0, 0.5, 3.0)
         lost = ops.sum(weights * unread.length / unread.height)
         kept = ops.sum(words.box.length / words.box.height)
-        backwards, letters = (ops.count(words.text, kind) for kind in (_RIGHT_TO_LEFT, r"\pL"))
-        direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
-        page = Ordered(words.text, words.confidence, words.box, words.piece)
-
-        def ordered() -> Ordered:
-            order, line = reading_order(words.box, words.piece, direction)
-            lines, least = rows(page, order)._replace(line=line), self.settings.min_confidence
-            return with_drop_capitals(lines, pixels, self.read_words, least)
-
-        text, confidence, box, line = ops.cond(ops.size(direction) > 0, ordered, lambda: page)
+        unordered = Ordered(words.text, words.confidence, words.box, words.piece)
+        text, confidence, box, line = ops.cond(
+            ops.size(words.piece) > 0, lambda: self._ordered(pixels, words), lambda: unordered
+        )
         corners, unread = (clip(part.corners(), 0.0, size) for part in (box, unread))
         return Scanned(text, confidence, corners, line, unread, lost > kept + PROSE)
+
+    def _ordered(self, pixels: Array, words: Words) -> Ordered:
+        """One or more words in reading order, with what their layout shows to be missing."""
+        backwards, letters = (ops.count(words.text, kind) for kind in (_RIGHT_TO_LEFT, r"\pL"))
+        direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
+        order, line = reading_order(words.box, words.piece, direction)
+        page = Ordered(*rows((words.text, words.confidence, words.box), order), line)
+        least = max(self.settings.min_confidence or 0, 0.5)
+        page = with_drop_capitals(page, pixels, self.read_words, least)
+        return with_lone_dashes(page, pixels, self.read_words, least)
 
     def _read_page(self, found: Found) -> Words:
         """Reads each piece the way up that scores better.

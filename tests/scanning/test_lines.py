@@ -57,6 +57,23 @@ def test_signs_long_tokens_and_lone_digits_are_kept(scanner, lines):
     assert (page.unread, page.warning) == ((), None)
 
 
+@pytest.mark.parametrize("angle", [0, 2, 180])
+def test_a_dash_keeps_its_cell_and_an_empty_cell_stays_empty(scanner, angle):
+    rows = ["Sales\t4,120\t3,870\t2,905", "Grants\t-\t310\t-", "Interest\t275\t-\t-"]
+    rows += ["Fees\t\t640\t", "Total\t4,395\t4,820\t2,905"]
+    image = typeset(rows, tab=140).rotate(angle, Image.BICUBIC, fillcolor=255)
+    assert scanner.scan(image).text.splitlines() == [" ".join(row.split()) for row in rows]
+
+
+def test_a_tables_rules_and_blanks_are_no_dashes(scanner):
+    rows = ["Sales\t4,120\t3,870", "Grants\t\t310", "Interest\t275\t", "Total\t4,395\t4,180"]
+    image = typeset(rows)
+    for y in (51, 84, 117):
+        ImageDraw.Draw(image).line((10, y, 500, y), 0)
+    ImageDraw.Draw(image).line((350, 102, 450, 102), 0)
+    assert scanner.scan(image).text.splitlines() == [" ".join(row.split()) for row in rows]
+
+
 @pytest.mark.parametrize("bars", ["ABCD", ["2031", "2032", "2033", "2034"]])
 def test_a_label_on_its_side_does_not_turn_a_charts_digits(scanner, bars):
     figure, file, label = Figure((5, 3.5)), io.BytesIO(), "Rainfall in inches of water"

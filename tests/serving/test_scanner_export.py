@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tensorflow as tf
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import keras_str
@@ -103,6 +103,18 @@ def test_it_reads_drop_capitals(scan, draw_paragraph, encode):
     ]
     firsts = [page.lines[0].text for page in scan([*map(encode, images)])]
     assert firsts == ["When the tide turned", "A year went by before"]
+
+
+@pytest.mark.slow
+def test_it_reads_lone_dashes(scan, encode):
+    rows, image = (
+        ["Sales 4,120 3,870", "Grants - -", "Total 4,395 4,820"],
+        Image.new("L", (560, 280), 255),
+    )
+    for y, row in enumerate(rows):
+        for x, cell in enumerate(row.split()):
+            ImageDraw.Draw(image).text((20 + 170 * x, 20 + 33 * y), cell, 0, font_size=22)
+    assert scan([encode(image)])[0].text.splitlines() == rows
 
 
 @pytest.mark.slow
