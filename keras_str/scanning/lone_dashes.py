@@ -23,7 +23,7 @@ from keras_str.scanning.phrases import PROSE, RAGGED
 from keras_str.scanning.spelling import Spelled
 
 _NEAR_LINES = [-1, 1, -2, 2, -3, 3]
-_WIDEST_LEADING = 3.0  # In heights of the text.
+_WIDEST_LEADING, _SPECK = 3.0, 0.13  # In heights of the text.
 _MOST_CELLS = 4000  # Each is compared with all the others.
 _INK = 48  # In grey levels from the mean.
 
@@ -36,7 +36,7 @@ def with_lone_dashes(
 
     def added() -> Ordered:
         marks, is_mark = _marks(pixels, cells)
-        box, line, sense = only((marks, lines, senses), is_mark)
+        box, line, sense = only((marks, lines, senses), is_mark & (first_met(marks, page.box) < 0))
         seen = read(box)
         is_dash = (seen.text == "-") & (seen.confidence >= least)
         new, sense = only((Ordered(seen.text, seen.confidence, box, line), sense), is_dash)
@@ -82,10 +82,9 @@ def _marks(pixels: Array, cells: Boxes) -> tuple[Boxes, Array]:
     is_ink = ops.max(abs(tones - ground[:, None, None]), 1) > _INK
     columns = ops.number(ops.shape(tones)[2])
     along = (ops.arange(columns) + 0.5) / columns - 0.5
-    left, right = (
-        ops.min(ops.where(is_ink, along, FAR), 1),
-        ops.max(ops.where(is_ink, along, -FAR), 1),
-    )
-    length = (right - left) * cells.length + 2 * RAGGED * cells.height
-    marks = cells.at((left + right) / 2 * cells.length)._replace(length=length)
-    return marks, (left < right) & (ops.maximum(-left, right) < 0.48)
+    left = ops.min(ops.where(is_ink, along, FAR), 1)
+    right = ops.max(ops.where(is_ink, along, -FAR), 1)
+    inked = (right - left) * cells.length
+    marks = cells.at((left + right) / 2 * cells.length)
+    marks = marks._replace(length=inked + 2 * RAGGED * cells.height)
+    return marks, (inked > _SPECK * cells.height) & (ops.maximum(-left, right) < 0.48)

@@ -65,12 +65,13 @@ def test_a_dash_keeps_its_cell_and_an_empty_cell_stays_empty(scanner, angle):
     assert scanner.scan(image).text.splitlines() == [" ".join(row.split()) for row in rows]
 
 
-def test_a_tables_rules_and_blanks_are_no_dashes(scanner):
+def test_a_tables_rules_and_specks_are_no_dashes(scanner):
     rows = ["Sales\t4,120\t3,870", "Grants\t\t310", "Interest\t275\t", "Total\t4,395\t4,180"]
     image = typeset(rows)
     for y in (51, 84, 117):
         ImageDraw.Draw(image).line((10, y, 500, y), 0)
     ImageDraw.Draw(image).line((350, 102, 450, 102), 0)
+    ImageDraw.Draw(image).rectangle((215, 66, 216, 67), 0)
     assert scanner.scan(image).text.splitlines() == [" ".join(row.split()) for row in rows]
 
 
