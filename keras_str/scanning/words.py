@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from keras_str.scanning.boxes import Boxes, first_met, plainness, rotated
 from keras_str.scanning.drop_capitals import with_drop_capitals
+from keras_str.scanning.empty_cells import with_overlooked_cells
 from keras_str.scanning.layout import reading_order
-from keras_str.scanning.lone_dashes import with_lone_dashes
 from keras_str.scanning.ops import (
     Array,
     clip,
@@ -160,7 +160,7 @@ class WordReader:
         page = Ordered(*rows((words.text, words.confidence, words.box), order), line)
         least = max(self.settings.min_confidence or 0, 0.5)
         page = with_drop_capitals(page, pixels, self.read_words, least)
-        return with_lone_dashes(page, pixels, self.read_words, least)
+        return with_overlooked_cells(page, pixels, self.read_words, least)
 
     def _read_page(self, found: Found) -> Words:
         """Reads each piece the way up that scores better.

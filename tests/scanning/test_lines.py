@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 
 import keras_str
+from keras_str.scanning.ops import only
 from keras_str.text.charset import Charset
 
 HEBREW = "אבגדהוזחטיךכלםמןנסעףפץצקרש"
@@ -63,6 +64,15 @@ def test_a_dash_keeps_its_cell_and_an_empty_cell_stays_empty(scanner, angle):
     rows += ["Fees\t\t640\t", "Total\t4,395\t4,820\t2,905"]
     image = typeset(rows, tab=140).rotate(angle, Image.BICUBIC, fillcolor=255)
     assert scanner.scan(image).text.splitlines() == [" ".join(row.split()) for row in rows]
+
+
+def test_a_number_that_the_detector_misses_is_read_from_its_cell(scanner):
+    rows = ["Valve\t12\t12.50", "Cable\t75\t3.20", "Lamp\t40\t45.00"]
+    image, reader = typeset(rows), scanner._reader({})
+    boxes = reader.find(image)
+    others = only(boxes, np.hypot(boxes.x - 196, boxes.y - 67) > 15)
+    assert len(others.x) == len(boxes.x) - 1
+    assert reader.read(image, others).text.splitlines() == [" ".join(r.split()) for r in rows]
 
 
 def test_a_tables_rules_and_specks_are_no_dashes(scanner):

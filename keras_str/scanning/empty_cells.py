@@ -1,6 +1,7 @@
-"""Reads the dashes that stand alone in a table's cells, which the detector takes for rules.
+"""Looks again at the cells of a table in which the detector found no word.
 
-Without them, the later values of a row would seem to belong to the wrong columns.
+It takes a lone dash for a rule. Without that dash, the later values of its row would seem to belong
+to the wrong columns.
 """
 
 from collections.abc import Callable
@@ -25,21 +26,23 @@ from keras_str.scanning.spelling import Spelled
 _NEAR_LINES = [-1, 1, -2, 2, -3, 3]
 _WIDEST_LEADING, _SPECK = 3.0, 0.13  # In heights of the text.
 _MOST_CELLS = 4000  # Each is compared with all the others.
+_NUMBER, _SURE_NUMBER = "^[0-9.,]*[02-9][0-9.,]*$", 0.95  # An upright rule reads as a sure "1".
 _INK = 48  # In grey levels from the mean.
 
 
-def with_lone_dashes(
+def with_overlooked_cells(
     page: Ordered, pixels: Array, read: Callable[[Boxes], Spelled], least: float
 ) -> Ordered:
-    """Adds the dashes that are read in a page's empty cells with the `least` confidence or more."""
+    """Adds the dashes and numbers that are read in empty cells with the `least` confidence."""
     cells, lines, senses = _empty_cells(page.box, page.line)
 
     def added() -> Ordered:
         marks, is_mark = _marks(pixels, cells)
         box, line, sense = only((marks, lines, senses), is_mark & (first_met(marks, page.box) < 0))
         seen = read(box)
-        is_dash = (seen.text == "-") & (seen.confidence >= least)
-        new, sense = only((Ordered(seen.text, seen.confidence, box, line), sense), is_dash)
+        is_number = (ops.count(seen.text, _NUMBER) > 0) & (seen.confidence > _SURE_NUMBER)
+        is_kept = (is_number | (seen.text == "-")) & (seen.confidence >= least)
+        new, sense = only((Ordered(seen.text, seen.confidence, box, line), sense), is_kept)
         own, way = mapped(lambda values: values[:, None], (new, sense))
         ahead = way * rotated(own.box.x - page.box.x, own.box.y - page.box.y, -own.box.angle)[0]
         is_earlier = (page.line < own.line) | ((page.line == own.line) & (ahead > 0))
