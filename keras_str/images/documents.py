@@ -99,9 +99,10 @@ def _decoded(image: Any) -> tuple[Image.Image, float]:
     if not (isinstance(image, Image.Image) and image.format):
         return loading.load_image(image), 1
     across, down = (float(dots) for dots in image.info.get("dpi", (1, 1)))
-    if loading.is_sideways(image):
+    sideways, page = loading.is_sideways(image), loading.load_image(image)
+    if sideways or page.size != image.size:  # A PNG may show its turn only once it is decoded.
         across, down = down, across
-    return loading.load_image(image), across / down if across > 0 and down > 0 else 1
+    return page, across / down if across > 0 and down > 0 else 1
 
 
 def _with_square_pixels(pixels: Image.Image, shape: float) -> Image.Image:

@@ -46,8 +46,8 @@ class DataFile:
 
     @functools.cached_property
     def first_lines(self) -> list[str]:
-        """The first hundred lines that are not blank."""
-        return [line for _, line in itertools.islice(numbered_lines(self.head), 100)]
+        """The first 200 lines that are not blank."""
+        return [line for _, line in itertools.islice(numbered_lines(self.head), 200)]
 
     @functools.cached_property
     def text(self) -> str:

@@ -141,6 +141,9 @@ class _Run:
         state.finished = state.step >= last_step
         if state.finished:
             console.say("This run has already finished, so nothing is trained.")
+            if self._chief and not self._folder.last.exists():
+                self._learner.publish(task.model)
+                self._save(self._folder.last)
             return
         if self._chief:
             self._logs = Logs(self._folder.path, state.step, task.columns)

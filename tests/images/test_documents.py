@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pikepdf
 import pytest
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from keras_str.images.documents import page_images
 from keras_str.images.folders import image_files
@@ -127,3 +127,9 @@ def test_a_folder_gives_whatever_may_hold_text_and_follows_links(tmp_path):
     names = [os.path.relpath(name, root) for name in found]
     assert names == ["a.JPG", "b", "c.qoi", "d.scan", "e.mov", "link/f.png"]
     assert failed == [str(root / "gone")]
+
+
+def test_a_png_that_xmp_turns_is_stretched_along_the_right_side():
+    (info := PngImagePlugin.PngInfo()).add_itxt("XML:com.adobe.xmp", 'tiff:Orientation="6"')
+    Image.new("L", (60, 20)).save(file := io.BytesIO(), "PNG", dpi=(200, 100), pnginfo=info)
+    assert np.asarray(next(page_images(file.getvalue())).pixels).shape[:2] == (60, 40)

@@ -234,3 +234,15 @@ def test_a_set_of_blank_crops_has_only_empty_labels(tmp_path, draw, name, separa
     (tmp_path / name).write_text("".join(f"{number}.png{separator}\n" for number in range(4)))
     source = open_source(tmp_path / name)
     assert [source.label(number) for number in range(len(source))] == [""] * 4
+
+
+@pytest.mark.parametrize("odd", [0, 3, 70])
+def test_one_odd_line_does_not_hide_a_column_of_scores(read, odd):
+    with pytest.raises(InputError, match="end with a score"):
+        read("".join(f"{n}.png word{n} {1 if n == odd else 0.98}\n" for n in range(120)))
+
+
+def test_a_word_that_returns_late_with_another_number_rules_out_mjsynth(read):
+    words = [a + b for a in "abcdefghijkl" for b in "abcdefghij"] * 2
+    text = "".join(f"{n}_{word}_{4000 + n}.png {4000 + n}\n" for n, word in enumerate(words))
+    assert read(text)[0][1] == "4000"

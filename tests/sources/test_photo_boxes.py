@@ -164,3 +164,11 @@ def test_a_box_that_ends_before_it_starts_is_a_bad_sample(folder):
     source = open_source(folder({"l.csv": "path,x1,y1,x2,y2,text\np.png,120,60,60,30,a"}))
     with pytest.raises(SampleError, match="box"):
         source.image(0)
+
+
+def test_a_text_whose_tool_has_no_name_is_the_label(tmp_path):
+    Image.new("L", (40, 20)).save(tmp_path / "p.png")
+    results = [{"from_name": None, "value": {"text": ["007"]}}]
+    task = {"data": {"ocr": "p.png"}, "annotations": [{"result": results}]}
+    (tmp_path / "export.json").write_text(json.dumps([task]))
+    assert open_source(tmp_path / "export.json").label(0) == "007"

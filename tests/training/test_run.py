@@ -239,3 +239,12 @@ def test_fine_tuning_to_another_language_changes_the_spelling(asked):
     assert np.array_equal(
         model.head.ngrams.table, ngrams.language_table("de", model.head.ngrams.size)
     )
+
+
+@pytest.mark.slow
+def test_a_finished_run_gets_its_last_model_back(cli, recipe, unbroken, tmp_path):
+    folder = shutil.copytree(unbroken, tmp_path / "run")
+    (folder / "last.keras").unlink()
+    assert cli(*recipe, f"--model_dir={folder}").status == 0
+    weights = [keras_str.load(run / "last.keras").get_weights() for run in (folder, unbroken)]
+    assert all(map(np.array_equal, *weights))

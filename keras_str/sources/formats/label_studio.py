@@ -126,7 +126,7 @@ def _regions(results: list[Record]) -> list[Record]:
     for result in results:
         record, value = regions.get(result["id"], whole_image), result["value"]
         if "text" in value:
-            record[result.get("from_name", "text")] = _one_text(value["text"])
+            record[str(result.get("from_name") or "text")] = _one_text(value["text"])
         if classes := next(filter(None, map(value.get, _CLASSES)), None):
             record["class"] = _one_text(classes)
     return list(regions.values()) or [whole_image]

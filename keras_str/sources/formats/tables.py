@@ -33,7 +33,7 @@ _ICDAR = re.compile(r'([^",]+), "((?:[^"\\]|\\.)*)"')
 _READINGS = ["path", "text", "confidence"]
 _READING = re.compile(r'[^\t]+\t(?:[^\t]*|".*")\t"?([01](?:[.,]\d{1,3})?)"?\t*')
 _KEPT_AS_TEXT = re.compile(r'="(\d[^"]*)"')  # How people keep a spreadsheet from shortening 007.
-# After a space, the rest of the line is the label, unless every line has a separator or a score.
+# After a space, the rest of the line is the label, unless nearly all have a separator or a score.
 _HIDDEN_COLUMN = re.compile(rf"{SUFFIX} +((:|=|=>|->|-) +\S|\S.* (0\.\d+|1\.0+) *$)")
 
 csv.field_size_limit(MAX_TEXT_BYTES)  # One cell may hold all the regions of a page.
@@ -41,18 +41,18 @@ csv.field_size_limit(MAX_TEXT_BYTES)  # One cell may hold all the regions of a p
 
 def recognises(file: DataFile) -> bool:
     """Whether the file starts mostly with lines that name an image and say something more."""
-    lines = file.first_lines
+    lines = file.first_lines[:50]
     rows = [line for line in lines if IMAGE.search(line) and re.search(r"\S( +\S|[\t,;|])", line)]
     is_table = not is_json(file.head) and "json" not in file.path.suffix.lower()
     return is_table and bool(rows) and 2 * len(rows) >= len(lines)
 
 
 def open_set(file: DataFile) -> Source:
-    lines = file.first_lines
-    if not file.options.data_format and lines[1:] and all(map(_HIDDEN_COLUMN.search, lines)):
+    hidden = [line for line in file.first_lines if _HIDDEN_COLUMN.search(line)]
+    if not file.options.data_format and hidden[1:] and len(hidden) > 0.9 * len(file.first_lines):
         raise InputError(
-            f"{file.path}: every label seems to start with a separator or end with a score. Put a "
-            "tab between the columns, or give --data_format=list if it is part of the label."
+            f"{file.path}: nearly every label seems to start with a separator or end with a score. "
+            "Put a tab between the columns, or give --data_format=list if it is part of the label."
         )
     table = Table(file)
     return open_records(file, table.records, "csv" if table.quoted else "list", "line", table.names)
