@@ -16,6 +16,7 @@ from keras_str.text.bidi import natural_order, visual_order
 
 _LONGEST_MATCH = 8  # In words. An account number has about as many groups.
 _UNLIKELY = -4.0  # In log-probability, beside a frame's likeliest class.
+_HOPELESS = -20.0  # Most of a page fits no pattern, and the search for a forced fit is slow.
 _COLUMNS_AT_ONCE = 2048
 _BACKWARDS = 0.01  # The share of its confidence that an upside-down crop keeps.
 
@@ -93,7 +94,7 @@ def _steered(line: Spelled, frames: np.ndarray, reader: Reader) -> Iterator[Spel
 
     def decoded(first: int, last: int) -> tuple[str, float]:
         start, end = round(line.start[first] * len(frames)), round(line.end[last] * len(frames))
-        found = reader.decoder((frames if first == last else likely)[start:end])
+        found = reader.decoder((frames if first == last else likely)[start:end], _HOPELESS)
         return found.text, reader.calibration(found.confidence) if found.text else 0.0
 
     singles, first = [decoded(n, n) for n in indices(line.crop)], 0

@@ -41,9 +41,12 @@ class Decoder:
         # The rules hold closures, which cannot be pickled but can be made again.
         return Decoder, (self._charset, self._alignment, self._options)
 
-    def __call__(self, output: np.ndarray | Stepper) -> Reading:
-        """The uncalibrated reading of log-probabilities [steps, classes], or of a stepper."""
-        reading, options = self._decode(output), self._options
+    def __call__(self, output: np.ndarray | Stepper, least: float = -math.inf) -> Reading:
+        """The uncalibrated reading of log-probabilities [steps, classes], or of a stepper.
+
+        A search of CTC frames gives up on texts whose log-probability is below `least`.
+        """
+        reading, options = self._decode(output, least), self._options
         seen = reading.text
         if not (options.lexicon or options.pattern or options.allowlist):
             seen = unmixed(seen, self._charset.characters)
@@ -53,7 +56,7 @@ class Decoder:
         text = self._rules.as_written.get(seen, text)
         return dataclasses.replace(picked(reading, places), text=text)
 
-    def _decode(self, output: np.ndarray | Stepper) -> Reading:
+    def _decode(self, output: np.ndarray | Stepper, least: float = -math.inf) -> Reading:
         rules, width = self._rules, self._options.width
         if rules.pattern:
             rules.pattern.start_crop()
@@ -63,7 +66,7 @@ class Decoder:
             return self._spell(greedy(output, self._alignment))
         if isinstance(output, Stepper) or self._alignment != "ctc":
             return self._trace(beam_search(SequencePrefixes(output, rules), rules, width))
-        return self._among_fewer_classes(output) or self._trace(self._search_frames(output))
+        return self._among_fewer_classes(output) or self._trace(self._search_frames(output, least))
 
     def _restrict(self, log_probabilities: np.ndarray) -> np.ndarray:
         restricted = np.where(self._rules.is_allowed, log_probabilities, -np.inf)
@@ -94,7 +97,7 @@ class Decoder:
         options = dataclasses.replace(self._options, allowlist=None)
         return Decoder(charset, "ctc", options)._decode(frames[:, kept])
 
-    def _search_frames(self, frames: np.ndarray) -> Found | None:
+    def _search_frames(self, frames: np.ndarray, least: float) -> Found | None:
         """Starts from the greedy text, which on most crops leaves little or nothing to search."""
         rules, prefixes, guess = self._rules, CTCPrefixes(frames, self._rules), None
         ids, log_probability = prefixes.guess()
@@ -103,7 +106,7 @@ class Decoder:
             all_others = 1 - math.exp(log_probability)
             if math.exp(guess.score) > all_others:
                 return guess
-        return beam_search(prefixes, rules, self._options.width, guess)
+        return beam_search(prefixes, rules, self._options.width, guess, least)
 
     def _trace(self, found: Found | None) -> Reading:
         if found is None:

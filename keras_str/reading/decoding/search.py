@@ -20,15 +20,19 @@ class Found(NamedTuple):
 
 
 def beam_search(
-    prefixes: Prefixes, rules: Rules, width: int, best: Found | None = None
+    prefixes: Prefixes,
+    rules: Rules,
+    width: int,
+    best: Found | None = None,
+    least: float = -math.inf,
 ) -> Found | None:
-    """The best text found, or `best` if none beats it.
+    """The best text found, or `best` if none beats it and the `least` score.
 
     A text is never likelier than its prefix, so a prefix that cannot beat `best` is safe to drop.
     If the beam may have lost a better word of a lexicon, the search runs again, far wider.
     """
     start, texts = prefixes, [""]
-    floor, lost = best.score if best else -math.inf, -math.inf
+    floor, lost = max(best.score if best else least, least), -math.inf
     while True:
         for place, ended in enumerate(prefixes.scores[:, 0].tolist()):
             if ended > floor and rules.accepts(texts[place]):
@@ -48,7 +52,7 @@ def beam_search(
                 kept[candidate] = text
         if not kept:
             is_unsure = rules.lexicon and lost > floor and width < _WIDEST
-            return beam_search(start, rules, _WIDEST, best) if is_unsure else best
+            return beam_search(start, rules, _WIDEST, best, least) if is_unsure else best
         parents, choices = np.divmod(list(kept), len(rules.characters))
         prefixes, texts = prefixes.extend(parents, rules.classes[choices]), list(kept.values())
 
