@@ -120,8 +120,7 @@ def _is_match(
 ) -> bool:
     """Whether a text that was forced on several words is really what they say.
 
-    It must leave out no letter or digit, and must not merely run together words that match alone.
+    It must not merely run together words that match alone.
     """
-    is_whole = sum(map(str.isalnum, text)) >= sum(map(str.isalnum, "".join(seen)))
     is_needed = len(text.split()) == len(seen) or all(alone < 0.5 for _, alone in singles)
-    return confidence > 0.5 and is_whole and is_needed
+    return confidence > 0.5 and is_needed

@@ -220,3 +220,31 @@ def test_a_match_does_not_count_the_outer_spaces_that_a_reading_loses():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         decoder(**options)
+
+
+@pytest.mark.parametrize(
+    ("seen", "options", "text"),
+    [
+        ("_1_2_3_", {"pattern": r"1\d"}, ("12", "13")),
+        ("_c_a_t_s_", {"lexicon": ["cat"]}, ("cat",)),
+        ("_A_1_2_", {"allowlist": "digits"}, ("12",)),
+        ("_5_._2_", {"pattern": "52"}, ("52",)),
+    ],
+)
+def test_a_character_that_is_left_out_costs_its_confidence(seen, options, text):
+    columns = [{char: 0.99, "_": 0.01} if char != "_" else char for char in seen]
+    reading = decoder("ascii", **options)(frames(*columns))
+    assert reading.text in text
+    assert reading.confidence == pytest.approx(0.01, abs=0.001)
+
+
+@pytest.mark.parametrize("seen", ["_A_ _1_", "_A_-_1_", "_A_1_._"])
+def test_a_pattern_may_leave_out_a_space_or_a_mark(seen):
+    reading = decoder("ascii", pattern=r"A\d")(frames(*seen))
+    assert (reading.text, reading.confidence) == ("A1", pytest.approx(1))
+
+
+def test_a_search_gives_up_on_texts_below_the_least_score():
+    output, digit = frames("_", {"l": 0.99, "1": 0.01}, "_"), decoder("ascii", pattern=r"\d")
+    assert digit(output, least=math.log(0.009)).text == "1"
+    assert digit(output, least=math.log(0.011)).warning == NOTHING_FITS

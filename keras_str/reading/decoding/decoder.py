@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import regex
 
 from keras_str.reading.decoding.greedy import DecodedPath, follow, greedy
 from keras_str.reading.decoding.prefixes import CTCPrefixes, SequencePrefixes
@@ -23,6 +24,8 @@ from keras_str.text.look_alikes import unmixed
 # A log-probability that is too low for the word prior to make up, and too low to alter a sum.
 _HOPELESS = -14.0
 _CLASSES_A_FRAME = 8
+# A text may leave out a space or a mark, as a plate's pattern does, but no decimal point.
+_NEEDED = regex.compile(r"[\p{L}\p{M}\p{N}]|(?<=\d)[.,](?=\d)")
 
 
 class Decoder:
@@ -46,7 +49,11 @@ class Decoder:
 
         A search of CTC frames gives up on texts whose log-probability is below `least`.
         """
-        reading, options = self._decode(output, least), self._options
+        options = self._options
+        if isinstance(output, np.ndarray) and options.allowlist:
+            reading = self._decode_allowed(output, least)
+        else:
+            reading = self._decode(output, least)
         seen = reading.text
         if not (options.lexicon or options.pattern or options.allowlist):
             seen = unmixed(seen, self._charset.characters)
@@ -60,24 +67,25 @@ class Decoder:
         rules, width = self._rules, self._options.width
         if rules.pattern:
             rules.pattern.start_crop()
-        if isinstance(output, np.ndarray) and self._options.allowlist:
-            output = self._restrict(output)
         if isinstance(output, np.ndarray) and not self._options.searches:
             return self._spell(greedy(output, self._alignment))
         if isinstance(output, Stepper) or self._alignment != "ctc":
             return self._trace(beam_search(SequencePrefixes(output, rules), rules, width))
         return self._among_fewer_classes(output) or self._trace(self._search_frames(output, least))
 
-    def _restrict(self, log_probabilities: np.ndarray) -> np.ndarray:
+    def _decode_allowed(self, log_probabilities: np.ndarray, least: float) -> Reading:
         restricted = np.where(self._rules.is_allowed, log_probabilities, -np.inf)
-        if self._alignment == "ctc":
-            # If only digits are allowed, "12-34" should read as "1234". So a banned punctuation
-            # mark counts as a blank, and is not replaced by the likeliest digit.
-            marks = log_probabilities[:, self._rules.is_mark & ~self._rules.is_allowed]
-            chances = np.exp(marks, dtype=np.float64).sum(1)
-            with np.errstate(divide="ignore"):
-                restricted[:, 0] = np.logaddexp(restricted[:, 0], np.log(chances))
-        return restricted
+        if self._alignment != "ctc":
+            return self._decode(restricted, least)
+        # If only digits are allowed, "12-34" should read as "1234". So a banned punctuation mark
+        # counts as a blank, and is not replaced by the likeliest digit.
+        marks = log_probabilities[:, self._rules.is_mark & ~self._rules.is_allowed]
+        chances = np.exp(marks, dtype=np.float64).sum(1)
+        with np.errstate(divide="ignore"):
+            restricted[:, 0] = np.logaddexp(restricted[:, 0], np.log(chances))
+        reading = self._decode(restricted, least)
+        most = self._over_seen(greedy(log_probabilities, "ctc"), np.exp(restricted.max(1)))
+        return dataclasses.replace(reading, confidence=min(reading.confidence, most))
 
     def _among_fewer_classes(self, frames: np.ndarray) -> Reading | None:
         """Decodes without the classes that no frame gives a chance, if most are such.
@@ -113,13 +121,15 @@ class Decoder:
             return Reading("", 0.0, warning=NOTHING_FITS)
         original = found.prefixes.evidence(found.place)
         merged, ids = self._rules.merged(original), self._charset.encode(found.text)
-        path = merged.argmax(-1)
+        path, most = merged.argmax(-1), 1.0
         if self._alignment != "ctc":
             path = np.array([*ids, 0])
-        elif follow(merged, path, "ctc").ids.tolist() != ids:
+        elif (seen := follow(merged, path, "ctc")).ids.tolist() != ids:
             path = align(merged, ids)
+            most = self._over_seen(seen, np.exp(merged[np.arange(len(path)), path]))
         if self.lexicon:
-            return _as_listed(self.lexicon, found.text, follow(merged, path, self._alignment))
+            listed = follow(merged, path, self._alignment).at_most(most)
+            return _as_listed(self.lexicon, found.text, listed)
         # Give each character back the case that the network finds likelier.
         starts = np.arange(len(path))
         if self._alignment == "ctc":
@@ -127,7 +137,16 @@ class Decoder:
         peaks = np.maximum.reduceat(original, starts)
         members = self._rules.likeliest_members(peaks, path[starts])
         path = np.repeat(members, np.diff(starts, append=len(path)))
-        return self._spell(follow(original, path, self._alignment))
+        return self._spell(follow(original, path, self._alignment).at_most(most))
+
+    def _over_seen(self, seen: DecodedPath, chosen: np.ndarray) -> float:
+        """Another path's confidence over the frames of the characters that were `seen`.
+
+        A path's own runs count with their peaks, so by themselves they hide what it leaves out.
+        """
+        frames = np.rint(seen.spans * len(chosen)).astype(int)
+        needed = _NEEDED.finditer(self._charset.decode(seen.ids.tolist()))
+        return math.prod(float(chosen[slice(*frames[found.start()])].max()) for found in needed)
 
     def _spell(self, decoded: DecodedPath) -> Reading:
         text = self._charset.decode(decoded.ids.tolist())

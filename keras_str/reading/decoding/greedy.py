@@ -16,6 +16,9 @@ class DecodedPath(NamedTuple):
     confidence: float
     spans: np.ndarray = np.empty((0, 2))
 
+    def at_most(self, confidence: float) -> "DecodedPath":
+        return self._replace(confidence=min(self.confidence, confidence))
+
 
 def greedy(log_probabilities: np.ndarray, alignment: str) -> DecodedPath:
     """Decodes [steps, classes] under the head's alignment, "ctc" or "sequence"."""
