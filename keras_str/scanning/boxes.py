@@ -179,11 +179,13 @@ def plainness(pixels: Array, boxes: Boxes) -> Array:
 
 
 def probed(pixels: Array, boxes: Boxes) -> Array:
-    """[boxes, rows, columns]: a small grey picture of each of one or more boxes."""
+    """[boxes, rows, columns]: a small grey picture of each of one or more boxes, less its mean."""
     levels, columns = _GRID
     points = ops.arange(float(levels * columns))
     along, across = (points % columns + 0.5) / columns, (points // columns + 0.5) / levels
-    return ops.reshape(_greys(pixels, boxes, along, across), [-1, levels, columns])
+    greys = _greys(pixels, boxes, along, across)
+    mean = ops.sum(greys, 1)[:, None] / (levels * columns)
+    return ops.reshape(greys - mean, [-1, levels, columns])
 
 
 def cut_out(pixels: Array, box: Boxes, least_rows: float = 0.0) -> Array:

@@ -4,16 +4,28 @@ from collections.abc import Callable
 
 from keras_str.scanning.boxes import Boxes, first_met, probed, rotated
 from keras_str.scanning.neighbours import LEADING
-from keras_str.scanning.ops import Array, changes, indices, mapped, numbered, only, ops, rows
+from keras_str.scanning.ops import (
+    FAR,
+    Array,
+    changes,
+    indices,
+    mapped,
+    numbered,
+    only,
+    ops,
+    rows,
+    tally,
+)
 from keras_str.scanning.ordered import Ordered
 from keras_str.scanning.phrases import PROSE, RAGGED
 from keras_str.scanning.spelling import Spelled
 
 _MOST_LINES = 8
+_LEAST_WIDTH, _FULL_LINE = 0.18, 0.7  # As shares of the notch, and of the line under it.
 _QUOTES = "[\"'«¡¿]"
 _LETTERS = "".join(map(chr, range(0x500)))  # Latin, Greek and Cyrillic share many capitals.
 # These match an initial, a space and the word after it.
-_RULE = r"^I \p{Lu}\p{Ll}"  # A form's rule reads as an "I".
+_RULE = r"^[IOVX] \p{Lu}\p{Ll}"  # A rule or an icon reads as an "I", "O" or "X".
 _TWO_WORDS = r"[1-9] | \p{Lu}\p{Ll}|[AI] \p{Latin}{2}"
 
 
@@ -53,7 +65,7 @@ def _notches(words: Boxes, line: Array) -> tuple[Boxes, Array]:
     """The empty places before two or more indented lines, and the word at the top of each."""
     first = ops.nonzero(changes(line))
     starts = rows(words.at(-words.length / 2), first)
-    is_long = ops.sums(words.length / words.height, *numbered(changes(line))) > PROSE / 2
+    lengths = ops.sums(words.length, *numbered(changes(line)))
     # Each row compares a line, which may lie under a notch, with the lines before it.
     steps, own = ops.arange(_MOST_LINES) + 1, mapped(lambda values: values[:, None], starts)
     above = rows(starts, ops.maximum(indices(first)[:, None] - steps, 0))
@@ -64,6 +76,14 @@ def _notches(words: Boxes, line: Array) -> tuple[Boxes, Array]:
     is_flush = (indents > indent[:, None] / 2) & (indents < 1.5 * indent[:, None] + own.height)
     is_even = abs(pitches - leading[:, None]) < leading[:, None] / 3
     depth = ops.argmin(ops.whole(is_flush & is_even), 1)
+
+    # A short word such as "I" was taken for a piece, so its line seems to be indented further.
+    least = ops.min(ops.where(steps <= depth[:, None], indents, FAR), 1)
+    indent = ops.where(indent - least > RAGGED * starts.height, least, indent)
+    # A paragraph has a full line beside its capital. A name and a date beside an avatar are short.
+    ends = (ops.take(lengths, ops.maximum(indices(first) - up, 0)) for up in (1, depth))
+    is_full = ops.maximum(*ends) + indent > _FULL_LINE * lengths
+    is_long = is_full & (lengths > PROSE / 2 * starts.height)
 
     rise = ops.sum(pitches * ops.number(steps <= depth[:, None]), 1)
     x, y = rotated(indent / 2, -(rise + leading) / 2, starts.angle)
@@ -79,7 +99,10 @@ def _hold_one_shape(pixels: Array, notches: Boxes) -> Array:
     """Whether there is ink at every level. A list's markers can read as an "E", but leave gaps."""
     tones = probed(pixels, notches._replace(thickness=0.6 * notches.thickness))
     contrasts = ops.max(tones, 2) - ops.min(tones, 2)
-    return ops.min(contrasts, 1) > ops.max(contrasts, 1) / 3
+    # A quotation's bar takes up less of its indent than even an "I" does.
+    is_ink = ops.max(abs(probed(pixels, notches)), 1) > ops.max(contrasts, 1)[:, None] / 3
+    is_wide = tally(is_ink, 1) > _LEAST_WIDTH * ops.number(ops.shape(tones)[2])
+    return is_wide & (ops.min(contrasts, 1) > ops.max(contrasts, 1) / 3)
 
 
 def _prefixed(page: Ordered, initials: Ordered, word: Array) -> Ordered:

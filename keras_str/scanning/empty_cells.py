@@ -26,21 +26,26 @@ from keras_str.scanning.spelling import Spelled
 _NEAR_LINES = [-1, 1, -2, 2, -3, 3]
 _WIDEST_LEADING, _SPECK = 3.0, 0.13  # In heights of the text.
 _MOST_CELLS = 4000  # Each is compared with all the others.
-_NUMBER, _SURE_NUMBER = "^[0-9.,]*[02-9][0-9.,]*$", 0.95  # An upright rule reads as a sure "1".
+_NUMBER, _SURE = "^[0-9.,]*[02-9][0-9.,]*$", 0.95  # An upright rule reads as a sure "1".
 _INK = 48  # In grey levels from the mean.
 
 
 def with_overlooked_cells(
-    page: Ordered, pixels: Array, read: Callable[[Boxes], Spelled], least: float
+    page: Ordered, pixels: Array, read: Callable[[Boxes], Spelled], least: float, found: Boxes
 ) -> Ordered:
-    """Adds the dashes and numbers that are read in empty cells with the `least` confidence."""
+    """Adds the dashes and numbers that are read in empty cells with the `least` confidence.
+
+    `found` holds the detector's boxes.
+    """
     cells, lines, senses = _empty_cells(page.box, page.line)
 
     def added() -> Ordered:
         marks, is_mark = _marks(pixels, cells)
         box, line, sense = only((marks, lines, senses), is_mark & (first_met(marks, page.box) < 0))
         seen = read(box)
-        is_number = (ops.count(seen.text, _NUMBER) > 0) & (seen.confidence > _SURE_NUMBER)
+        # A number may be only the part of a rejected word that lies in the cell.
+        is_whole = first_met(box, found, lambda own: found.length > ops.take(box.length, own)) < 0
+        is_number = is_whole & (ops.count(seen.text, _NUMBER) > 0) & (seen.confidence > _SURE)
         is_kept = (is_number | (seen.text == "-")) & (seen.confidence >= least)
         new, sense = only((Ordered(seen.text, seen.confidence, box, line), sense), is_kept)
         own, way = mapped(lambda values: values[:, None], (new, sense))
@@ -81,8 +86,7 @@ def _empty_cells(words: Boxes, line: Array) -> tuple[Boxes, Array, Array]:
 def _marks(pixels: Array, cells: Boxes) -> tuple[Boxes, Array]:
     """A box around the ink half way up each cell, and whether it has any that ends inside it."""
     tones = probed(pixels, cells._replace(thickness=0.55 * cells.thickness))
-    ground = ops.sum(ops.sum(tones, 2), 1) / ops.number(ops.shape(tones)[1] * ops.shape(tones)[2])
-    is_ink = ops.max(abs(tones - ground[:, None, None]), 1) > _INK
+    is_ink = ops.max(abs(tones), 1) > _INK
     columns = ops.number(ops.shape(tones)[2])
     along = (ops.arange(columns) + 0.5) / columns - 0.5
     left = ops.min(ops.where(is_ink, along, FAR), 1)

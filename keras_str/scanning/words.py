@@ -147,12 +147,14 @@ class WordReader:
         kept = ops.sum(words.box.length / words.box.height)
         unordered = Ordered(words.text, words.confidence, words.box, words.piece)
         text, confidence, box, line = ops.cond(
-            ops.size(words.piece) > 0, lambda: self._ordered(pixels, words), lambda: unordered
+            ops.size(words.piece) > 0,
+            lambda: self._ordered(pixels, words, boxes),
+            lambda: unordered,
         )
         corners, unread = (clip(part.corners(), 0.0, size) for part in (box, unread))
         return Scanned(text, confidence, corners, line, unread, lost > kept + PROSE)
 
-    def _ordered(self, pixels: Array, words: Words) -> Ordered:
+    def _ordered(self, pixels: Array, words: Words, boxes: Boxes) -> Ordered:
         """One or more words in reading order, with what their layout shows to be missing."""
         backwards, letters = (ops.count(words.text, kind) for kind in (_RIGHT_TO_LEFT, r"\pL"))
         direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
@@ -160,7 +162,7 @@ class WordReader:
         page = Ordered(*rows((words.text, words.confidence, words.box), order), line)
         least = max(self.settings.min_confidence or 0, 0.5)
         page = with_drop_capitals(page, pixels, self.read_words, least)
-        return with_overlooked_cells(page, pixels, self.read_words, least)
+        return with_overlooked_cells(page, pixels, self.read_words, least, boxes)
 
     def _read_page(self, found: Found) -> Words:
         """Reads each piece the way up that scores better.

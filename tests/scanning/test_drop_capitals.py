@@ -52,7 +52,7 @@ def test_an_initial_is_written_in_its_words_alphabet(draw_paragraph):
     assert keras_str.Scanner(language="ru").scan(image).words[0].text == "Тишина"
 
 
-@pytest.mark.parametrize("mark", ["nothing", "bullets", "check boxes", "picture"])
+@pytest.mark.parametrize("mark", ["nothing", "bullets", "check boxes", "bar", "picture"])
 def test_other_indents_get_no_letter(scanner, draw_paragraph, mark):
     lines = ["the boats came in that day", *REST]
     image = draw_paragraph("  ", lines)
@@ -60,6 +60,8 @@ def test_other_indents_get_no_letter(scanner, draw_paragraph, mark):
         ImageDraw.Draw(image).circle((105, 93 + 28 * row), 3, 0)
     for row in range(3 * (mark == "check boxes")):
         ImageDraw.Draw(image).rectangle((90, 85 + 28 * row, 105, 100 + 28 * row), None, 0)
+    if mark == "bar":
+        ImageDraw.Draw(image).rectangle((64, 82, 66, 160), 0)
     if mark == "picture":
         ImageDraw.Draw(image).rectangle((60, 82, 115, 156), 90)
     assert scanner.scan(image).text.replace("• ", "").splitlines() == lines
@@ -70,3 +72,15 @@ def test_a_lists_marker_stays_a_word(scanner, draw_paragraph, marker):
     image = draw_paragraph("   ", ["the boats came in that day", *REST], depth=2)
     ImageDraw.Draw(image).text((60, 100), marker, 0, font_size=22, anchor="ls")
     assert scanner.scan(image).lines[0].text == f"{marker} the boats came in that day"
+
+
+@pytest.mark.parametrize("short", ["I", "12", "UK"])
+def test_a_short_word_beside_an_initial_is_kept(scanner, draw_paragraph, short):
+    lines = ["he boats came in that day and", REST[0], f"{short} went down to the water", *REST[2:]]
+    page = scanner.scan(draw_paragraph("T", lines))
+    assert page.text.splitlines() == ["T" + lines[0], *lines[1:]]
+
+
+def test_a_letter_beside_a_name_and_a_date_is_not_joined(scanner, draw_paragraph):
+    page = scanner.scan(draw_paragraph("M", ["keeper_42", "2 hours ago", *REST], depth=2))
+    assert "keeper_42" in page.text.split() and "2 hours ago" in page.text

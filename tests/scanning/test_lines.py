@@ -134,6 +134,8 @@ def test_a_words_box_holds_a_wide_first_letter(scanner):
         ({"pattern": "[A-Z]{2}[0-9]{2} [A-Z]{3}"}, ["KT58 WPD"]),
         ({"pattern": "[A-Z]{2}[0-9]{2}[A-Z]{3}"}, ["KT58WPD"]),
         ({"pattern": "[0-9]+"}, ["14", "25"]),
+        ({"pattern": "street|[0-9]"}, []),
+        ({"pattern": r"\S+@\S+"}, []),
         ({"lexicon": ["New York", "over", "all", "overall"]}, ["over", "all", "New York"]),
     ],
 )
