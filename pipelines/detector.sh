@@ -12,11 +12,11 @@ work=${2:?give a folder to work in}
 flags=("${@:3}")
 here=$(dirname "$0")
 "$here/fonts.sh" "$work/fonts"
-photos=synth,$scenes/ic15/Label.txt,$scenes/totaltext/Label.txt
+photos=synth,$scenes/ic15/Label.txt,$scenes/totaltext/Label.txt fonts=$work/fonts
 
 stage() {
   keras-str train "--flagfile=$here/../flags/detector_en.flags" "--model_dir=$work/detector_$1" \
-    "--train_data=$photos" "--synth_fonts=$work/fonts" "${@:2}" "${flags[@]}"
+    "--train_data=$photos" "--synth_fonts=$fonts" "${@:2}" "${flags[@]}"
 }
 
 stage 1 --steps=4160
@@ -42,9 +42,8 @@ python "$here/label_words.py" pdfs "$work/pdfs" "$share"/R/doc/manual/{R-intro,r
   "$share"/debian-reference/*.en.pdf "$share"/developers-reference/*.pdf \
   "$share"/doc/{asymptote/asy{mptote,RefCard},bash/bash,gnuplot/gnuplot,maxima-doc/maximabook*}.pdf
 python "$here/label_words.py" receipts "$work/receipts" "$scenes/receipts/Label.txt"
-pages=(--batch_size=16 --schedule=linear --learning_rate=0.0015 --warmup_steps=50
-  "--train_data=$photos,$work/pdfs/Label.txt,$work/receipts/Label.txt"
-  "--synth_fonts=$work/fonts,$work/script_fonts")
+photos+=,$work/pdfs/Label.txt,$work/receipts/Label.txt fonts+=,$work/script_fonts
+pages=(--batch_size=16 --schedule=linear --learning_rate=0.0015 --warmup_steps=50)
 stage 5 "--init_from=$work/detector_4/last.keras" "${pages[@]}" --seed=5 --steps=4000 \
   --validate_every=4000 --source_weights=40,23,17,9,11
 stage 6 "--init_from=$work/detector_5/last.keras" "${pages[@]}" --seed=6 --steps=8000 \
