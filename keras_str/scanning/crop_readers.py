@@ -86,6 +86,9 @@ def _batches(widths: Sequence[int], batch_size: int) -> Iterator[list[int]]:
 
 def _steered(line: Spelled, frames: np.ndarray, reader: Reader) -> Iterator[Spelled]:
     """Decodes each word's frames again. Several words that match together come out as one."""
+    if reader.options.pattern:  # In prose, a match stands among brackets, quotes and commas.
+        marks = frames[:, reader.decoder.marks].max(1, initial=-np.inf)
+        frames = np.column_stack([np.logaddexp(frames[:, 0], marks - 2), frames[:, 1:]])
     # There are many runs of words to try. Without the unlikely characters, most fail at once.
     likely = frames.copy()
     if " " in reader.charset:  # A pattern may leave out a space.

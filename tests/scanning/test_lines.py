@@ -147,6 +147,20 @@ def test_a_pattern_or_a_lexicon_matches_across_words(scanner, options, found):
     assert (page.unread, page.warning) == ((), None)
 
 
+@pytest.mark.parametrize(
+    ("pattern", "found"),
+    [
+        (r"\d+\.\d\d", ["47.00", "1.35"]),
+        (r"\$?\d+\.\d\d", ["$47.00", "1.35"]),
+        (r"\w+@\w+\.org", ["desk@example.org"]),
+        (r"\d+", ["12"]),
+    ],
+)
+def test_a_pattern_finds_its_match_among_punctuation(scanner, pattern, found):
+    lines = ["it cost ($47.00), or (1.35) each", 'write to ("desk@example.org"), room 12.']
+    assert [word.text for word in scanner.scan(typeset(lines), pattern=pattern).words] == found
+
+
 @pytest.mark.parametrize("angle", [0, 90, 180, 270])
 def test_a_recogniser_that_turns_crops_by_itself_keeps_a_turned_pages_order(reader, angle):
     class Server:

@@ -38,7 +38,7 @@ class Decoder:
     def __init__(self, charset: Charset, alignment: str, options: Options) -> None:
         self._charset, self._alignment, self._options = charset, alignment, options
         self._rules = Rules(charset, options)
-        self.lexicon = self._rules.lexicon
+        self.lexicon, self.marks = self._rules.lexicon, self._rules.is_mark
 
     def __reduce__(self) -> tuple[type, tuple[Charset, str, Options]]:
         # The rules hold closures, which cannot be pickled but can be made again.
