@@ -202,3 +202,9 @@ def test_the_shipped_model_reads_most_of_the_ten_photos(shipped, real_data):
     photos = sorted((real_data / "formats/photos").glob("demo_*"), key=lambda p: (len(p.stem), p))
     read = [re.sub("[^a-z]", "", r.text.lower()) for r in shipped.read(photos)]
     assert sum(a == b for a, b in zip(read, texts.lower().split(), strict=True)) > 5
+
+
+@pytest.mark.parametrize("text", ["37 km", "2450 kWh"])
+def test_a_part_that_fits_a_pattern_is_given_but_doubted(draw, text):
+    reading = keras_str.open_exported("base_en").read(draw(text), pattern=r"\d+")
+    assert reading.text == text.split()[0] and reading.confidence < 0.1

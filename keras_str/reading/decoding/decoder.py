@@ -26,6 +26,7 @@ _HOPELESS = -14.0
 _CLASSES_A_FRAME = 8
 # A text may leave out a space or a mark, as a plate's pattern does, but no decimal point.
 _NEEDED = regex.compile(r"[\p{L}\p{M}\p{N}]|(?<=\d)[.,](?=\d)")
+_PARTIAL = 0.01  # With less, "37" of "37 km" would lose to the crop's reading upside down.
 
 
 class Decoder:
@@ -146,7 +147,8 @@ class Decoder:
         """
         frames = np.rint(seen.spans * len(chosen)).astype(int)
         needed = _NEEDED.finditer(self._charset.decode(seen.ids.tolist()))
-        return math.prod(float(chosen[slice(*frames[found.start()])].max()) for found in needed)
+        peaks = (float(chosen[slice(*frames[found.start()])].max()) for found in needed)
+        return max(math.prod(peaks), _PARTIAL)
 
     def _spell(self, decoded: DecodedPath) -> Reading:
         text = self._charset.decode(decoded.ids.tolist())
