@@ -92,7 +92,7 @@ def _warp(photo: Image.Image, corners: np.ndarray) -> Image.Image:
     end = np.clip(np.ceil(corners.max(0)) + 1, start + 1, size)
     if width * height > MAX_PIXELS or max(width, height, *(end - start)) > _MAX_SIDE:
         raise SampleError("box too large", f"{width}x{height}")
-    part = np.asarray(photo.crop((*start, *end)))
+    part = np.asarray(photo.crop((*start.tolist(), *end.tolist())))
     upright = np.array([[0, 0], [width, 0], [width, height], [0, height]])
     # Corners lie on the edges of pixels, and OpenCV counts from their centres.
     source, target = ((points - 0.5).astype(np.float32) for points in (corners - start, upright))

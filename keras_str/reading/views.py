@@ -104,7 +104,7 @@ class CropViews:
             rgb = dataclasses.replace(settings, channels=3).resize(image, upright.shape[:2])
             pixels, helps = second_looks.colour_contrast(rgb, upright)
             return View(look, aspect, [pixels]) if helps else None
-        cut, helps = second_looks.find_gap(upright, image.height)
+        cut, helps = map(int, second_looks.find_gap(upright, image.height))  # For Pillow's `crop`.
         boxes = (0, 0, image.width, cut), (0, cut, image.width, image.height)
         return View(look, aspect, [settings.fit(image.crop(b)) for b in boxes]) if helps else None
 
