@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import keras
 import numpy as np
@@ -77,17 +77,18 @@ def to_litert(model: keras.Model, quantize: bool) -> bytes:
     converter = tf.lite.TFLiteConverter.from_concrete_functions([function])
     converter.optimizations = [tf.lite.Optimize.DEFAULT] if quantize else []
     try:
-        converted = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
+        # The schema's types make every field optional, and leave out the arrays that it takes.
+        converted: Any = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
     except Exception as error:
         raise _refusal(model, "LiteRT", r"'tf\.(\w+)'", error) from error
     # LiteRT initialises a dynamic dimension to 1, which is too small for the network. Set it to the
     # default input size instead.
     graph = converted.subgraphs[0]
     graph.tensors[graph.inputs[0]].shape = np.array([1, *model.preprocessing.shape], np.int32)
-    buffer, entry = schema.BufferT(), schema.MetadataT()
-    buffer.data = np.frombuffer(metadata.describe(model.reader).encode(), np.uint8)
+    entry = schema.MetadataT()
     entry.name, entry.buffer = metadata.KEY, len(converted.buffers)
-    converted.buffers.append(buffer)
+    converted.buffers.append(schema.BufferT())
+    converted.buffers[-1].data = np.frombuffer(metadata.describe(model.reader).encode(), np.uint8)
     converted.metadata = [*(converted.metadata or []), entry]
     return bytes(flatbuffer_utils.convert_object_to_bytearray(converted))
 
