@@ -3,26 +3,32 @@
 ocrmypdf --plugin keras_str.ocrmypdf in.pdf searchable.pdf
 """
 
+import dataclasses
 import functools
 import logging
+import math
 import threading
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import ocrmypdf
 from ocrmypdf import BadArgsError, OcrEngine, OrientationConfidence, hookimpl
 from ocrmypdf.builtin_plugins import tesseract_ocr
+from ocrmypdf.fpdf_renderer import renderer
 from ocrmypdf.imageops import calculate_downsample, downsample_image
+from packaging.version import Version
 from PIL import Image
 
 from keras_str.errors import InputError
 from keras_str.images.loading import MAX_PIXELS
 from keras_str.scanning import hocr
-from keras_str.scanning.page import Page, shortcomings
+from keras_str.scanning.page import Line, Page, Word, shortcomings
 from keras_str.scanning.scanner import Scanner
+from keras_str.text.bidi import has_right_to_left
 from keras_str.text.languages import language_code
-from keras_str.text.scripts import LATIN, script_of
+from keras_str.text.scripts import KOREAN, LATIN, script_of
 from keras_str.version import __version__
 
 _NAME = f"keras-str {__version__}"
@@ -67,7 +73,8 @@ class Engine(OcrEngine):
             _log.warning(message)
         with Image.open(input_file) as image:
             dpi = round(image.info["dpi"][0])
-        parts = hocr.START, hocr.page_element(page, input_file.name, dpi), hocr.END
+        layer = dataclasses.replace(page, lines=tuple(map(_keeping_spaces, page.lines)))
+        parts = hocr.START, hocr.page_element(layer, input_file.name, dpi), hocr.END
         output_hocr.write_text("\n".join(parts), encoding="utf-8")
         output_text.write_text(f"{page.text}\n", encoding="utf-8")
 
@@ -79,6 +86,8 @@ class Engine(OcrEngine):
 @hookimpl
 def initialize(plugin_manager: Any) -> None:
     """Takes out the check that Tesseract is installed. OCRmyPDF needs its plug-in's other hooks."""
+    # Shaped glyphs put control characters into Indic words. Invisible text needs no shaping.
+    renderer._needs_complex_shaping = lambda text: False
     if plugin_manager.is_registered(tesseract_ocr):
         plugin_manager.unregister(tesseract_ocr)
         hooks = {name: getattr(tesseract_ocr, name) for name in ("register_options", "add_options")}
@@ -87,6 +96,8 @@ def initialize(plugin_manager: Any) -> None:
 
 @hookimpl
 def check_options(options: Any) -> None:
+    if Version(ocrmypdf.__version__) < Version("17.13"):
+        raise BadArgsError("keras-str needs OCRmyPDF 17.13 or later. Earlier ones can lose words.")
     try:
         _scanner(*options.languages)
     except InputError as error:
@@ -116,6 +127,22 @@ def _scanner(*languages: str) -> Scanner:
 def _scan(image: Path, options: Any) -> Page:
     with _ONE_AT_A_TIME:
         return _scanner(*options.languages).scan(image)
+
+
+def _keeping_spaces(line: Line) -> Line:
+    """OCRmyPDF writes no space before a word that lies further left, nor between Korean words."""
+    boxes = hocr.parted(np.array([word.box for word in line.words], float))
+    words: list[Word] = []
+    for number in np.argsort(boxes[:, 0] @ (boxes[0, 1] - boxes[0, 0])):
+        text, box = line.words[number].text, boxes[number]
+        if has_right_to_left(text):  # Its space comes first, and must fit into its box.
+            box[1:3] += (box[[0, 3]] - box[1:3]) / (len(text) + 1)
+        is_close = words and math.dist(words[-1].box[1], box[0]) < math.dist(*box[1:3])
+        if is_close and KOREAN.has(words[-1].text[-1]) and KOREAN.has(text[0]):
+            last = words.pop()
+            text, box[[0, 3]] = f"{last.text} {text}", last.box[::3]
+        words.append(Word(text, line.words[number].confidence, tuple(map(tuple, box))))
+    return Line(tuple(words))
 
 
 def _angles(page: Page) -> np.ndarray:

@@ -23,6 +23,7 @@ START = f"""\
 END = "</body>\n</html>"
 
 _DESCENT = 0.2  # The share of a word's box that lies below its baseline.
+_SPACE = 0.25  # The least gap between words' boxes, as a share of their line's height.
 
 
 def page_element(page: Page, name: str, dpi: int | None = None) -> str:
@@ -36,17 +37,35 @@ def page_element(page: Page, name: str, dpi: int | None = None) -> str:
 
 def _line_element(line: Line) -> str:
     """A line in a paragraph of its own: a page has none, and programs that read hOCR need them."""
+    boxes = np.array([word.box for word in line.words], float)
     words = "".join(
-        f'<span class="ocrx_word" title="{_bbox(np.array(word.box))}; '
+        f'<span class="ocrx_word" title="{_bbox(box)}; '
         f'x_wconf {round(100 * word.confidence)}">{html.escape(word.text)}</span>{gap}'
-        for word, gap in zip(line.words, gaps(line), strict=True)
+        for word, box, gap in zip(line.words, parted(boxes), gaps(line), strict=True)
     )
-    boxes = np.array([word.box for word in line.words])
     is_right_to_left = 2 * sum(has_right_to_left(word.text) for word in line.words) > len(boxes)
     return (
         f'<p class="ocr_par" dir="{"rtl" if is_right_to_left else "ltr"}" title="{_bbox(boxes)}">'
         f'<span class="ocr_line" title="{_bbox(boxes)}; {_slant(boxes)}">{words}</span></p>'
     )
+
+
+def parted(boxes: np.ndarray) -> np.ndarray:
+    """Shortens the boxes that nearly touch. In a PDF, their words would be taken for one."""
+    points, _ = _upright(boxes)
+    order = np.argsort(points.real.mean(1))
+    starts, ends = points.real.min(1)[order], points.real.max(1)[order]
+    lacks = (_SPACE * np.ptp(points.imag, axis=1).max() + ends[:-1] - starts[1:]).clip(0)
+    shares = (np.array([[0, *lacks], [*lacks, 0]]) / 2 / (ends - starts + 1)).clip(max=1 / 3)
+    corners = shares.T[np.argsort(order)][:, [0, 1, 1, 0], None]
+    return boxes + corners * (boxes[:, [1, 0, 3, 2]] - boxes)
+
+
+def _upright(boxes: np.ndarray) -> tuple[np.ndarray, int]:
+    """A line's corners as complex numbers once its quarter turns are undone, and those turns."""
+    points = boxes @ [1, 1j]
+    turns = round(np.angle((points[:, 1] - points[:, 0]).sum()) / (np.pi / 2))
+    return points / 1j**turns, turns
 
 
 def _bbox(corners: np.ndarray) -> str:
@@ -57,9 +76,7 @@ def _bbox(corners: np.ndarray) -> str:
 
 def _slant(boxes: np.ndarray) -> str:
     """A line's quarter turns, and its baseline as it lies once they are undone."""
-    points = boxes @ [1, 1j]
-    turns = round(np.angle((points[:, 1] - points[:, 0]).sum()) / (np.pi / 2))
-    points = points / 1j**turns
+    points, turns = _upright(boxes)
     feet = ((1 - _DESCENT) * points[:, [3, 2]] + _DESCENT * points[:, :2]).ravel()
     across = np.vander(feet.real - points.real.min(), 2)
     slope, offset = np.linalg.lstsq(across, feet.imag - points.imag.max(), rcond=None)[0]

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 def write_page():
     """Writes rows of text on a blank page. Returns it, and a label for each word."""
 
-    def write(rows, size=(480, 320), height=30, corner=(30, 30)):
+    def write(rows, size=(480, 320), height=30, corner=(30, 30), space="  "):
         image, font = Image.new("RGB", size, (245, 242, 230)), ImageFont.load_default(height)
         pen, labels = ImageDraw.Draw(image), []
         for number, row in enumerate(rows):
@@ -19,7 +19,7 @@ def write_page():
                 top, bottom = min(top, y + 0.2 * height), bottom + 0.1 * height
                 corners = [[left, top], [right, top], [right, bottom], [left, bottom]]
                 labels.append({"transcription": word, "points": corners})
-                x += font.getlength(f"{word}  ")
+                x += font.getlength(word + space)
         return image, labels
 
     return write

@@ -8,6 +8,8 @@ import sys
 from xml.etree import ElementTree
 
 import numpy as np
+import ocrmypdf
+import pypdfium2
 import pytest
 from PIL import Image
 
@@ -15,6 +17,7 @@ from keras_str.evaluation.pages import compare
 from keras_str.images.loading import load_image
 from keras_str.scanning import hocr
 from keras_str.scanning.page import Line, Page, Word
+from keras_str.text.bidi import has_right_to_left, visual_order
 
 TEXTS = ["First page\nFresh bread", "Second page\nHot coffee"]
 
@@ -105,7 +108,7 @@ def test_a_line_in_hocr_has_its_baseline(corners, title):
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler-utils")
 def test_ocrmypdf_makes_a_searchable_pdf_without_tesseract(write_page, tmp_path):
     rows = ["Fresh bread daily", "Coffee and cakes", "Open every Sunday"]
-    page, labels = write_page(rows)
+    page, labels = write_page(rows, space=" ")
     skewed = page.rotate(3, Image.BICUBIC, fillcolor=page.getpixel((0, 0)))
     pages = [page, page.rotate(90, expand=True), skewed, Image.new("RGB", page.size, "white")]
     save(pages, tmp_path / "in.pdf", resolution=144, quality=95)
@@ -124,6 +127,48 @@ def test_ocrmypdf_makes_a_searchable_pdf_without_tesseract(write_page, tmp_path)
             box = [float(word.get(edge)) for edge in ("xMin", "yMin", "xMax", "yMax")]
             centre = 2 * np.reshape(box, (2, 2)).mean(0)  # A point is two pixels.
             assert centre == pytest.approx(np.mean(label["points"], 0), abs=8)
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler-utils")
+@pytest.mark.parametrize("turns", [0, 1])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "I sold a loaf for 4.50",
+        "свежий хлеб и чай",
+        "לחם טרי 25 כל יום",
+        "خبز طازج كل يوم",
+        "매일 굽는 빵 3개 있어요",
+        "अधिक क्रिया और रिश्ता",
+        "কেন্দ্রে পুরানো রঙ",
+        "தேநீர் கொடு இன்று",
+    ],
+)
+def test_words_whose_boxes_overlap_come_out_of_the_pdf_whole(text, turns, tmp_path, monkeypatch):
+    words, x = [], 0
+    for word in text.split():
+        left, right = x - 2, (x := x + 16 * len(word) + 8) + 2
+        left, right = (-right + 400, -left + 400) if has_right_to_left(text) else (left, right)
+        corners = np.array([left, right, right + 30j, left + 30j]) - 200
+        corners = corners * 1j**turns + 300 + 300j
+        words.append(Word(word, 1.0, tuple(zip(corners.real, corners.imag, strict=True))))
+    page = Page((Line(tuple(words)),), size=(600, 600))
+    monkeypatch.setattr("keras_str.ocrmypdf._scan", lambda *_: page)
+    blank, pdf = tmp_path / "in.png", tmp_path / "out.pdf"
+    Image.new("L", page.size, "white").save(blank, dpi=(150, 150))
+    ocrmypdf.ocr(blank, pdf, plugins=["keras_str.ocrmypdf"], output_type="pdf", optimize=0)
+
+    assert pypdfium2.PdfDocument(pdf)[0].get_textpage().get_text_range().split() == text.split()
+    # Poppler's words are as they are seen. Its plain text misplaces a space beside a Hebrew number.
+    by_poppler = ElementTree.fromstring(subprocess.check_output(["pdftotext", "-bbox", pdf, "-"]))
+    assert [word.text for word in by_poppler.findall(".//{*}word")] == visual_order(text).split()
+
+
+def test_an_ocrmypdf_that_loses_words_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("ocrmypdf.__version__", "17.9.1")
+    Image.new("L", (300, 300), "white").save(blank := tmp_path / "in.png", dpi=(150, 150))
+    with pytest.raises(ocrmypdf.BadArgsError, match=r"17\.13 or later"):
+        ocrmypdf.ocr(blank, tmp_path / "out.pdf", plugins=["keras_str.ocrmypdf"])
 
 
 def test_a_pages_score_counts_signs_case_and_order_but_not_typography():
