@@ -52,8 +52,9 @@ def main(_: list[str]) -> None:
     app.require(FLAGS, "output")
     output = Path(FLAGS.output)
     files.check_outputs([(output, LMDB)], [FLAGS.words], FLAGS.overwrite)
+    options = shared_flags.synth_options(FLAGS)
     generator = Generator(
-        **shared_flags.synth_options(FLAGS),
+        **options,
         charset=FLAGS.charset and resolve_charset(FLAGS.charset, FLAGS.encoding),
         height=FLAGS.height,
         max_length=FLAGS.max_length,
@@ -72,7 +73,8 @@ def main(_: list[str]) -> None:
 
     with files.atomic(output, LMDB, overwrite=FLAGS.overwrite) as path:
         write_lmdb(path, samples())
-        save_picture(contact_sheet(shown), path / SHEET_NAME, CONTACT_SHEET)
+        sheet = contact_sheet(shown, fonts=options["fonts"])
+        save_picture(sheet, path / SHEET_NAME, CONTACT_SHEET)
     if generator.passed_over:
         console.say(
             f"Texts that could not be drawn, and were replaced by others: {generator.passed_over}"

@@ -2,7 +2,7 @@
 
 import functools
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from PIL import Image, ImageDraw, ImageFont, features
 
@@ -17,16 +17,19 @@ _CAPTION_LENGTH = 80
 _GAP = 10
 
 CONTACT_SHEET = picture_kind("a contact sheet")
+_library = functools.cache(FontLibrary)
 
 
-def contact_sheet(samples: Iterable[tuple[Image.Image, str]], width: int = _WIDTH) -> Image.Image:
-    """Lays (crop, caption) pairs out in rows."""
+def contact_sheet(
+    samples: Iterable[tuple[Image.Image, str]], width: int = _WIDTH, fonts: Sequence[str] = ()
+) -> Image.Image:
+    """Lays (crop, caption) pairs out in rows. `fonts` serve where the system's lack letters."""
     placed = []
     x = y = _GAP
     for image, caption in samples:
         columns = min(max(1, round(image.width * _CROP_HEIGHT / image.height)), width - 2 * _GAP)
         caption = "".join(c if c.isprintable() else " " for c in caption[:_CAPTION_LENGTH])
-        font = caption_font(caption, 14)
+        font = caption_font(caption, 14, fonts)
         if not features.check("raqm"):  # Pillow then draws every text from left to right.
             caption = visual_order(caption)
         cell = max(columns, round(font.getlength(caption)))
@@ -42,16 +45,13 @@ def contact_sheet(samples: Iterable[tuple[Image.Image, str]], width: int = _WIDT
     return sheet
 
 
-def caption_font(caption: str, size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    """Pillow's own font, or one of the system's if the caption needs other letters."""
-    font = None if caption.isascii() else _system_fonts().pick(caption, random.Random(0))
-    if font is None:
+def caption_font(
+    caption: str, size: int, fonts: Sequence[str] = ()
+) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Pillow's own font or, if the caption needs other letters, one of the system's or `fonts`."""
+    picks = (_library(paths).pick(caption, random.Random(0)) for paths in ((), tuple(fonts)))
+    if caption.isascii() or not (font := next(filter(None, picks), None)):
         return ImageFont.load_default(size)
     # Raqm joins letters and lays out right-to-left text.
     layout = ImageFont.Layout.RAQM if features.check("raqm") else ImageFont.Layout.BASIC
     return font.face.font_variant(size=size, layout_engine=layout)
-
-
-@functools.cache
-def _system_fonts() -> FontLibrary:
-    return FontLibrary()

@@ -24,7 +24,7 @@ from keras_str.synth.writing import Writing
 from keras_str.text.charset import UNKNOWN, Charset
 from keras_str.text.languages import common_words, language_charset, language_weights
 from keras_str.text.look_alikes import LIKE_LATIN
-from keras_str.text.scripts import LATIN, Script
+from keras_str.text.scripts import LATIN, Script, telltale_letters
 
 SYNTH = "synth"
 VALIDATION_SEED = 1 << 32  # Adding this to a seed gives images that training never sees.
@@ -106,6 +106,8 @@ class Generator(Source):
             for code, weight in language_weights(language or "en").items()
         ]
         self._fonts = FontLibrary(files.listed(fonts))
+        for _, writing in self._languages:
+            self._check_fonts(writing.language)
         self._studio = Studio(height, Surfaces(files.listed(backgrounds)), self._fonts)
         self._max_length = max_length
         self._seed = seed
@@ -165,8 +167,17 @@ class Generator(Source):
             )
         return writing
 
+    def _check_fonts(self, language: str) -> None:
+        """Without a font for its letters, only a language's numbers and English words are drawn."""
+        letters = telltale_letters(language).upper()
+        if letters and not self._fonts.pick(letters, random.Random(0)):
+            raise InputError(
+                f"No font has the letters of the language {language!r}, such as {letters}. "
+                "Install one, or name it with --fonts; in training, with --synth_fonts."
+            )
+
     def _choose_uncached(self, index: int) -> tuple[str, str, Font, Style, Script, int]:
-        rng = random.Random((self._seed << 48) + index)
+        rng = random.Random((int(self._seed) << 48) + int(index))  # Not NumPy's, which overflow.
         words = by_share(self._languages, rng)
         script = words.script
         for attempt in range(_ATTEMPTS):

@@ -85,10 +85,14 @@ def script_of(language: str) -> Script:
     return _SCRIPTS.get(language, LATIN)
 
 
+def telltale_letters(language: str) -> str:
+    """What a charset or a font for a language must have. Most Latin languages need nothing."""
+    return script_of(language).sample + _OWN_LETTERS.get(language, "")
+
+
 def can_write(characters: str, language: str) -> bool:
     """Whether a charset has a language's telltale letters, in either case."""
-    needed = script_of(language).sample + _OWN_LETTERS.get(language, "")
-    return set(needed.lower()) <= set(characters.lower())
+    return set(telltale_letters(language).lower()) <= set(characters.lower())
 
 
 def without_other_scripts(characters: str, script: Script) -> str:

@@ -5,10 +5,13 @@ import unicodedata
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 import regex
 
 from keras_str import Generator, InputError
+from keras_str.fonts.library import FontLibrary
+from keras_str.images.contact_sheet import caption_font
 from keras_str.synth.writing import Writing
 from keras_str.text import ngrams
 from keras_str.text.charset import NAMED_CHARSETS, UNKNOWN, Charset
@@ -42,6 +45,24 @@ def scripts_in(text):
 )
 def test_a_charset_has_the_languages_rare_letters_and_its_own_signs(language, characters):
     assert set(characters) <= set(language_charset(language))
+
+
+@pytest.mark.parametrize("language", ["hi", "zh", "en:9,ko"])
+def test_a_language_that_no_font_can_draw_is_refused(language):
+    with pytest.raises(InputError, match=r"No font has the letters .* --synth_fonts"):
+        Generator(fonts=DEJAVU, language=language)
+
+
+def test_numpys_integers_give_the_same_samples():
+    ours, theirs = (Generator(fonts=DEJAVU, seed=seed) for seed in (70_000, np.int64(70_000)))
+    np.testing.assert_array_equal(ours.image(3), theirs.image(np.int32(3)))
+
+
+def test_a_caption_takes_a_given_font_if_the_system_has_none(monkeypatch):
+    monkeypatch.setattr("keras_str.fonts.library._SYSTEM_FOLDERS", ())
+    monkeypatch.setattr("keras_str.images.contact_sheet._library", FontLibrary)
+    assert caption_font("хлеб", 14).getname()[0] != "DejaVu Sans"
+    assert caption_font("хлеб", 14, [DEJAVU]).getname()[0] == "DejaVu Sans"
 
 
 def test_greek_has_its_final_sigma_and_no_accents_on_capitals():
