@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from keras_str.arguments import take_plain_numbers
 from keras_str.errors import InputError, check_choice
 from keras_str.text.files import read_words
 
@@ -27,6 +28,7 @@ class Options:
     plain: bool = False
 
     def __post_init__(self) -> None:
+        take_plain_numbers(self)
         width = self.beam_width
         if width is not None and not (isinstance(width, int) and 1 <= width <= MAX_BEAM_WIDTH):
             raise InputError(f"The beam width must be from 1 to {MAX_BEAM_WIDTH}, not {width!r}.")

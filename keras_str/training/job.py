@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from keras_str import files
+from keras_str.arguments import take_plain_numbers
 from keras_str.errors import InputError, check_choice
 from keras_str.models.detector_files import trains_detector
 from keras_str.models.locating import choose
@@ -135,6 +136,7 @@ class Job:
     loading_processes: int | None = None
 
     def __post_init__(self) -> None:
+        take_plain_numbers(self)
         for name in ("train_data", "real_data", "val_data", "loose_labels", "freeze"):
             object.__setattr__(self, name, files.listed(getattr(self, name)))
         if self.language is not None:

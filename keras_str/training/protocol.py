@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from keras_str.arguments import take_plain_numbers
 from keras_str.errors import InputError, check_choice
 from keras_str.text.charset import UNKNOWN_POLICIES
 
@@ -83,8 +84,7 @@ class Protocol:
     equal_shares: bool = False
 
     def __post_init__(self) -> None:
-        if hasattr(weights := self.source_weights, "tolist"):  # An array has no truth value.
-            object.__setattr__(self, "source_weights", tuple(weights.tolist()))
+        take_plain_numbers(self)
         check_choice("optimizer", self.optimizer, OPTIMIZERS)
         check_choice("augmentation", self.augmentation, AUGMENTATIONS)
         check_choice("policy for unknown characters", self.unknown_characters, UNKNOWN_POLICIES)

@@ -2,6 +2,7 @@ import dataclasses
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import keras_str
@@ -29,6 +30,14 @@ FLAGS = Path(__file__).parents[2] / "flags"
 )
 def test_table_10(charset, label):
     assert Charset(charset).fit("E-Mail:", "drop_character") == label
+
+
+def test_numpys_numbers_describe_the_same_job():
+    def settings(whole, share):
+        chosen = Protocol(steps=whole(20), learning_rate=share(0.5))
+        return keras_str.Job("run", "synth", seed=whole(3), protocol=chosen).settings()
+
+    assert settings(np.int64, np.float32) == settings(int, float)
 
 
 def test_other_characters_follow_the_policy():
