@@ -21,9 +21,9 @@ class ScanSettings:
         clear_core: From this mean, a phrase on a plain ground is text even if it cannot be read.
         sure: A word with a lower score is read again, from the detector's own boxes.
         legible: From this score, a phrase counts as read well.
-        leniency: A word is kept from the score `sure`, less this much times the share of its page
-            that reads well. In a street a doubtful word is most often a railing; on a page it
-            serves better than a hole.
+        leniency: A word is kept from the score `sure`, less this much times the share of its
+            page, or of its line, that reads well. In a street a doubtful word is most often a
+            railing; on a page it serves better than a hole.
         min_confidence: If set, a word is kept from this confidence instead.
     """
 

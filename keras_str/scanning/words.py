@@ -247,7 +247,9 @@ class WordReader:
         if settings.min_confidence is not None:
             return (words.confidence >= settings.min_confidence) & (words.text != "")
         scores = words.scores(count)
-        share = tally(scores >= settings.legible) / (ops.number(count) + 2)
+        of_page = tally(scores >= settings.legible) / (ops.number(count) + 2)
+        of_piece = means(ops.number(words.score >= settings.sure), words.piece, count)
+        share = ops.maximum(of_page, ops.take(of_piece, words.piece))
         # The shorter a word is, the less its own score says.
         own = ops.minimum(ops.count(words.text, "."), 4.0)
         worth = (own * words.score + 2 * ops.take(scores, words.piece)) / (own + 2)

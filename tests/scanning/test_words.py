@@ -61,6 +61,12 @@ def test_a_sign_is_not_read_again_out_of_its_line():
     assert scanned(line, (".", 1.0), middle_length=18) == "September - November"
 
 
+@pytest.mark.parametrize(("confidence", "middle"), [(0.55, ["to"]), (0.2, [])])
+def test_a_single_line_that_reads_well_vouches_for_a_slightly_doubtful_word(confidence, middle):
+    line = [("September", 0.99, 70), ("to", confidence, 150), ("November", 0.99, 230)]
+    assert scanned(line, ("", 0.0)).split() == ["September", *middle, "November"]
+
+
 def test_a_page_is_upside_down_though_its_clearest_word_reads_either_way():
     boxes = in_a_row([70, 230], [30, 140], [0.95, 0.6])
 
