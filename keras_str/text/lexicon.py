@@ -5,9 +5,14 @@ import functools
 import unicodedata
 from collections.abc import Iterable
 
+import regex
+
 from keras_str.errors import InputError
 from keras_str.text.charset import normalize
 from keras_str.text.encodings import plain_spaces
+
+# An accent, or a Hebrew or Arabic vowel point, can be left off a word. An Indic vowel sign cannot.
+_OPTIONAL = regex.compile(r"[^\p{L}\p{M}\p{N}]|(?=\p{M})[\p{Inherited}\p{Hebrew}\p{Arabic}]")
 
 
 class Lexicon:
@@ -17,7 +22,7 @@ class Lexicon:
     key, the first is kept.
 
     Attributes:
-        left_out: The words with a letter or digit that the alphabet lacks.
+        left_out: The words with a letter, digit or vowel sign that the alphabet lacks.
         characters: Those that the keys use.
     """
 
@@ -57,4 +62,4 @@ def _spell(char: str, alphabet: frozenset[str]) -> str | None:
         for cased in (form, form.lower(), form.upper(), form.casefold()):
             if alphabet.issuperset(cased):
                 return cased
-    return None if char.isalnum() else ""
+    return "" if _OPTIONAL.match(char) else None

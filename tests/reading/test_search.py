@@ -248,3 +248,16 @@ def test_a_search_gives_up_on_texts_below_the_least_score():
     output, digit = frames("_", {"l": 0.99, "1": 0.01}, "_"), decoder("ascii", pattern=r"\d")
     assert digit(output, least=math.log(0.009)).text == "1"
     assert digit(output, least=math.log(0.011)).warning == NOTHING_FITS
+
+
+@pytest.mark.parametrize("options", [{"lexicon": ["कम"]}, {"allowlist": "कम"}])
+def test_a_word_without_its_vowel_sign_is_another_word(options):
+    reading = decoder("कमा", **options)(frames(*"काम", characters="कमा"))
+    assert reading.confidence < 0.02
+
+
+def test_a_lexicon_word_may_lose_its_points_and_accents_but_no_vowel_sign():
+    words = ["שָׁם", "مِن", "x\u0301", "काम"]
+    lexicon = decoder("שםمنxकम", lexicon=words).lexicon
+    assert all(key in lexicon for key in ("שם", "من", "x"))
+    assert lexicon.left_out == ["काम"]

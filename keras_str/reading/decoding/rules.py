@@ -1,5 +1,7 @@
 """What a search may choose, and which texts it may return, under the user's options."""
 
+import unicodedata
+
 import numpy as np
 
 from keras_str.errors import InputError
@@ -37,7 +39,9 @@ class Rules:
         allowed = _allowed(charset, options.allowlist) if options.allowlist else charset
         self.is_allowed = np.array([True, *(char in allowed for char in characters)])
         self.targets[~self.is_allowed] = -1
-        self.is_mark = np.array([False, *(not char.isalnum() for char in characters)])
+        # Punctuation, signs and spaces. `isalnum` would count vowel signs among them.
+        kinds = (unicodedata.category(char)[0] for char in characters)
+        self.is_mark = np.array([False, *(kind not in "LMN" for kind in kinds)])
         self.pattern = PatternMatcher(options.pattern, characters) if options.pattern else None
         if words and self.pattern and not (words := self.pattern.select(words)):
             raise InputError(f"No word of the lexicon matches the pattern {options.pattern!r}.")
