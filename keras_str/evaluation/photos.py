@@ -1,7 +1,6 @@
 """Scores a scanner on labelled whole photos."""
 
 import collections
-import re
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+import regex
 
 from keras_str.detection.matching import Tally, match_boxes
 from keras_str.errors import SampleError
@@ -17,6 +17,7 @@ from keras_str.scanning.page import Word
 from keras_str.scanning.page_reader import PageReader
 from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 from keras_str.sources.source import Skipped
+from keras_str.text.charset import normalize
 
 _SHORTEST_WORD = 3
 
@@ -67,19 +68,20 @@ def score_photos(
         yield PhotoOutcome(photo.path, matched, match_boxes(corners, photo.regions), seconds)
 
 
-def word_pattern(photos: Sequence[LabelledPhoto]) -> re.Pattern[str]:
+def word_pattern(photos: Sequence[LabelledPhoto]) -> regex.Pattern[str]:
     """What is dropped from words before they are compared.
 
     The benchmarks keep 0-9 and a-z. Labels that are largely in another script would be folded to
-    nothing that way, so they keep all their letters.
+    nothing that way, so they keep all their letters and vowel signs.
     """
     texts = (region.text or "" for photo in photos for region in photo.regions)
     letters = [char.isascii() for text in texts for char in text if char.isalpha()]
-    return re.compile("[^0-9a-z]" if sum(letters) >= 0.8 * len(letters) else r"[\W_]")
+    is_latin = sum(letters) >= 0.8 * len(letters)
+    return regex.compile("[^0-9a-z]" if is_latin else r"[^\p{L}\p{M}\p{N}]")
 
 
 def match_words(
-    words: Sequence[Word], regions: Sequence[LabelledRegion], dropped: re.Pattern[str]
+    words: Sequence[Word], regions: Sequence[LabelledRegion], dropped: regex.Pattern[str]
 ) -> WordMatch:
     """Compares a photo's words with its labels as two bags of words, wherever their boxes are.
 
@@ -88,7 +90,7 @@ def match_words(
     """
 
     def tokens(text: str | None) -> list[str]:
-        folded = (dropped.sub("", part) for part in (text or "").lower().split())
+        folded = (dropped.sub("", part) for part in normalize(text or "").lower().split())
         return [part for part in folded if len(part) >= _SHORTEST_WORD]
 
     unread = collections.defaultdict(list)

@@ -1,11 +1,16 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from keras_str.errors import InputError
-from keras_str.evaluation import pictures, plots, statistics
+from keras_str.evaluation import photos, pictures, plots, statistics
 from keras_str.evaluation.benchmarks import group_of, subset
 from keras_str.evaluation.results import Difference, Evaluation
 from keras_str.evaluation.scoring import Scores, compare
 from keras_str.reading.result import Reading
+from keras_str.scanning.page import Word
+from keras_str.sources.photos import LabelledPhoto, LabelledRegion
 from keras_str.sources.source import Source
 
 
@@ -51,6 +56,21 @@ def test_an_unreadable_sample_is_wrong_even_if_its_label_is_lost_too():
 def test_another_script_is_never_folded_away(label, wrong, latin_samples):
     read = outcomes((label, wrong), (label, label.upper()), *[("a", "a")] * latin_samples)
     assert [outcome.correct for outcome in read[:2]] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("label", "text", "right"),
+    [("किताब", "कातिब", 0), ("काम।", "काम", 1), ("мои\u0306", "мой", 1)],
+)
+def test_a_photos_words_keep_their_vowel_signs(label, text, right):
+    regions = [LabelledRegion(np.zeros((4, 2), np.float32), label)]
+    dropped = photos.word_pattern([LabelledPhoto(Path(), regions)])
+    assert photos.match_words([Word(text, 1.0, ((0, 0),))], regions, dropped).tally == (right, 1, 1)
+
+
+def test_the_report_marks_a_wrong_vowel_sign_but_not_punctuation():
+    label, _ = pictures._mark_differences("काम!", "कम")
+    assert [char for char, differs in label if differs] == ["ा"]
 
 
 def test_both_spellings_of_an_accent_are_one():
