@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont, features
 
 from keras_str.fonts.library import FontLibrary
 from keras_str.images.saving import picture_kind
-from keras_str.text.bidi import visual_order
+from keras_str.text.bidi import directed, visual_order
 
 _WIDTH = 1400
 _CROP_HEIGHT = 48
@@ -30,8 +30,8 @@ def contact_sheet(
         columns = min(max(1, round(image.width * _CROP_HEIGHT / image.height)), width - 2 * _GAP)
         caption = "".join(c if c.isprintable() else " " for c in caption[:_CAPTION_LENGTH])
         font = caption_font(caption, 14, fonts)
-        if not features.check("raqm"):  # Pillow then draws every text from left to right.
-            caption = visual_order(caption)
+        # Without Raqm, Pillow draws every text from left to right.
+        caption = directed(caption) if features.check("raqm") else visual_order(caption)
         cell = max(columns, round(font.getlength(caption)))
         if x > _GAP and x + cell > width - _GAP:
             x, y = _GAP, y + _CROP_HEIGHT + _CAPTION_HEIGHT

@@ -16,6 +16,7 @@ from PIL import features
 from keras_str.errors import InputError
 from keras_str.fonts.faces import CAP_HEIGHT, Font, Glyph
 from keras_str.synth.painting import paste
+from keras_str.text.bidi import directed
 
 Box = tuple[int, int, int, int]  # Left, top, right, bottom.
 
@@ -77,7 +78,7 @@ def set_line(
     if needs_shaping(text):
         if not features.check("raqm"):
             raise InputError(f"Drawing {text!r} needs a Pillow with Raqm (install libfribidi).")
-        ink, scale = font.shaped(text).ink, cap_height / CAP_HEIGHT
+        ink, scale = font.shaped(directed(text)).ink, cap_height / CAP_HEIGHT
         size = (math.ceil(ink.shape[1] * scale), math.ceil(len(ink) * scale))
         ink = cv2.resize(ink, size, interpolation=cv2.INTER_AREA)
         return Line(ink, (0, 0, *size), min(len(ink), cap_height), [], cap_height)

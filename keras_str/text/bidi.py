@@ -37,14 +37,13 @@ def unit_pattern(arabic: bool) -> str:
 
 
 def visual_order(text: str) -> str:
-    """A text in the order in which it is seen. Its first letter sets the line's direction."""
-    kinds = "".join(map(kind, text))
-    if not re.match("[^RA]*L", kinds):
-        return natural_order(text)[0]  # In a right-to-left line, each is the other's inverse.
-    seen = list(text)
-    for run in re.finditer("[RA](?:[^L]*[RA12]%*)?", kinds):
-        seen[run.start() : run.end()] = natural_order(text[run.start() : run.end()])[0]
-    return "".join(seen)
+    """A text in the order in which it is seen. Each of the two orders is the other's inverse."""
+    return natural_order(text)[0]
+
+
+def directed(text: str) -> str:
+    """A text with a mark that makes Raqm lay it out in that order, whatever its first letter."""
+    return "\N{RIGHT-TO-LEFT MARK}" + text if has_right_to_left(text) else text
 
 
 def natural_order(seen: str) -> tuple[str, list[int]]:

@@ -17,6 +17,8 @@ _USUAL = [
     *("gb18030", "big5", "euc-jp", "koi8-r", "mac-roman"),
 ]
 _CHUNK = 1 << 16
+_DIRECTION_MARKS = "\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+_INVISIBLE = str.maketrans("\u00a0\u2007\u202f", "   ", _DIRECTION_MARKS)
 
 
 def read_text(path: StrPath, encoding: str | None = None) -> str:
@@ -63,8 +65,8 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def plain_spaces(text: str) -> str:
-    """Replaces no-break spaces with ordinary ones, which look the same in an image."""
-    return text if text.isascii() else re.sub("[\u00a0\u2007\u202f]", " ", text)
+    """Makes no-break spaces ordinary, and drops direction marks. No image shows either."""
+    return text if text.isascii() else text.translate(_INVISIBLE)
 
 
 def _read(path: StrPath) -> bytes:

@@ -115,6 +115,10 @@ def test_a_tfrecord_that_offers_no_choice_is_read(tree):
     assert labels(open_source(root)) == labels(open_source(root, label_column="serial")) == [*"AAA"]
 
 
+def test_direction_marks_are_no_part_of_a_label():
+    assert labels(Pairs([("a.png", "\u200f\u202bדירה 12\u202c\u200e")])) == ["דירה 12"]
+
+
 def test_a_no_break_space_in_memory_is_a_space():
     assert labels(Pairs([("a.png", "1\xa0000"), ("b.png", "2\u202f0".encode())])) == [
         "1 000",

@@ -15,7 +15,7 @@ from keras_str.images.contact_sheet import caption_font, contact_sheet
 from keras_str.reading.decoding.decoder import Decoder
 from keras_str.reading.options import Options
 from keras_str.reading.reader import Reader
-from keras_str.text.bidi import looks_visual, natural_order, visual_order
+from keras_str.text.bidi import directed, looks_visual, natural_order, visual_order
 from keras_str.text.charset import Charset
 from keras_str.training.start import starting_model
 
@@ -34,6 +34,7 @@ ORDERS = [
     ("XY 12-01", "01-12 YX"),
     ("A ab ba C", "C ab ba A"),
     ("AB (CD)", "(DC) BA"),
+    ("ab CD 12", "12 DC ab"),
 ]
 
 
@@ -58,9 +59,9 @@ def test_raqm_lays_text_out_in_the_same_order(text):
 
     assert font.layout_engine == ImageFont.Layout.RAQM
     forced = drawn(f"\u202d{visual_order(text)}")  # This mark lays a line out from left to right.
-    assert np.abs(drawn(text).astype(int) - forced).mean() < 0.5
+    assert np.abs(drawn(directed(text)).astype(int) - forced).mean() < 0.5
     sheet = contact_sheet([(Image.new("RGB", (8, 8), "white"), text)], 210)
-    np.testing.assert_array_equal(np.asarray(sheet)[58:82, 10:], drawn(text))
+    np.testing.assert_array_equal(np.asarray(sheet)[58:82, 10:], drawn(directed(text)))
 
 
 @given(st.lists(st.text(CHARSET.characters, max_size=12), max_size=4))
