@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,12 +12,18 @@ from PIL import Image
 
 from keras_str.reading.reader import Reader
 from keras_str.scanning.ops import indices, joined, only, ops, rows
+from keras_str.scanning.page import UNSPACED
+from keras_str.scanning.right_to_left import in_natural_order
 from keras_str.scanning.spelling import IsGap, Spelled, spell
-from keras_str.text.bidi import natural_order, visual_order
+from keras_str.text.bidi import visual_order
+from keras_str.text.charset import Charset
+from keras_str.text.scripts import KOREAN
 
 _LONGEST_MATCH = 8  # In words. An account number has about as many groups.
 _UNLIKELY = -4.0  # In log-probability, beside a frame's likeliest class.
 _HOPELESS = -20.0  # Most of a page fits no pattern, and the search for a forced fit is slow.
+_WIDE = f"(?:{UNSPACED}|[{KOREAN.letters}])"
+_JOINT = re.compile(f"{_WIDE}(?=[!-~])|[!-~](?={_WIDE})")
 _COLUMNS_AT_ONCE = 2048
 _BACKWARDS = 0.01  # The share of its confidence that an upside-down crop keeps.
 
@@ -60,6 +67,8 @@ def read_lines(
             paths[crop] = np.stack([frames.argmax(-1), frames.max(-1)])
             if steers:
                 kept[crop] = frames
+            if reader.options.pattern or reader.options.lexicon:
+                _part_scripts(paths[crop][0], reader.charset)
 
     with ThreadPoolExecutor(reader.workers or 1) as pool:
         list(pool.map(run, _batches([pixels.shape[1] for pixels in inputs], batch_size)))
@@ -71,9 +80,16 @@ def read_lines(
         lines = (_steered(only(words, words.crop == n), kept[n], reader) for n in sorted(kept))
         return joined(rows(words, words.crop[:0]), *itertools.chain(*lines))
     texts = ops.unmixed(words.text, reader.charset.characters)
-    if reader.charset.reordered:
-        texts = [natural_order(text)[0] for text in texts]
-    return words._replace(text=ops.texts(texts))
+    return words._replace(text=in_natural_order(texts) if reader.charset.reordered else texts)
+
+
+def _part_scripts(path: np.ndarray, charset: Charset) -> None:
+    """Puts spaces where Chinese, Japanese or Korean meets a number, which can then match alone."""
+    inked = np.flatnonzero(path)
+    for joint in _JOINT.finditer(charset.decode(path[inked].astype(int)) * (" " in charset)):
+        before, after = inked[joint.start()], inked[joint.end()]
+        if after - before > 1:
+            path[(before + after) // 2] = charset.encode(" ")[0]
 
 
 def _batches(widths: Sequence[int], batch_size: int) -> Iterator[list[int]]:

@@ -31,7 +31,7 @@ _MOST_GUTTERS = 24
 _SLOPES = [step / 400 for step in range(-12, 13)]
 
 
-def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array, Array]:
+def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array, Array, Array]:
     """Orders one or more words.
 
     Args:
@@ -41,7 +41,8 @@ def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array,
             and 0 for a number or a sign.
 
     Returns:
-        The words' indices in reading order, and the number of the line at each place in it.
+        The words' indices in reading order. For each place in it, the number of its line, and its
+        rank from the right if the line starts there, or else -1.
     """
     phrase, count = renumbered(phrase)
     phrases, page_direction = _levelled(strips(words, phrase, count)), ops.sum(direction)
@@ -55,14 +56,15 @@ def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array,
     y = means(y, row, count, phrases.length)
     line = ops.take(row, phrase)
     cos, sin = (means(part(words.angle), line, count, words.length) for part in (ops.cos, ops.sin))
-    # The page's direction settles a line that has as many words of each, or none.
-    votes = ops.sums(direction, line, count) + ops.where(page_direction < 0, -0.5, 0.5)
+    # On a right-to-left page, only a line that is all in another script starts at the left.
+    weights = ops.where((direction < 0) & (page_direction < 0), FAR, 1.0)
+    votes = ops.sums(weights * direction, line, count) + ops.where(page_direction < 0, -0.5, 0.5)
     sense = ops.take(ops.where(votes < 0, -1.0, 1.0), line)
     along = sense * (words.x * ops.take(cos, line) + words.y * ops.take(sin, line))
     order = sorted_by(ops.take(block, phrase), ops.take(y, line), line, along)
     line = numbered(changes(ops.take(line, order)))[0]
     within = _with_runs_reversed(line, *(ops.take(v, order) for v in (direction, sense)))
-    return ops.take(order, within), line
+    return ops.take(order, within), line, ops.where(ops.take(sense, order) < 0, within, -1)
 
 
 def _levelled(phrases: Boxes) -> Boxes:

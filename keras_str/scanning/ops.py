@@ -101,6 +101,7 @@ _NUMPY = {
     "lowest": _grouped(np.minimum, FAR),
     "highest": _grouped(np.maximum, -FAR),
     "joins": _grouped(np.add, ""),
+    "split": lambda texts, mark: np.array(mark.join(texts).split(mark), object),
     "count": _count,
     "unmixed": lambda texts, characters: np.array([unmixed(t, characters) for t in texts], object),
     "by_rows": _by_rows,

@@ -22,6 +22,7 @@ from keras_str.scanning.ops import (
 )
 from keras_str.scanning.ordered import Ordered
 from keras_str.scanning.phrases import PROSE, SHORT, aligned, find_phrases, strips
+from keras_str.scanning.right_to_left import as_written, in_natural_order
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled
 
@@ -112,12 +113,14 @@ class WordReader:
             A piece is then a phrase, and otherwise one of the detector's boxes.
         settings: The thresholds.
         rotate: Text may be upside down.
+        natural: Puts texts in their natural order.
     """
 
     read_words: Callable[[Boxes], Spelled]
     read_lines: Callable[[Boxes, IsGap], Spelled] | None
     settings: ScanSettings
     rotate: bool = True
+    natural: Callable[[Array], Array] = in_natural_order
 
     def scan(self, pixels: Array, boxes: Boxes) -> Scanned:
         """Makes a page of the boxes that the detector found in a photo."""
@@ -158,8 +161,9 @@ class WordReader:
         """One or more words in reading order, with what their layout shows to be missing."""
         backwards, letters = (ops.count(words.text, kind) for kind in (_RIGHT_TO_LEFT, r"\pL"))
         direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
-        order, line = reading_order(words.box, words.piece, direction)
+        order, line, from_right = reading_order(words.box, words.piece, direction)
         page = Ordered(*rows((words.text, words.confidence, words.box), order), line)
+        page = page._replace(text=as_written(page.text, line, from_right, self.natural))
         least = max(self.settings.min_confidence or 0, 0.5)
         page = with_drop_capitals(page, pixels, self.read_words, least)
         return with_overlooked_cells(page, pixels, self.read_words, least, boxes)

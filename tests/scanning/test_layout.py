@@ -29,7 +29,8 @@ def boxes_of(words, turn=0.0):
 def lines_of(words, turn=0.0, direction=lambda text: 1.0):
     words = [words[index] for index in np.random.default_rng(0).permutation(len(words))]
     texts, boxes = np.array([word[0] for word in words]), boxes_of(words, turn)
-    order, line = reading_order(boxes, find_phrases(boxes)[0], np.array([*map(direction, texts)]))
+    directions = np.array([*map(direction, texts)])
+    order, line, _ = reading_order(boxes, find_phrases(boxes)[0], directions)
     return [" ".join(texts[order[line == number]]) for number in range(line[-1] + 1)]
 
 

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, features
 
 import keras_str
 from keras_str.scanning.ops import only
@@ -18,6 +18,10 @@ from keras_str.text.charset import Charset
 HEBREW = "אבגדהוזחטיךכלםמןנסעףפץצקרש"
 CHINESE = "".join(map(chr, range(0x4E00, 0x4E1A)))
 DEJAVU = Path(matplotlib.get_data_path(), "fonts/ttf")
+RIGHT_TO_LEFT = {
+    "he": ["הבית נבנה בשנת 1962.", "תוכנת Red Hat Linux ישנה", "הספר (Blue River) נמכר היום"],
+    "ar": ["وصل القطار يوم 2019-08-23 في الصباح", "ارتفع السعر 35% هذا العام"],
+}
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +36,13 @@ def typeset(lines, size=22, leading=1.5, tab=170):
         for column, cell in enumerate(line.split("\t")):
             place = (20 + tab * column, 20 + leading * size * row)
             ImageDraw.Draw(image).text(place, cell, 0, ImageFont.load_default(size))
+    return image
+
+
+def from_the_right(lines):
+    image, font = Image.new("L", (760, 260), 255), ImageFont.truetype(DEJAVU / "DejaVuSans.ttf", 30)
+    for row, line in enumerate(lines):
+        ImageDraw.Draw(image).text((720, 30 + 56 * row), line, 0, font, "ra", direction="rtl")
     return image
 
 
@@ -187,10 +198,23 @@ def test_a_right_to_left_line_is_in_its_written_order(reader):
     assert scanner.scan(typeset(["one two 250 three"])).text == written
 
 
+@pytest.mark.skipif(not features.check("raqm"), reason="needs a Pillow with Raqm")
+@pytest.mark.parametrize(("language", "lines"), RIGHT_TO_LEFT.items())
+def test_numbers_and_latin_words_in_a_right_to_left_page_come_out_as_typed(language, lines):
+    page = keras_str.Scanner(language=language).scan(from_the_right(lines))
+    assert page.text.splitlines() == lines
+
+
 def test_chinese_has_no_spaces(reader):
     scanner = in_another_script(reader, string.ascii_lowercase, CHINESE)
     written = "onetwo 250 three".translate(str.maketrans(string.ascii_lowercase, CHINESE))
     assert scanner.scan(typeset(["one two 250 three"])).text == written
+
+
+def test_a_pattern_finds_a_number_that_touches_chinese(reader):
+    scanner = in_another_script(reader, string.ascii_lowercase, CHINESE)
+    page = scanner.scan(typeset(["number40-2857here"], 30), pattern=r"\d\d-\d{4}")
+    assert page.text == "40-2857"
 
 
 def test_what_a_recogniser_marks_as_unknown_is_unread(reader):

@@ -11,12 +11,15 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import keras_str
+from keras_str.export.graph.writing import in_natural_order
 from keras_str.export.saved_model import open_saved_model
+from keras_str.scanning import right_to_left
 from keras_str.scanning.graph.ops import TENSORFLOW, components
-from keras_str.scanning.ops import ops
+from keras_str.scanning.ops import ops, using
 from keras_str.scanning.served import MOST_WORDS, pages
 from keras_str.serving.signature import TOO_MUCH_WORK
 from keras_str.synth.scenes.composer import KINDS, SceneComposer
+from keras_str.text.charset import Charset
 
 SHOP = Path(__file__).parents[2] / "docs" / "images" / "shop.jpg"
 
@@ -47,6 +50,22 @@ def test_characters_are_counted_as_in_python():
     for pattern, counts in [(".", [0, 2, 5, 6, 2, 2]), (r"\pL", [0, 0, 0, 5, 1, 2])]:
         assert ops.count(texts, pattern).tolist() == counts
         assert TENSORFLOW["count"](tf.constant(texts), pattern).numpy().tolist() == counts
+
+
+def test_a_right_to_left_line_is_written_as_in_python():
+    # The second line starts at the left, and the third has no Hebrew.
+    read = ["שנת", ",Red", "Hat", ".1962", "in", "שנת", ".1962", "2)", "(1"]
+    line, from_right = np.array([[0, 0, 0, 0, 1, 1, 1, 2, 2], [0, 2, 1, 3, -1, -1, -1, 7, 8]])
+    written = ["שנת", "Red", "Hat,", "1962.", *read[4:]]
+    python = right_to_left.as_written(
+        ops.texts(read), line, from_right, right_to_left.in_natural_order
+    )
+    assert python.tolist() == written
+    charset = Charset("".join(set("".join(read))), reordered=True)
+    with using(TENSORFLOW):
+        tensors = tf.constant(read), ops.whole(line), ops.whole(from_right)
+        graph = right_to_left.as_written(*tensors, lambda texts: in_natural_order(texts, charset))
+    assert [text.decode() for text in graph.numpy()] == written
 
 
 def test_the_answer_of_an_export_without_unread_boxes_is_a_page():

@@ -140,6 +140,7 @@ TENSORFLOW: dict[str, Callable[..., Any]] = {
     "lowest": tf.math.unsorted_segment_min,
     "highest": tf.math.unsorted_segment_max,
     "joins": tf.strings.unsorted_segment_join,
+    "split": lambda texts, mark: tf.strings.split(texts, mark).flat_values,
     "count": _count,
     "unmixed": unmixed,
     "by_rows": lambda function, indices: function(indices[:, None]),

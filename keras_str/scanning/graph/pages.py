@@ -1,13 +1,14 @@
 """From a batch of files to their pages, in a graph."""
 
 import dataclasses
+import functools
 
 import tensorflow as tf
 
 from keras_str.export.graph import frames, views
 from keras_str.export.graph.image_files import load_image
 from keras_str.export.graph.reading import Outputs, read_images
-from keras_str.export.graph.writing import as_written
+from keras_str.export.graph.writing import as_written, in_natural_order
 from keras_str.reading.reader import Reader
 from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder
@@ -101,7 +102,8 @@ class GraphScanner:
         affordable = tf.cumsum(found.length * found.thickness, exclusive=True) < _MOST_CROP_PIXELS
         boxes = only(found, affordable & (tf.range(tf.size(found.x)) < MOST_WORDS))
         lines = read_lines if reads_lines(self.reader) else None
-        page = WordReader(read_words, lines, self.settings).scan(image, boxes)
+        natural = functools.partial(in_natural_order, charset=self.reader.charset)
+        page = WordReader(read_words, lines, self.settings, natural=natural).scan(image, boxes)
         is_cut = (tf.size(boxes.x) < tf.size(found.x)) | (tf.size(page.text) > MOST_WORDS)
         warning = tf.where(page.is_foreign, ANOTHER_SCRIPT, "")
         work = tf.maximum(tf.size(image) // 3, _LEAST_WORK) + _WORK_OF_A_WORD * tf.size(boxes.x)
