@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
-from keras_str.evaluation.scoring import ScoredCrop, fold_any_script
+from keras_str.evaluation.scoring import ScoredCrop, fold_any
 from keras_str.images.loading import load_image
 from keras_str.reading.decoding.greedy import greedy
 from keras_str.reading.reader import Reader
@@ -117,7 +117,7 @@ def _mark_differences(label: str, text: str) -> tuple[list[tuple[str, bool]], ..
     in_label = {edit.src_pos for edit in edits if edit.tag != "insert"}
     in_text = {edit.dest_pos for edit in edits if edit.tag != "delete"}
     return tuple(
-        [(char, n in marked and bool(fold_any_script(char))) for n, char in enumerate(side)]
+        [(char, n in marked and bool(fold_any(char))) for n, char in enumerate(side)]
         for side, marked in ((label, in_label), (text, in_text))
     )
 

@@ -112,11 +112,11 @@ class Scores:
 def compare(labels: Sequence[str], readings: Sequence[Reading]) -> list[ScoredCrop]:
     """Scores readings on 0-9 and a-z, as the papers do, unless the labels are in another script."""
     labels = [normalize(label).strip() for label in labels]
-    foreign = [not fold_any_script(label).isascii() for label in labels]
+    foreign = [not fold_any(label).isascii() for label in labels]
     foreign_set = sum(foreign) > _FOREIGN_SHARE * len(labels)
     outcomes = []
     for label, is_foreign, reading in zip(labels, foreign, readings, strict=True):
-        fold = fold_any_script if foreign_set or (is_foreign and _needs_own_script(label)) else _latin
+        fold = fold_any if foreign_set or (is_foreign and _needs_own_script(label)) else _latin
         outcomes.append(ScoredCrop(label, reading, fold(label), fold(normalize(reading.text))))
     return outcomes
 
@@ -163,6 +163,6 @@ def _needs_own_script(label: str) -> bool:
     return not _latin(label) or "LATIN" not in scripts
 
 
-def fold_any_script(text: str) -> str:
+def fold_any(text: str) -> str:
     # Unicode does not class vowel signs and tone marks as letters, but they distinguish words.
     return "".join(char for char in text.casefold() if unicodedata.category(char)[0] in "LMN")

@@ -6,7 +6,7 @@ from typing import Any
 
 from keras_str import console
 from keras_str.errors import InputError
-from keras_str.evaluation.scoring import fold_any_script
+from keras_str.evaluation.scoring import fold_any
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
 from keras_str.synth.generator import SYNTH, Generator
@@ -93,7 +93,7 @@ def _reads(start: Recognizer, job: Job, charset: str, language: str) -> bool:
 
 
 def _folded(text: str) -> str:
-    return fold_any_script(text) or text
+    return fold_any(text) or text
 
 
 def _generator(job: Job, model: Recognizer, charset: str, language: str, styles: str) -> Generator:
