@@ -120,6 +120,8 @@ def _score_scanner(models: dict[str, Path], kind: files.Kind) -> None:
             raise InputError(f"No image of {name} can be opened: {skipped}")
     if skipped:
         console.say(f"The words of unreadable images count as missed: {skipped}")
+    # A --language that only picked the model is no word prior.
+    options["language"] = reader.recognizer.options.language
     conditions = tables.conditions(Options().updated(**options))
     scores = pages.page_scores if are_pages else photos.photo_scores
     record = results.scanner_record(f"{FLAGS.detector} with {model}", conditions, outcomes, scores)

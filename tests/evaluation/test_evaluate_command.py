@@ -213,3 +213,11 @@ def test_scatters_ctc_decoder_is_scored_and_joins_the_oracle(
     totals = {name: row["total"] for name, row in scored["decoders"].items()}
     assert list(totals) == rows
     assert (totals["CTC"], totals["decoder 1"], totals["oracle"]) == (0.25, 0.5, 0.75)
+
+
+@pytest.mark.parametrize(("language", "kind"), [("ru", "lexicon-free"), ("en", "NOT lexicon-free")])
+def test_a_scanner_is_lexicon_free_if_its_language_only_picks_it(cli, tmp_path, language, kind):
+    Image.new("L", (64, 64), 255).save(tmp_path / "page.png")
+    (tmp_path / "page.txt").write_text("word")
+    result = cli("evaluate", "--scanner", f"--language={language}", f"--data={tmp_path}")
+    assert f": {kind}" in result.out
