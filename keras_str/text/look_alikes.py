@@ -11,6 +11,9 @@ LOOK_ALIKES = """
     aа cс eе iі jј oоο pр sѕ xх yу ГΓ ПΠ ФΦ кκ фφ
 """.split()  # noqa: SIM905
 LIKE_LATIN = {char for group in LOOK_ALIKES if group[0].isascii() for char in group}
+# Greek capitals drop their accents, so to ignore case is to ignore these too.
+GREEK_ACCENTS = str.maketrans("άέήίϊΐόύϋΰώΆΈΉΊΪΌΎΫΏ", "αεηιιιουυυωΑΕΗΙΙΟΥΥΩ")
+_SHAPES = {ord(char): group[0] for group in LOOK_ALIKES for char in group[1:]}
 _ALPHABETS = (CYRILLIC, GREEK, LATIN)  # In a tie, the first wins.
 
 Spellings = dict[str, list[tuple[str, int]]]
@@ -32,6 +35,11 @@ def spellings(characters: str) -> Spellings:
 
     letters = (c for c in characters if alike and any(own.has(c) for own in _ALPHABETS))
     return {char: spelling(char) for char in letters}
+
+
+def shape_of(text: str) -> str:
+    """One spelling for all the texts that print alike."""
+    return text.translate(_SHAPES)
 
 
 def unmixed(text: str, characters: str) -> str:

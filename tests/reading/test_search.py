@@ -261,3 +261,70 @@ def test_a_lexicon_word_may_lose_its_points_and_accents_but_no_vowel_sign():
     lexicon = decoder("שםمنxकम", lexicon=words).lexicon
     assert all(key in lexicon for key in ("שם", "من", "x"))
     assert lexicon.left_out == ["काम"]
+
+
+# Latin, then Cyrillic, then Greek.
+ALIKE = "1ABHIOabhl" + "АВДНавдн" + "ΑΆΔΗΉΘΙΝΟΌΣαάδηήθινοόσς"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("options", "text"),
+    [
+        ({"pattern": r"[А-Я]\d[А-Я]"}, "А1В"),
+        ({"pattern": r"[Α-Ω]\d[A-Z]"}, "Α1B"),
+        ({"pattern": r"A1H|Α1Δ|А1В"}, "А1В"),
+        ({"pattern": r"\w+"}, "A1В"),
+        ({"allowlist": "АВД1"}, "А1В"),
+        ({"allowlist": "АВД1", "beam_width": 4}, "А1В"),
+        ({"lexicon": ["а1в", "д1в", "a1h"]}, "а1в"),
+    ],
+)
+def test_look_alikes_count_as_the_letter_that_the_options_use(kind, options, text):
+    columns = {"A": 0.9, "Д": 0.1}, "1", {"В": 0.6, "B": 0.4}, "_"
+    output = table = frames(*columns, characters=ALIKE)
+    if kind == "stepwise":
+        output = Stepper(lambda at, _: (table[at[:, 0]], at + 1), np.zeros((1, 1), int), 4)
+    reading = decoder(ALIKE, kind, **options)(output)
+    assert (reading.text, reading.confidence) == (text, pytest.approx(0.9, abs=0.002))
+
+
+def test_an_allowlist_takes_a_look_alike_before_a_likelier_digit():
+    output = frames({"I": 0.8, "1": 0.15, "Ι": 0.05}, characters=ALIKE)
+    assert decoder(ALIKE, allowlist="Ι1")(output).text == "Ι"
+
+
+def test_one_letter_does_not_pass_for_two_look_alikes():
+    output = frames("A", "A", {"_": 0.9, "1": 0.1}, characters=ALIKE)
+    assert decoder(ALIKE, pattern=r"\w\w")(output).text == "A1"
+
+
+def test_the_spellings_of_one_text_do_not_fill_the_beam():
+    output = frames({"l": 0.9, "1": 0.1}, *"AHOAHO", "1", characters=ALIKE)
+    assert decoder(ALIKE, pattern=r"1\w+|l\w+l", beam_width=2)(output).text == "1AHOAHO1"
+
+
+@pytest.mark.parametrize(
+    ("seen", "words", "text"),
+    [
+        ("ΟΔΟΣ", ["οδός", "οδ"], "οδός"),
+        ("οδός", ["ΟΔΟΣ", "ΟΔΟ"], "ΟΔΟΣ"),
+        ("AΘHΝA", ["Αθήνα", "Αθ"], "Αθήνα"),
+        ("ή", ["η", "ή"], "ή"),
+        ("η", ["ή", "η"], "η"),
+        ("ab", ["ав", "ab"], "ab"),
+        ("ав", ["ab", "ав"], "ав"),
+    ],
+)
+def test_a_lexicon_ignores_greek_case_and_still_tells_its_words_apart(seen, words, text):
+    reading = decoder(ALIKE, lexicon=words)(frames(*seen, characters=ALIKE))
+    assert (reading.text, reading.confidence) == (text, pytest.approx(1, abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("last", "pattern", "text"), [("_", r"\d+", "11111"), ("ש", r"שl+", "שlllll")]
+)
+def test_a_pattern_steers_a_model_that_reorders(last, pattern, text):
+    output = frames(*[{"l": 0.9, "1": 0.1}, "_"] * 5, last, characters="l1ש")
+    options = Options(pattern=pattern, beam_width=4)
+    assert Decoder(Charset("l1ש", reordered=True), "ctc", options)(output).text == text

@@ -51,10 +51,11 @@ class Decoder:
         A search of CTC frames gives up on texts whose log-probability is below `least`.
         """
         options = self._options
-        if isinstance(output, np.ndarray) and options.allowlist:
-            reading = self._decode_allowed(output, least)
+        if isinstance(output, Stepper):
+            reading = self._decode(output)
         else:
-            reading = self._decode(output, least)
+            decode = self._decode_allowed if options.allowlist else self._decode
+            reading = decode(self._rules.shared(output), least)
         seen = reading.text
         if not (options.lexicon or options.pattern or options.allowlist):
             seen = unmixed(seen, self._charset.characters)

@@ -75,7 +75,9 @@ class SequencePrefixes:
     """Prefixes under a head that emits a character a step, and then an end token."""
 
     def __init__(self, output: np.ndarray | Stepper, rules: Rules) -> None:
-        self._stepper = output if isinstance(output, Stepper) else _table_stepper(output)
+        self._stepper = (
+            _sharing(output, rules) if isinstance(output, Stepper) else _table_stepper(output)
+        )
         self._rules = rules
         self._rows, self._states = self._stepper.step(self._stepper.start, np.zeros(1, int))
         self._earlier: list[tuple[np.ndarray, np.ndarray]] = []  # Each step's rows and parents.
@@ -101,6 +103,14 @@ class SequencePrefixes:
             backwards.append(rows[index])
             index = parents[index]
         return np.stack(backwards[::-1])
+
+
+def _sharing(stepper: Stepper, rules: Rules) -> Stepper:
+    def step(states: np.ndarray, fed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows, states = stepper.step(states, fed)
+        return rules.shared(rows), states
+
+    return stepper._replace(step=step)
 
 
 def _table_stepper(log_probabilities: np.ndarray) -> Stepper:

@@ -1,5 +1,6 @@
 """Beam search, a character at a time, for every kind of head."""
 
+import collections
 import math
 from typing import NamedTuple
 
@@ -7,9 +8,12 @@ import numpy as np
 
 from keras_str.reading.decoding.prefixes import Prefixes
 from keras_str.reading.decoding.rules import Rules
+from keras_str.text.look_alikes import shape_of
 
 # The beam width of a lexicon's second pass. Only unreadable crops ever fill it.
 _WIDEST = 256
+# Prefixes that print alike share a place in the beam, or a loose pattern would fill it with them.
+_MOST_SPELLINGS = 3
 
 
 class Found(NamedTuple):
@@ -25,11 +29,13 @@ def beam_search(
     width: int,
     best: Found | None = None,
     least: float = -math.inf,
+    in_order: bool = True,
 ) -> Found | None:
     """The best text found, or `best` if none beats it and the `least` score.
 
     A text is never likelier than its prefix, so a prefix that cannot beat `best` is safe to drop.
     If the beam may have lost a better word of a lexicon, the search runs again, far wider.
+    A pattern steers a text that keeps its order, and one that may not gets a second pass.
     """
     start, texts = prefixes, [""]
     floor, lost = max(best.score if best else least, least), -math.inf
@@ -42,15 +48,20 @@ def beam_search(
         scores = prefixes.scores[:, rules.classes].ravel()
         hopeful = np.flatnonzero(scores > floor)
         kept: dict[int, str] = {}
+        spellings = collections.Counter[str]()
         for candidate in hopeful[np.argsort(-scores[hopeful])].tolist():
             parent, choice = divmod(candidate, len(rules.characters))
             text = texts[parent] + rules.characters[choice]
-            if rules.begins(text):
-                if len(kept) == width:
+            if rules.begins(text, in_order):
+                spellings[shape := text if rules.lexicon else shape_of(text)] += 1
+                if len(spellings) > width:
                     lost = max(lost, scores[candidate])
                     break
-                kept[candidate] = text
+                if spellings[shape] <= _MOST_SPELLINGS:
+                    kept[candidate] = text
         if not kept:
+            if in_order and rules.needs_blind_pass:
+                return beam_search(start, rules, width, best, least, in_order=False)
             is_unsure = rules.lexicon and lost > floor and width < _WIDEST
             return beam_search(start, rules, _WIDEST, best, least) if is_unsure else best
         parents, choices = np.divmod(list(kept), len(rules.characters))
