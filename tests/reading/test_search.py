@@ -18,6 +18,7 @@ from keras_str.reading.internals import Stepper
 from keras_str.reading.options import Options
 from keras_str.reading.result import NOTHING_FITS
 from keras_str.text.charset import Charset
+from keras_str.text.pattern import PatternMatcher
 
 CHARACTERS = "aA1"
 CLASSES, STEPS = len(CHARACTERS) + 1, 4
@@ -328,3 +329,15 @@ def test_a_pattern_steers_a_model_that_reorders(last, pattern, text):
     output = frames(*[{"l": 0.9, "1": 0.1}, "_"] * 5, last, characters="l1ש")
     options = Options(pattern=pattern, beam_width=4)
     assert Decoder(Charset("l1ש", reordered=True), "ctc", options)(output).text == text
+
+
+def test_a_simple_pattern_is_not_tried_on_every_one_of_thousands_of_characters(monkeypatch):
+    characters = "0123456789" + "".join(map(chr, range(0x4E00, 0x4E00 + 7000)))
+    search, tried = decoder(characters, pattern=r"\d{4}"), []
+    begins = PatternMatcher.begins
+    monkeypatch.setattr(PatternMatcher, "begins", lambda *a: tried.append(a) or begins(*a))
+    frames = np.random.default_rng(0).normal(size=(12, len(characters) + 1))
+    frames[:, 0] += 12
+    frames[[1, 4, 7, 10], [20, 30, 40, 50]] += 20
+    assert search(log_softmax(frames, 1)).confidence < 0.02
+    assert len(tried) < 10 * len(characters)

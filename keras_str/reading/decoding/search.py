@@ -14,6 +14,8 @@ from keras_str.text.look_alikes import shape_of
 _WIDEST = 256
 # Prefixes that print alike share a place in the beam, or a loose pattern would fill it with them.
 _MOST_SPELLINGS = 3
+# A pattern rejects most characters, and trying all of Chinese would use up its time.
+_MOST_TRIED = 400  # For each place in the beam.
 
 
 class Found(NamedTuple):
@@ -49,7 +51,8 @@ def beam_search(
         hopeful = np.flatnonzero(scores > floor)
         kept: dict[int, str] = {}
         spellings = collections.Counter[str]()
-        for candidate in hopeful[np.argsort(-scores[hopeful])].tolist():
+        most = None if rules.lexicon else _MOST_TRIED * width
+        for candidate in hopeful[np.argsort(-scores[hopeful])[:most]].tolist():
             parent, choice = divmod(candidate, len(rules.characters))
             text = texts[parent] + rules.characters[choice]
             if rules.begins(text, in_order):
