@@ -115,6 +115,20 @@ def test_a_tfrecord_that_offers_no_choice_is_read(tree):
     assert labels(open_source(root)) == labels(open_source(root, label_column="serial")) == [*"AAA"]
 
 
+@pytest.mark.parametrize(
+    ("typed", "label"),
+    [('"Stop" he said\t0.500', '"Stop" he said'), ("added", "added"), ("fixed\t", "fixed")],
+)
+def test_readings_can_be_corrected_by_hand(tree, typed, label):
+    text = f"1.png\t007\t0.912\n2.png\t'-50%\t0.801\n3.png\t{typed}\n"
+    assert labels(open_source(tree({"l.tsv": text}))) == ["007", "-50%", label]
+
+
+def test_a_title_above_readings_is_no_sample(tree):
+    path = tree({"l.tsv": "Batch one\n1.png\ta\t0.912\n2.png\t'-5%\t0.801\n"})
+    assert labels(open_source(path)) == ["a", "-5%"]
+
+
 def test_direction_marks_are_no_part_of_a_label():
     assert labels(Pairs([("a.png", "\u200f\u202bדירה 12\u202c\u200e")])) == ["דירה 12"]
 

@@ -78,10 +78,12 @@ class Table:
         rows = [line for _, line in head if sign.search(line)]
         self._names_images = sign is IMAGE and bool(rows)
         self._separator = _separator(rows or [line for _, line in head])
-        scores = [_READING.fullmatch(line) for _, line in head]
-        is_readings = all(scores) and any(score and len(score[1]) == 5 for score in scores)
+        # A few rows of `read`'s output may have been retyped, or given a title.
+        scores = [match[1] for _, line in head if (match := _READING.fullmatch(line))]
+        is_readings = 2 * len(scores) > len(head) and any(len(score) == 5 for score in scores)
         if is_readings and file.options.data_format != "list":
-            self._separator, self.names = "\t", _READINGS
+            self._separator = "\t"
+            self.names = (self._find_header(head, sign, True) if rows else []) or _READINGS
         else:
             self.names = self._find_header(head, sign, bool(rows))
         self._is_readings = {*_READINGS} <= set(map(columns.plain_name, self.names))
@@ -120,10 +122,14 @@ class Table:
         lines, separator = self._lines(), self._separator
         most = max(len(self.names), 2) - 1 if self._takes_rest else -1
         is_list = separator in " \t" and len(self.names) < 3
+        # In a label that was typed as `"Stop" he said`, the quotes enclose no cell.
+        plain = f'(?:[^"{separator}][^{separator}]*)?[{separator}]'
+        typed = re.compile(f'(?:{plain})*"(?:[^"]|"")*"(?!"| *(?:[{separator}]|$))')
         for number, line in lines:
             if self._is_icdar and (match := _ICDAR.fullmatch(line.strip())):
                 yield number, [match[1], re.sub(r'\\(["\\])', r"\1", match[2])]
-            elif self.quoted and '"' in line:  # A quoted cell may take further lines.
+            elif self.quoted and '"' in line and not typed.match(line):
+                # A quoted cell may take further lines.
                 cells = self._split(itertools.chain([line], (more for _, more in lines)))
                 if any(map(_swallows_rows, cells)):
                     raise self._unclear_quotes(number, "a quote is never closed")
