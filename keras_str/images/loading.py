@@ -124,7 +124,8 @@ def portable_bytes(image: ImageLike, keep_exif: bool = False) -> bytes:
     image = content(image)
     loaded = load_image(image)
     is_jpeg = isinstance(image, bytes) and image.startswith(b"\xff\xd8")
-    if keep_exif and is_jpeg and open_header(image).mode in ("RGB", "L"):
+    header = open_header(image) if keep_exif and is_jpeg else None
+    if header and header.mode in ("RGB", "L") and not _is_turned_by_xmp(header):
         return image
     # Pillow forgets the format of an image that it has turned or converted.
     deep = isinstance(image, bytes) and loaded.format == "PNG" and image[24] != 8
@@ -133,6 +134,13 @@ def portable_bytes(image: ImageLike, keep_exif: bool = False) -> bytes:
     encoded = io.BytesIO()
     Image.fromarray(np.asarray(loaded)).save(encoded, "PNG")  # Without the old file's metadata.
     return encoded.getvalue()
+
+
+def _is_turned_by_xmp(header: Image.Image) -> bool:
+    """Pillow falls back on the orientation in XMP, which other decoders ignore."""
+    without = Image.new("L", (1, 1))
+    without.info["exif"] = header.info.get("exif", b"")
+    return _orientation(without) != _orientation(header)
 
 
 def content(image: Any) -> Any:

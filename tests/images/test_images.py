@@ -54,6 +54,12 @@ def test_exif_orientation_is_applied_once(word, encode, format):
     assert (portable_bytes(data, keep_exif=True) == data) == (format == "JPEG")
 
 
+def test_a_jpeg_that_only_xmp_turns_is_sent_upright(word, encode):
+    turned = word.transpose(Image.Transpose.ROTATE_90)
+    data = encode(turned, "JPEG", xmp=b'<rdf:Description tiff:Orientation="6"/>')
+    assert difference(Image.open(io.BytesIO(portable_bytes(data, keep_exif=True))), word) < 3
+
+
 @pytest.mark.parametrize("ink", [0, 255])
 def test_text_on_a_transparent_ground_stays_visible(word, encode, ink):
     image = Image.merge("LA", [Image.new("L", word.size, ink), ImageOps.invert(word)])
