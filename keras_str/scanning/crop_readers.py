@@ -24,6 +24,8 @@ _UNLIKELY = -4.0  # In log-probability, beside a frame's likeliest class.
 _HOPELESS = -20.0  # Most of a page fits no pattern, and the search for a forced fit is slow.
 _WIDE = f"(?:{UNSPACED}|[{KOREAN.letters}])"
 _JOINT = re.compile(f"{_WIDE}(?=[!-~])|[!-~](?={_WIDE})")
+_BREAK = re.compile(r"\d\W+(?=\d)")
+_FORCED = 0.1  # A text with a smaller share of the plain reading's confidence is not on the page.
 _COLUMNS_AT_ONCE = 2048
 _BACKWARDS = 0.01  # The share of its confidence that an upside-down crop keeps.
 
@@ -86,7 +88,7 @@ def read_lines(
 def _part_scripts(path: np.ndarray, charset: Charset) -> None:
     """Puts spaces where Chinese, Japanese or Korean meets a number, which can then match alone."""
     inked = np.flatnonzero(path)
-    for joint in _JOINT.finditer(charset.decode(path[inked].astype(int)) * (" " in charset)):
+    for joint in _JOINT.finditer(charset.decode(path[inked].astype(int))):
         before, after = inked[joint.start()], inked[joint.end()]
         if after - before > 1:
             path[(before + after) // 2] = charset.encode(" ")[0]
@@ -107,17 +109,25 @@ def _steered(line: Spelled, frames: np.ndarray, reader: Reader) -> Iterator[Spel
         frames = np.column_stack([np.logaddexp(frames[:, 0], marks - 2), frames[:, 1:]])
     # There are many runs of words to try. Without the unlikely characters, most fail at once.
     likely = frames.copy()
-    if " " in reader.charset:  # A pattern may leave out a space.
-        likely[:, 0] = np.logaddexp(frames[:, 0], frames[:, reader.charset.encode(" ")[0]] - 1)
+    # A pattern may leave out a space.
+    likely[:, 0] = np.logaddexp(frames[:, 0], frames[:, reader.charset.encode(" ")[0]] - 1)
     likely[likely < likely.max(1, keepdims=True) + _UNLIKELY] = -np.inf
 
     def decoded(first: int, last: int) -> tuple[str, float]:
         start, end = round(line.start[first] * len(frames)), round(line.end[last] * len(frames))
         found = reader.decoder((frames if first == last else likely)[start:end], _HOPELESS)
-        return found.text, reader.calibration(found.confidence) if found.text else 0.0
+        confidence, seen = (
+            reader.calibration(found.confidence),
+            " ".join(line.text[first : last + 1]),
+        )
+        # "10-115" or "3 1250" is no number of five digits.
+        joins = searches and len(_BREAK.findall(found.text)) < len(_BREAK.findall(seen))
+        is_forced = confidence < _FORCED * line.legibility[first]
+        return ("", 0.0) if joins or is_forced or not found.text else (found.text, confidence)
 
+    searches = reader.options.pattern or reader.options.lexicon
     singles, first = [decoded(n, n) for n in indices(line.crop)], 0
-    longest = _LONGEST_MATCH if reader.options.pattern or reader.options.lexicon else 1
+    longest = _LONGEST_MATCH if searches else 1
     while first < len(singles):
         end, (text, confidence) = first + 1, singles[first]
         for last in range(first + 1, min(first + longest, len(singles))):

@@ -47,7 +47,8 @@ IsGap = Callable[[Array, Array], Array]
 def reads_lines(reader: Reader) -> bool:
     """Whether a recogniser has learned whole lines, as those with second looks have."""
     has_frames = reader.alignment == "ctc" and reader.preprocessing.varies
-    return has_frames and reader.second_looks and not reader.options.plain
+    has_spaces = " " in reader.charset  # Fine-tuning on plain numbers can take them away.
+    return has_frames and has_spaces and reader.second_looks and not reader.options.plain
 
 
 def spell(best: Array, chosen: Array, reader: Reader, is_gap: IsGap) -> Spelled:
@@ -72,7 +73,7 @@ def spell(best: Array, chosen: Array, reader: Reader, is_gap: IsGap) -> Spelled:
     is_space, is_underscore = (best == (characters.find(sign) + 1 or -1) for sign in " _")
     # Where the detector saw a gap, any doubt about a blank or an underscore is taken for a space.
     doubts = ((best == 0) & (chosen < _SURE)) | (is_underscore & (peaks < _SURE))
-    unsure = ops.nonzero(doubts & (" " in characters))
+    unsure = ops.nonzero(doubts)
     gaps = ops.sums(ops.whole(is_gap(*rows((crop, place), unsure))), unsure, ops.size(crop)) > 0
     is_ink = (best > 0) & ~is_space & ~gaps
     word, count = numbered(changes(crop) | (is_new & is_space) | gaps)

@@ -172,6 +172,29 @@ def test_a_pattern_finds_its_match_among_punctuation(scanner, pattern, found):
     assert [word.text for word in scanner.scan(typeset(lines), pattern=pattern).words] == found
 
 
+def test_a_pattern_makes_no_number_out_of_two(scanner):
+    lines = ["Shipped 3 1250 parts, ref 10-115", "to 40213 by 112:30, or 12, 345"]
+    assert scanner.scan(typeset(lines), pattern=r"\d{5}").text == "40213"
+
+
+def test_an_allowlist_makes_no_digits_out_of_words(scanner):
+    lines = ["Good old Oslo sold 250 rolls", "to Bob in 1998"]
+    assert scanner.scan(typeset(lines), allowlist="digits").text == "250\n1998"
+
+
+def test_a_recogniser_without_a_space_keeps_words_apart(reader):
+    characters = reader.charset.characters
+    digits = [0, *(characters.index(digit) + 1 for digit in string.digits)]
+
+    def network(pixels):
+        frames = reader.network(pixels)
+        frames[..., 0] = np.logaddexp(frames[..., 0], frames[..., characters.index(" ") + 1])
+        return frames[..., digits]
+
+    numeric = dataclasses.replace(reader, network=network, charset=Charset("digits"))
+    assert keras_str.Scanner(numeric).scan(typeset(["420  17395  88210"])).text == "420 17395 88210"
+
+
 @pytest.mark.parametrize("angle", [0, 90, 180, 270])
 def test_a_recogniser_that_turns_crops_by_itself_keeps_a_turned_pages_order(reader, angle):
     class Server:
