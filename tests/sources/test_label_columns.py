@@ -129,6 +129,17 @@ def test_a_title_above_readings_is_no_sample(tree):
     assert labels(open_source(path)) == ["a", "-5%"]
 
 
+def test_a_third_column_that_goes_past_one_is_no_confidence(tree):
+    path = tree({"l.tsv": "1.png\tm1\t0.125\n2.png\tm2\t1.250\n3.png\tm3\t12.500\n"})
+    with pytest.raises(InputError, match="--label_column"):
+        open_source(path)
+
+
+def test_a_quoted_cell_may_follow_a_space(tree):
+    path = tree({"l.csv": 'image, label\n1.png, "x,""y"" z"\n'})
+    assert labels(open_source(path)) == ['x,"y" z']
+
+
 def test_direction_marks_are_no_part_of_a_label():
     assert labels(Pairs([("a.png", "\u200f\u202bדירה 12\u202c\u200e")])) == ["דירה 12"]
 

@@ -32,6 +32,7 @@ _ICDAR = re.compile(r'([^",]+), "((?:[^"\\]|\\.)*)"')
 # What `keras-str read` prints. Its TSV has no header, and a spreadsheet drops final zeros.
 _READINGS = ["path", "text", "confidence"]
 _READING = re.compile(r'[^\t]+\t(?:[^\t]*|".*")\t"?([01](?:[.,]\d{1,3})?)"?\t*')
+_THIRD_NUMBER = re.compile(r'\t.*\t"?-?\d')
 _KEPT_AS_TEXT = re.compile(r'="(\d[^"]*)"')  # How people keep a spreadsheet from shortening 007.
 # After a space, the rest of the line is the label, unless nearly all have a separator or a score.
 _HIDDEN_COLUMN = re.compile(rf"{SUFFIX} +((:|=|=>|->|-) +\S|\S.* (0\.\d+|1\.0+) *$)")
@@ -80,7 +81,8 @@ class Table:
         self._separator = _separator(rows or [line for _, line in head])
         # A few rows of `read`'s output may have been retyped, or given a title.
         scores = [match[1] for _, line in head if (match := _READING.fullmatch(line))]
-        is_readings = 2 * len(scores) > len(head) and any(len(score) == 5 for score in scores)
+        numbers = sum(bool(_THIRD_NUMBER.search(line)) for _, line in head)
+        is_readings = len(head) / 2 < len(scores) >= numbers and 5 in map(len, scores)
         if is_readings and file.options.data_format != "list":
             self._separator = "\t"
             self.names = (self._find_header(head, sign, True) if rows else []) or _READINGS
@@ -123,8 +125,8 @@ class Table:
         most = max(len(self.names), 2) - 1 if self._takes_rest else -1
         is_list = separator in " \t" and len(self.names) < 3
         # In a label that was typed as `"Stop" he said`, the quotes enclose no cell.
-        plain = f'(?:[^"{separator}][^{separator}]*)?[{separator}]'
-        typed = re.compile(f'(?:{plain})*"(?:[^"]|"")*"(?!"| *(?:[{separator}]|$))')
+        plain = f'(?! *")[^{separator}]*[{separator}]'
+        typed = re.compile(f'(?:{plain})* *"(?:[^"]|"")*"(?!"| *(?:[{separator}]|$))')
         for number, line in lines:
             if self._is_icdar and (match := _ICDAR.fullmatch(line.strip())):
                 yield number, [match[1], re.sub(r'\\(["\\])', r"\1", match[2])]
