@@ -41,8 +41,16 @@ def visual_order(text: str) -> str:
     return natural_order(text)[0]
 
 
+def from_the_left(text: str) -> str:
+    """Likewise, in a line that runs from left to right, as on a sign in two languages."""
+    seen = list(text)
+    for run in re.finditer("[RA](?:[^L]*[RA12]%*)?", "".join(map(kind, text))):
+        seen[run.start() : run.end()] = visual_order(text[run.start() : run.end()])
+    return "".join(seen)
+
+
 def directed(text: str) -> str:
-    """A text with a mark that makes Raqm lay it out in that order, whatever its first letter."""
+    """Adds a mark that makes Raqm lay a text out in `visual_order`, whatever its first letter."""
     return "\N{RIGHT-TO-LEFT MARK}" + text if has_right_to_left(text) else text
 
 

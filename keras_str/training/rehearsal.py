@@ -85,7 +85,9 @@ def _reads(start: Recognizer, job: Job, charset: str, language: str) -> bool:
         generator = _generator(job, start, charset, language, "sign")
         labels = [generator.label(index) for index in range(_TRIED_IMAGES)]
         readings = start.read([generator.image(index) for index in range(_TRIED_IMAGES)])
-    except InputError:  # This machine has no font for the language, or no way to shape it.
+    except InputError as error:  # This machine has no font for the language, or cannot shape it.
+        if language != "en":
+            console.say(f"The language {language!r} is not rehearsed. {error}")
         return False
     pairs = zip(labels, readings, strict=True)
     right = sum(_folded(label) == _folded(reading.text) for label, reading in pairs)

@@ -83,6 +83,14 @@ def test_decoders_give_the_natural_order(options):
     assert spelled.character_confidences == pytest.approx([0.9, 0.8, 0.7, 0.5, 0.6])
 
 
+@pytest.mark.parametrize("seen", ["ab BA", "BA ab"])
+def test_a_listed_name_in_two_scripts_matches_in_a_line_of_either_direction(seen):
+    frames = np.full((5, CHARSET.num_classes), 1e-3)
+    frames[range(5), CHARSET.encode(hebrew(seen))] = 0.97
+    read = Decoder(CHARSET, "ctc", Options().updated(lexicon=[hebrew("ab AB")]))(np.log(frames))
+    assert read.text == hebrew("ab AB") and read.confidence > 0.8
+
+
 @pytest.fixture(scope="module")
 def learned():
     """A model, its training images and their labels."""

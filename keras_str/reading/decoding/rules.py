@@ -8,7 +8,7 @@ import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.reading.options import Options
-from keras_str.text.bidi import natural_order, visual_order
+from keras_str.text.bidi import from_the_left, kind, natural_order, visual_order
 from keras_str.text.charset import NAMED_CHARSETS, Charset, normalize
 from keras_str.text.languages import word_prior
 from keras_str.text.lexicon import Lexicon
@@ -47,14 +47,15 @@ class Rules:
         self.targets[~self.is_allowed] = -1
         # Punctuation, signs and spaces. `isalnum` would count vowel signs among them.
         kinds = (unicodedata.category(char)[0] for char in characters)
-        self.is_mark = np.array([False, *(kind not in "LMN" for kind in kinds)])
+        self.is_mark = np.array([False, *(each not in "LMN" for each in kinds)])
         self.pattern = PatternMatcher(options.pattern, characters) if options.pattern else None
         if words and self.pattern and not (words := self.pattern.select(words)):
             raise InputError(f"No word of the lexicon matches the pattern {options.pattern!r}.")
         self.as_written: dict[str, str] = {}
         if words and charset.reordered:
-            written = (normalize(word).strip() for word in words)
-            self.as_written = {visual_order(word): word for word in written}
+            written = [normalize(word).strip() for word in words]
+            self.as_written = {from_the_left(w): w for w in written if kind(w[:1] or " ") == "L"}
+            self.as_written |= {visual_order(word): word for word in written}
         self.lexicon: Lexicon | None = None
         if words:
             alphabet = charset.decode(self.targets[self.targets > 0])
