@@ -2,7 +2,6 @@
 
 import itertools
 import operator
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,21 +10,12 @@ import numpy as np
 from PIL import Image
 
 from keras_str.reading.reader import Reader
-from keras_str.scanning.ops import indices, joined, only, ops, rows
-from keras_str.scanning.page import UNSPACED
+from keras_str.scanning.ops import joined, only, ops, rows
 from keras_str.scanning.right_to_left import in_natural_order
 from keras_str.scanning.spelling import IsGap, Spelled, spell
+from keras_str.scanning.steering import steered
 from keras_str.text.bidi import visual_order
-from keras_str.text.charset import Charset
-from keras_str.text.scripts import KOREAN
 
-_LONGEST_MATCH = 8  # In words. An account number has about as many groups.
-_UNLIKELY = -4.0  # In log-probability, beside a frame's likeliest class.
-_HOPELESS = -20.0  # Most of a page fits no pattern, and the search for a forced fit is slow.
-_WIDE = f"(?:{UNSPACED}|[{KOREAN.letters}])"
-_JOINT = re.compile(f"{_WIDE}(?=[!-~])|[!-~](?={_WIDE})")
-_BREAK = re.compile(r"\d\W+(?=\d)")
-_FORCED = 0.1  # A text with a smaller share of the plain reading's confidence is not on the page.
 _COLUMNS_AT_ONCE = 2048
 _BACKWARDS = 0.01  # The share of its confidence that an upside-down crop keeps.
 
@@ -69,8 +59,6 @@ def read_lines(
             paths[crop] = np.stack([frames.argmax(-1), frames.max(-1)])
             if steers:
                 kept[crop] = frames
-            if reader.options.pattern or reader.options.lexicon:
-                _part_scripts(paths[crop][0], reader.charset)
 
     with ThreadPoolExecutor(reader.workers or 1) as pool:
         list(pool.map(run, _batches([pixels.shape[1] for pixels in inputs], batch_size)))
@@ -79,19 +67,10 @@ def read_lines(
         padded[:, crop, : len(path.T)] = path
     words = spell(ops.whole(padded[0]), padded[1], reader, is_gap)
     if steers:
-        lines = (_steered(only(words, words.crop == n), kept[n], reader) for n in sorted(kept))
+        lines = (steered(only(words, words.crop == n), kept[n], reader) for n in sorted(kept))
         return joined(rows(words, words.crop[:0]), *itertools.chain(*lines))
     texts = ops.unmixed(words.text, reader.charset.characters)
     return words._replace(text=in_natural_order(texts) if reader.charset.reordered else texts)
-
-
-def _part_scripts(path: np.ndarray, charset: Charset) -> None:
-    """Puts spaces where Chinese, Japanese or Korean meets a number, which can then match alone."""
-    inked = np.flatnonzero(path)
-    for joint in _JOINT.finditer(charset.decode(path[inked].astype(int))):
-        before, after = inked[joint.start()], inked[joint.end()]
-        if after - before > 1:
-            path[(before + after) // 2] = charset.encode(" ")[0]
 
 
 def _batches(widths: Sequence[int], batch_size: int) -> Iterator[list[int]]:
@@ -100,56 +79,3 @@ def _batches(widths: Sequence[int], batch_size: int) -> Iterator[list[int]]:
         alike = [number for number, other in enumerate(widths) if other == width]
         count = max(1, min(batch_size, _COLUMNS_AT_ONCE // width))
         yield from (alike[start : start + count] for start in range(0, len(alike), count))
-
-
-def _steered(line: Spelled, frames: np.ndarray, reader: Reader) -> Iterator[Spelled]:
-    """Decodes each word's frames again. Several words that match together come out as one."""
-    if reader.options.pattern:  # In prose, a match stands among brackets, quotes and commas.
-        marks = frames[:, reader.decoder.marks].max(1, initial=-np.inf)
-        frames = np.column_stack([np.logaddexp(frames[:, 0], marks - 2), frames[:, 1:]])
-    # There are many runs of words to try. Without the unlikely characters, most fail at once.
-    likely = frames.copy()
-    # A pattern may leave out a space.
-    likely[:, 0] = np.logaddexp(frames[:, 0], frames[:, reader.charset.encode(" ")[0]] - 1)
-    likely[likely < likely.max(1, keepdims=True) + _UNLIKELY] = -np.inf
-
-    def decoded(first: int, last: int) -> tuple[str, float]:
-        start, end = round(line.start[first] * len(frames)), round(line.end[last] * len(frames))
-        found = reader.decoder((frames if first == last else likely)[start:end], _HOPELESS)
-        confidence, seen = (
-            reader.calibration(found.confidence),
-            " ".join(line.text[first : last + 1]),
-        )
-        # "10-115" or "3 1250" is no number of five digits.
-        joins = searches and len(_BREAK.findall(found.text)) < len(_BREAK.findall(seen))
-        is_forced = confidence < _FORCED * line.legibility[first]
-        return ("", 0.0) if joins or is_forced or not found.text else (found.text, confidence)
-
-    searches = reader.options.pattern or reader.options.lexicon
-    singles, first = [decoded(n, n) for n in indices(line.crop)], 0
-    longest = _LONGEST_MATCH if searches else 1
-    while first < len(singles):
-        end, (text, confidence) = first + 1, singles[first]
-        for last in range(first + 1, min(first + longest, len(singles))):
-            together = decoded(first, last)
-            if _is_match(*together, line.text[first : last + 1], singles[first : last + 1]):
-                end, (text, confidence) = last + 1, together
-        word = rows(line, np.array([first]))
-        yield word._replace(
-            text=ops.texts([text]),
-            confidence=np.array([confidence]),
-            right=line.right[end - 1 : end],
-            end=line.end[end - 1 : end],
-        )
-        first = end
-
-
-def _is_match(
-    text: str, confidence: float, seen: Sequence[str], singles: Sequence[tuple[str, float]]
-) -> bool:
-    """Whether a text that was forced on several words is really what they say.
-
-    It must not merely run together words that match alone.
-    """
-    is_needed = len(text.split()) == len(seen) or all(alone < 0.5 for _, alone in singles)
-    return confidence > 0.5 and is_needed

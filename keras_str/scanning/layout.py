@@ -56,8 +56,8 @@ def reading_order(words: Boxes, phrase: Array, direction: Array) -> tuple[Array,
     y = means(y, row, count, phrases.length)
     line = ops.take(row, phrase)
     cos, sin = (means(part(words.angle), line, count, words.length) for part in (ops.cos, ops.sin))
-    # On a right-to-left page, only a line that is all in another script starts at the left.
-    weights = ops.where((direction < 0) & (page_direction < 0), FAR, 1.0)
+    # A name in another script often has several words, so those of the page's own count twice.
+    weights = ops.where(direction * page_direction > 0, 2.0, 1.0)
     votes = ops.sums(weights * direction, line, count) + ops.where(page_direction < 0, -0.5, 0.5)
     sense = ops.take(ops.where(votes < 0, -1.0, 1.0), line)
     along = sense * (words.x * ops.take(cos, line) + words.y * ops.take(sin, line))

@@ -18,6 +18,7 @@ from keras_str.scanning.boxes import Boxes, cut_out
 from keras_str.scanning.finder import WordFinder
 from keras_str.scanning.ops import indices, rows
 from keras_str.scanning.page import Corners, Line, Page, Word, placed
+from keras_str.scanning.right_to_left import in_natural_order
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled, reads_lines
 from keras_str.scanning.words import ANOTHER_SCRIPT, TOO_MANY_WORDS, WordReader
@@ -91,10 +92,11 @@ class PageReader:
             return crop_readers.read_lines(reader, lines, is_gap, self.batch_size)
 
         is_ours = isinstance(reader, Reader)
-        if is_ours and (reader.options.pattern or reader.options.lexicon):
+        if searches := is_ours and (reader.options.pattern or reader.options.lexicon):
             settings = settings.for_searching()
+        natural = None if searches else in_natural_order  # A match must stay as it is.
         lines = read_lines if is_ours and reads_lines(reader) else None
-        scanned = WordReader(read_words, lines, settings, self.rotate).scan(
+        scanned = WordReader(read_words, lines, settings, self.rotate, natural).scan(
             pixels, rows(boxes, indices(boxes.x)[:MOST_WORDS])
         )
         warning = ANOTHER_SCRIPT if scanned.is_foreign else None

@@ -10,6 +10,7 @@ from keras_str.scanning.empty_cells import with_overlooked_cells
 from keras_str.scanning.layout import reading_order
 from keras_str.scanning.ops import (
     Array,
+    changes,
     clip,
     indices,
     joined,
@@ -22,7 +23,7 @@ from keras_str.scanning.ops import (
 )
 from keras_str.scanning.ordered import Ordered
 from keras_str.scanning.phrases import PROSE, SHORT, aligned, find_phrases, strips
-from keras_str.scanning.right_to_left import as_written, in_natural_order
+from keras_str.scanning.right_to_left import Natural, as_written
 from keras_str.scanning.settings import ScanSettings
 from keras_str.scanning.spelling import IsGap, Spelled
 
@@ -113,14 +114,14 @@ class WordReader:
             A piece is then a phrase, and otherwise one of the detector's boxes.
         settings: The thresholds.
         rotate: Text may be upside down.
-        natural: Puts texts in their natural order.
+        natural: Puts texts in their natural order. Without it, words stay as they were read.
     """
 
     read_words: Callable[[Boxes], Spelled]
     read_lines: Callable[[Boxes, IsGap], Spelled] | None
     settings: ScanSettings
     rotate: bool = True
-    natural: Callable[[Array], Array] = in_natural_order
+    natural: Natural | None = None
 
     def scan(self, pixels: Array, boxes: Boxes) -> Scanned:
         """Makes a page of the boxes that the detector found in a photo."""
@@ -163,7 +164,9 @@ class WordReader:
         direction = ops.where(backwards > 0, -1.0, ops.minimum(letters, 1.0))
         order, line, from_right = reading_order(words.box, words.piece, direction)
         page = Ordered(*rows((words.text, words.confidence, words.box), order), line)
-        page = page._replace(text=as_written(page.text, line, from_right, self.natural))
+        if self.natural:
+            starts = changes(line) | changes(ops.take(words.piece, order))
+            page = page._replace(text=as_written(page.text, starts, from_right, self.natural))
         least = max(self.settings.min_confidence or 0, 0.5)
         page = with_drop_capitals(page, pixels, self.read_words, least)
         return with_overlooked_cells(page, pixels, self.read_words, least, boxes)

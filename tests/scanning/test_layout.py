@@ -243,6 +243,13 @@ def test_a_line_follows_the_direction_of_its_words(seen, written):
     assert lines_of(phrase(seen, 0, 0), direction=capitals_run_leftwards) == [written]
 
 
+def test_on_a_right_to_left_page_a_name_turns_no_line_and_a_quoted_word_none():
+    seen = ["SIX FIVE FOUR THREE TWO ONE " * 2, "TWO red hat linux ONE", "the verb ONE is used"]
+    words = [word for row, text in enumerate(seen) for word in phrase(text, 0, 13 * row)]
+    written = lines_of(words, direction=capitals_run_leftwards)
+    assert written[1:] == ["ONE red hat linux TWO", "the verb ONE is used"]
+
+
 def test_a_right_to_left_page_starts_with_its_right_column():
     (left, a), (right, b) = column("A", 0, 0, 5), column("B", 170, 0, 5)
     expected = [" ".join(text.split()[::-1]) for text in right + left]

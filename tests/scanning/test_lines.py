@@ -177,6 +177,21 @@ def test_a_pattern_makes_no_number_out_of_two(scanner):
     assert scanner.scan(typeset(lines), pattern=r"\d{5}").text == "40213"
 
 
+@pytest.mark.parametrize(
+    ("options", "found"),
+    [({"pattern": r"[A-Z]{2}\d{5}"}, "AB12345"), ({"lexicon": ["5551234"]}, "5551234")],
+)
+def test_a_code_or_a_listed_number_may_be_printed_in_groups(scanner, options, found):
+    assert scanner.scan(typeset(["Van AB12 345 left", "call 555-1234"]), **options).text == found
+
+
+def test_an_allowlist_takes_the_accents_off_a_word(scanner):
+    image = Image.new("L", (560, 200), 255)
+    font = ImageFont.truetype(DEJAVU / "DejaVuSans.ttf", 30)
+    ImageDraw.Draw(image).text((20, 20), "The café in Zürich", 0, font)
+    assert scanner.scan(image, allowlist="ascii").text == "The cafe in Zurich"
+
+
 def test_an_allowlist_makes_no_digits_out_of_words(scanner):
     lines = ["Good old Oslo sold 250 rolls", "to Bob in 1998"]
     assert scanner.scan(typeset(lines), allowlist="digits").text == "250\n1998"
@@ -228,6 +243,16 @@ def test_numbers_and_latin_words_in_a_right_to_left_page_come_out_as_typed(langu
     assert page.text.splitlines() == lines
 
 
+@pytest.mark.skipif(not features.check("raqm"), reason="needs a Pillow with Raqm")
+def test_a_cell_of_its_own_and_a_match_keep_the_order_of_their_digits():
+    scanner, image = keras_str.Scanner(language="ar"), from_the_right(["رقم الفاتورة"])
+    font = ImageFont.truetype(DEJAVU / "DejaVuSans.ttf", 30)
+    ImageDraw.Draw(image).text((60, 30), "2019-0173", 0, font)
+    assert scanner.scan(image).text == "رقم الفاتورة 2019-0173"
+    listed = ["رقم", "0173-2019"]
+    assert scanner.scan(from_the_right(["رقم 2019-0173"]), lexicon=listed).text.split() == listed
+
+
 def test_chinese_has_no_spaces(reader):
     scanner = in_another_script(reader, string.ascii_lowercase, CHINESE)
     written = "onetwo 250 three".translate(str.maketrans(string.ascii_lowercase, CHINESE))
@@ -238,6 +263,8 @@ def test_a_pattern_finds_a_number_that_touches_chinese(reader):
     scanner = in_another_script(reader, string.ascii_lowercase, CHINESE)
     page = scanner.scan(typeset(["number40-2857here"], 30), pattern=r"\d\d-\d{4}")
     assert page.text == "40-2857"
+    whole = scanner.scan(typeset(["ask 250m"], 30), pattern=rf"\d+[{CHINESE}]?")
+    assert whole.text == "250" + CHINESE[string.ascii_lowercase.index("m")]
 
 
 def test_what_a_recogniser_marks_as_unknown_is_unread(reader):

@@ -56,14 +56,15 @@ def test_a_right_to_left_line_is_written_as_in_python():
     # The second line starts at the left, and the third has no Hebrew.
     read = ["שנת", ",Red", "Hat", ".1962", "in", "שנת", ".1962", "2)", "(1"]
     line, from_right = np.array([[0, 0, 0, 0, 1, 1, 1, 2, 2], [0, 2, 1, 3, -1, -1, -1, 7, 8]])
+    starts = np.diff(line, prepend=-1) > 0
     written = ["שנת", "Red", "Hat,", "1962.", *read[4:]]
     python = right_to_left.as_written(
-        ops.texts(read), line, from_right, right_to_left.in_natural_order
+        ops.texts(read), starts, from_right, right_to_left.in_natural_order
     )
     assert python.tolist() == written
     charset = Charset("".join(set("".join(read))), reordered=True)
     with using(TENSORFLOW):
-        tensors = tf.constant(read), ops.whole(line), ops.whole(from_right)
+        tensors = tf.constant(read), tf.constant(starts), ops.whole(from_right)
         graph = right_to_left.as_written(*tensors, lambda texts: in_natural_order(texts, charset))
     assert [text.decode() for text in graph.numpy()] == written
 
