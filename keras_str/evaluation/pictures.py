@@ -8,11 +8,12 @@ import numpy as np
 from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
-from keras_str.evaluation.scoring import ScoredCrop, fold_any
+from keras_str.evaluation.scoring import ScoredCrop
 from keras_str.images.loading import load_image
 from keras_str.reading.decoding.greedy import greedy
 from keras_str.reading.reader import Reader
 from keras_str.sources.source import Source
+from keras_str.text.charset import fold_any
 
 _ERRORS = 24
 _INSPECTED = 8

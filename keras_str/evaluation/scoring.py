@@ -17,7 +17,7 @@ from keras_str.images.loading import ImageLike
 from keras_str.reading.reader import Reader
 from keras_str.reading.result import Reading
 from keras_str.sources.source import Skipped, Source
-from keras_str.text.charset import normalize
+from keras_str.text.charset import fold_any, normalize
 from keras_str.text.looseness import Loose, fold_loose
 
 # The standard test sets have a stray accent here and there; a set in another script has many.
@@ -161,8 +161,3 @@ def _needs_own_script(label: str) -> bool:
     """Whether folding to 0-9 and a-z would erase the label's letters, as in "Дом 5"."""
     scripts = {unicodedata.name(char, "").partition(" ")[0] for char in label if char.isalpha()}
     return not _latin(label) or "LATIN" not in scripts
-
-
-def fold_any(text: str) -> str:
-    # Unicode does not class vowel signs and tone marks as letters, but they distinguish words.
-    return "".join(char for char in text.casefold() if unicodedata.category(char)[0] in "LMN")

@@ -5,7 +5,7 @@ Words are read one by one, and only its phrase shows that ".1948" says "1948.".
 
 from collections.abc import Callable
 
-from keras_str.scanning.ops import Array, numbered, ops, sorted_by
+from keras_str.scanning.ops import Array, numbered, ops, sorted_by, tally
 from keras_str.text.bidi import natural_order
 
 Natural = Callable[[Array], Array]
@@ -26,9 +26,13 @@ def as_written(text: Array, starts: Array, from_right: Array, natural: Natural) 
         from_right: Its rank from the right in a line that starts there, and otherwise -1.
         natural: Turns texts from the order that is seen into their natural one, or back.
     """
-    phrase, count = numbered(starts)
-    seen = natural(ops.take(text, sorted_by(phrase, -from_right)))
-    phrases = ops.joins(ops.where(starts, seen, _JOINT + seen), phrase, count)
-    written = natural(phrases)
-    is_turned = ops.take(written != phrases, phrase) & (from_right >= 0)
-    return ops.where(is_turned, ops.split(written, _JOINT), text)
+
+    def turned() -> Array:
+        phrase, count = numbered(starts)
+        seen = natural(ops.take(text, sorted_by(phrase, -from_right)))
+        phrases = ops.joins(ops.where(starts, seen, _JOINT + seen), phrase, count)
+        written = natural(phrases)
+        is_turned = ops.take(written != phrases, phrase) & (from_right >= 0)
+        return ops.where(is_turned, ops.split(written, _JOINT), text)
+
+    return ops.cond(tally(from_right >= 0) > 0, turned, lambda: text)

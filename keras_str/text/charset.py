@@ -31,6 +31,12 @@ def normalize(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def fold_any(text: str) -> str:
+    """A text's letters and digits in any script, in one case."""
+    # Unicode does not class vowel signs and tone marks as letters, but they distinguish words.
+    return "".join(char for char in text.casefold() if unicodedata.category(char)[0] in "LMN")
+
+
 def other_case(char: str) -> str:
     """A letter in its other case, if it has one. Turkish's dotless i shares its capital with i."""
     return char.swapcase() if char.swapcase().swapcase() == char else char

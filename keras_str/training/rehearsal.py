@@ -6,10 +6,10 @@ from typing import Any
 
 from keras_str import console
 from keras_str.errors import InputError
-from keras_str.evaluation.scoring import fold_any
 from keras_str.models.loading import load
 from keras_str.models.recognizer import Recognizer
 from keras_str.synth.generator import SYNTH, Generator
+from keras_str.text.charset import fold_any
 from keras_str.training.inputs import Rehearsal, generator_for
 from keras_str.training.job import Job
 

@@ -2,14 +2,13 @@
 
 import collections
 import itertools
-import unicodedata
 
 import numpy as np
 
 from keras_str.errors import InputError
 from keras_str.reading.options import Options
 from keras_str.text.bidi import from_the_left, kind, natural_order, visual_order
-from keras_str.text.charset import NAMED_CHARSETS, Charset, normalize
+from keras_str.text.charset import NAMED_CHARSETS, Charset, fold_any, normalize
 from keras_str.text.languages import word_prior
 from keras_str.text.lexicon import Lexicon
 from keras_str.text.look_alikes import GREEK_ACCENTS, shape_of
@@ -45,9 +44,7 @@ class Rules:
         allowed = _allowed(charset, options.allowlist) if options.allowlist else charset
         self.is_allowed = np.array([True, *(char in allowed for char in characters)])
         self.targets[~self.is_allowed] = -1
-        # Punctuation, signs and spaces. `isalnum` would count vowel signs among them.
-        kinds = (unicodedata.category(char)[0] for char in characters)
-        self.is_mark = np.array([False, *(each not in "LMN" for each in kinds)])
+        self.is_mark = np.array([False, *(not fold_any(char) for char in characters)])
         self.pattern = PatternMatcher(options.pattern, characters) if options.pattern else None
         if words and self.pattern and not (words := self.pattern.select(words)):
             raise InputError(f"No word of the lexicon matches the pattern {options.pattern!r}.")
